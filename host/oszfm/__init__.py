@@ -1,0 +1,1 @@
+"""A gap-free frequency counter and laser-interferometer readout."""
