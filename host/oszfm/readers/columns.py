@@ -1,0 +1,55 @@
+"""Long runs of numbers that stay where they are until a piece is asked for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.errors import OszfmError
+
+CHUNK = 1 << 18
+"""Numbers handled at a time."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """`fetch(start, stop)` is only ever called with `0 <= start <= stop <= length`."""
+
+    length: int
+    fetch: Callable[[int, int], NDArray[Any]]
+
+    @staticmethod
+    def of(array: NDArray[Any]) -> "Column":
+        return Column(len(array), lambda start, stop: array[start:stop])
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        """Return the part of `start:stop` that exists, contiguous and in native byte order."""
+        start = min(max(start, 0), self.length)
+        values = self.fetch(start, min(max(stop, start), self.length))
+        if values.dtype == np.bool_:
+            return values.astype(np.uint8)
+        return np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("="))
+
+    def at(self, index: int) -> Any:
+        return self.read(index, index + 1)[0]
+
+    def chunks(self, overlap: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
+        """Yield each piece after its start index. A piece runs `overlap` values into the next."""
+        for start in range(0, self.length - overlap, CHUNK):
+            yield start, self.read(start, start + CHUNK + overlap)
+
+    def map(self, convert: Callable[[NDArray[Any]], NDArray[Any]]) -> "Column":
+        return Column(self.length, lambda start, stop: convert(self.read(start, stop)))
+
+    def cut(self, first: int, last: int) -> "Column":
+        return Column(last - first, lambda start, stop: self.read(first + start, first + stop))
+
+
+def check_real(dtype: np.dtype[Any]) -> None:
+    """Refuse any type of value but booleans, integers and floats."""
+    if dtype.kind == "c":
+        raise OszfmError("the values are complex; save the real part alone")
+    if dtype.kind not in "biuf":
+        raise OszfmError(f"the values are of type {dtype}, not numbers; save an array of integers or floats")

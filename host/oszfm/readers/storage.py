@@ -1,0 +1,86 @@
+"""Columns on disk. Positioned reads, unlike a memory map, leave nothing resident."""
+
+import threading
+from bisect import bisect_right
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from oszfm.errors import OszfmError
+from oszfm.readers.columns import Column
+
+_READ_BYTES = 1 << 20
+
+
+class Storage:
+    """An open binary file that any number of columns, and threads, share."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._lock = threading.Lock()
+
+    def read(self, offset: int, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        values = np.empty(count, dtype)
+        with self._lock:
+            self._file.seek(offset)
+            size = self._file.readinto(values.view(np.uint8))  # type: ignore[attr-defined]
+        if size < values.nbytes:
+            raise OszfmError("the file shrank while it was read; wait until it is complete")
+        return values
+
+    def append(self, data: bytes) -> int:
+        """Write at the end and return the offset."""
+        with self._lock:
+            offset = self._file.seek(0, 2)
+            self._file.write(data)
+        return offset
+
+    def column(self, offset: int, length: int, dtype: np.dtype[Any], stride: int | None = None) -> Column:
+        """Return the values that lie `stride` bytes apart from `offset` on."""
+        step = stride or dtype.itemsize
+
+        def fetch(start: int, stop: int) -> NDArray[Any]:
+            if step == dtype.itemsize:
+                return self.read(offset + start * step, stop - start, dtype)
+            values = np.empty(stop - start, dtype)
+            rows = max(_READ_BYTES // step, 1)
+            for first in range(0, len(values), rows):
+                part = values[first : first + rows]
+                size = (len(part) - 1) * step + dtype.itemsize
+                block = self.read(offset + (start + first) * step, size, np.dtype(np.uint8))
+                part[:] = np.ndarray(len(part), dtype, block, strides=(step,))
+            return values
+
+        return Column(length, fetch)
+
+
+class Spool:
+    """A column written piece by piece to scratch storage, which other spools may share."""
+
+    def __init__(self, storage: Storage, dtype: DTypeLike) -> None:
+        self._storage = storage
+        self._dtype = np.dtype(dtype)
+        self._offsets: list[int] = []
+        self._starts = [0]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def append(self, values: NDArray[Any]) -> None:
+        if len(values):
+            self._offsets.append(self._storage.append(values.astype(self._dtype, copy=False).tobytes()))
+            self._starts.append(len(self) + len(values))
+
+    def column(self) -> Column:
+        return Column(len(self), self._fetch)
+
+    def _fetch(self, start: int, stop: int) -> NDArray[Any]:
+        parts = [np.empty(0, self._dtype)]
+        piece = bisect_right(self._starts, start) - 1
+        while start < stop:
+            end = min(stop, self._starts[piece + 1])
+            offset = self._offsets[piece] + (start - self._starts[piece]) * self._dtype.itemsize
+            parts.append(self._storage.read(offset, end - start, self._dtype))
+            start, piece = end, piece + 1
+        return np.concatenate(parts)
