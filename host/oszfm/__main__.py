@@ -1,0 +1,5 @@
+import sys
+
+from oszfm.cli import main
+
+sys.exit(main())
