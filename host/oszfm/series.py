@@ -1,13 +1,17 @@
 """One channel's estimates in seconds and hertz."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from oszfm.flags import Flag
 from oszfm.twin.records import Records, residual_squares
+from oszfm.uncertainty import WHITE, EdgeNoise, window
 
+COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
 UNSTEADY_JITTER = 1 / 8  # of a period
 
 
@@ -25,9 +29,33 @@ class Series:
     n: int
     m: int
     divider: int = 1  # cycles of the signal per edge; `n` and `m` count edges
+    noise: EdgeNoise = WHITE  # how the errors of neighbouring edges are correlated
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
+        """The rows that a slice, a mask or an array of indices picks."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join one or more consecutive pieces of one channel's series."""
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
+        }
+        return replace(parts[0], **joined)
+
+    def correlation(self, lag_cycles: ArrayLike) -> NDArray[np.float64]:
+        """Of the frequency errors of two windows that start this many edges apart; rows are `m` apart."""
+        return window(self.n, self.noise).correlation(lag_cycles)
+
+    @property
+    def u_time_s(self) -> NDArray[np.float64]:
+        """The standard uncertainty of `time_s`. Times the frequency, it is that of the phase in cycles."""
+        fit = window(self.n, self.noise)
+        u_period_s = self.divider * self.u_frequency_hz / self.frequency_hz**2
+        return np.asarray(u_period_s * np.sqrt(fit.centre_variance / fit.period_covariance[0]))
 
 
 class SeriesBuilder:
