@@ -34,6 +34,16 @@ class Scene(abc.ABC):
     @abc.abstractmethod
     def acceleration_m_s2(self, t: ArrayLike) -> Floats: ...
 
+    @property
+    @abc.abstractmethod
+    def top_speed_m_s(self) -> float: ...
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The beat stays between these."""
+        shift_hz = 2 / self.wavelength_m * self.top_speed_m_s
+        return self.reference_hz - shift_hz, self.reference_hz + shift_hz
+
     def reference_cycles(self, t: ArrayLike) -> Floats:
         return self.reference_hz * np.asarray(t, np.float64) + self.start_cycles
 
@@ -70,11 +80,15 @@ class Harmonic(Scene):
     def amplitude_m(self) -> float:
         return self.wavelength_m * self.depth_rad / (4 * math.pi)
 
+    @property
+    def top_speed_m_s(self) -> float:
+        return self.amplitude_m * math.tau * self.vibration_hz
+
     def displacement_m(self, t: ArrayLike) -> Floats:
         return -self.amplitude_m * np.sin(self._angle(t))
 
     def velocity_m_s(self, t: ArrayLike) -> Floats:
-        return -self.amplitude_m * math.tau * self.vibration_hz * np.cos(self._angle(t))
+        return -self.top_speed_m_s * np.cos(self._angle(t))
 
     def acceleration_m_s2(self, t: ArrayLike) -> Floats:
         return self.amplitude_m * (math.tau * self.vibration_hz) ** 2 * np.sin(self._angle(t))
@@ -104,6 +118,10 @@ class Impact(Scene):
         check_positive("the contact time", self.contact_s)
         check_positive("the damping", self.damping, or_zero=True)
         check_positive("the onset time", self.onset_s, or_zero=True)
+
+    @property
+    def top_speed_m_s(self) -> float:
+        return self.speed_m_s
 
     def displacement_m(self, t: ArrayLike) -> Floats:
         return -self.speed_m_s * self._unit_s * unit_contact(self.damping).depth(self._unit_time(t))
