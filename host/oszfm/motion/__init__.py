@@ -1,0 +1,8 @@
+"""From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md."""
+
+from oszfm.motion.impact import Collision, find_impact
+from oszfm.motion.measurement import Measurement
+from oszfm.motion.optics import Optics
+from oszfm.motion.stream import MotionStream, measure
+
+__all__ = ["Collision", "Measurement", "MotionStream", "Optics", "find_impact", "measure"]

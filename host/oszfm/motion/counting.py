@@ -1,0 +1,87 @@
+"""One channel's cycle count, carried across losses of signal."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.flags import Flag
+from oszfm.motion.joining import HISTORY, cycles_between
+from oszfm.motion.rows import COUNTED, Rows, blank
+from oszfm.series import Series
+
+REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
+MAX_DOUBT = 0.5  # cycles; with more, a second whole number would fit as well
+MAX_MISS = 0.3  # cycles between the prediction and the nearest whole number
+
+
+class CycleCounter:
+    """Gives all rows one count, opens a new segment where that count is a guess, and adds the gap rows."""
+
+    def __init__(self) -> None:
+        self._last: Series | None = None  # the newest row
+        self._history = blank(0, COUNTED)  # the newest rows that have a count
+        self._broken = False  # the gate's count has been in doubt since the last of them
+        self._offset = 0  # whole cycles from the gate's count to ours
+        self._segment = self._lost = 0
+
+    def push(self, series: Series) -> Rows:
+        if not len(series):
+            return blank(0, COUNTED)
+        last = series[:1] if self._last is None else self._last
+        self._last = series[-1:]
+        restarted = np.diff(series.run, prepend=last.run) != 0
+        steps = np.rint(np.diff(series.cycle, prepend=last.cycle) / (series.m * series.divider))
+        missing = np.where(restarted, 0, np.maximum(steps - 1, 0)).astype(np.int64)
+        lost = np.where(series.flags & Flag.LOST.value, np.maximum(missing, 1), 0)
+
+        rows = np.zeros(len(series), COUNTED)
+        rows["time_s"], rows["flags"] = series.time_s, series.flags
+        rows["hz"], rows["u_hz"] = series.frequency_hz, series.u_frequency_hz
+        rows["window_s"] = math.sqrt(series.n * (series.n + 2)) * series.divider / series.frequency_hz
+        rows["lost"] = self._lost + np.cumsum(lost)
+        self._lost = int(rows["lost"][-1])
+        self._count(rows, series, restarted)
+        return _with_gap_rows(rows, restarted | (missing > 0), np.append(last.time_s, series.time_s[:-1]))
+
+    def _count(self, rows: Rows, series: Series, restarted: NDArray[np.bool_]) -> None:
+        """Fill in `cycles` and `segment`."""
+        # Repairs that leave the edges far from the fit may have gained or lost a cycle.
+        slipping = (series.flags & Flag.UNSTEADY.value > 0) & (series.flags & REPAIRED > 0)
+        doubtful = slipping | np.isnan(series.frequency_hz)
+        rows["cycles"] = np.where(doubtful, np.nan, series.cycle)
+        doubts = self._broken + np.cumsum(restarted | doubtful)
+        trusted = np.flatnonzero(~doubtful)
+
+        spacing = math.ceil(series.n / (2 * series.m))  # rows to half a window
+        known = np.concatenate((self._history, rows[trusted]))
+        shifts, segments = np.zeros((2, len(rows)), np.int64)
+        for index in np.flatnonzero(np.diff(doubts[trusted], prepend=0)):
+            if at := len(self._history) + index:
+                before = known[at - 1 :: -spacing][:HISTORY][::-1]
+                shifts[trusted[index]], segments[trusted[index]] = _join(before, known[at])
+
+        rows["cycles"] += self._offset + np.cumsum(shifts)
+        rows["segment"] = self._segment + np.cumsum(segments)
+        self._offset += int(shifts.sum())
+        self._segment = int(rows["segment"][-1])
+        self._history = known[-HISTORY * spacing :].copy()
+        self._broken = bool(doubts[-1] > (doubts[trusted[-1]] if len(trusted) else 0))
+
+
+def _join(before: Rows, after: np.void) -> tuple[int, bool]:
+    """The whole cycles to add to the gate's count from `after` on, and whether that is only a guess."""
+    advance, doubt = cycles_between(before, after)
+    shift = float(before[-1]["cycles"] + advance - after["cycles"])
+    return round(shift), not (doubt < MAX_DOUBT and abs(shift - round(shift)) < MAX_MISS)
+
+
+def _with_gap_rows(rows: Rows, after_hole: NDArray[np.bool_], previous_s: NDArray[np.float64]) -> Rows:
+    at = np.flatnonzero(after_hole)
+    if not len(at):
+        return rows
+    gaps = blank(len(at), COUNTED)
+    gaps["time_s"] = (previous_s[at] + rows["time_s"][at]) / 2
+    gaps["flags"] = Flag.GAP.value
+    gaps[["segment", "lost"]] = rows[["segment", "lost"]][at]
+    return np.insert(rows, at, gaps)

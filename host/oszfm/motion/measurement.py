@@ -1,0 +1,53 @@
+"""The result: a table with a row for each window of the beat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """Columns that do not apply are None, and unknown values NaN. `u_` is a standard uncertainty."""
+
+    time_s: Floats
+    frequency_hz: Floats
+    u_frequency_hz: Floats
+    flags: NDArray[np.uint16]  # bits of `oszfm.flags.Flag`
+    reference_hz: Floats | None = None
+    velocity_m_s: Floats | None = None
+    u_velocity_m_s: Floats | None = None
+    displacement_m: Floats | None = None
+    acceleration_m_s2: Floats | None = None
+    u_acceleration_m_s2: Floats | None = None
+    force_n: Floats | None = None
+
+    cycles: Floats  # the beat's phase, averaged over the window
+    reference_cycles: Floats | None = None  # the reference channel's phase at the same time
+    segment: NDArray[np.int64]  # rows of one segment share an unbroken count of those cycles
+    lost: NDArray[np.int64]  # estimates that never reached the host, from the start up to this row
+    n: NDArray[np.int64] | None = None  # periods in each row's window, if they differ from row to row
+    rest_hz: float | None = None  # what velocity is measured against, if not a reference channel
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
+        """The rows that a slice, a mask or an array of indices picks."""
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+
+    def columns(self) -> dict[str, Any]:
+        """The arrays that apply, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join one or more consecutive batches."""
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].columns()
+        }
+        return replace(parts[-1], **joined)
