@@ -1,0 +1,9 @@
+"""Measurements as tables, summaries, plots and phase data. See docs/output.md."""
+
+from oszfm.output.overview import Overview
+from oszfm.output.phase import PhaseWriter
+from oszfm.output.plots import plot
+from oszfm.output.summary import Summary
+from oszfm.output.table import CsvWriter, write_csv
+
+__all__ = ["CsvWriter", "Overview", "PhaseWriter", "Summary", "plot", "write_csv"]

@@ -1,0 +1,17 @@
+"""Numbers with SI prefixes."""
+
+import math
+
+PREFIXES = dict(zip(range(-15, 10, 3), ("f", "p", "n", "µ", "m", "", "k", "M", "G"), strict=True))
+
+
+def prefixed(size: float, unit: str) -> tuple[float, str]:
+    """The factor to divide by, and the unit, in which `size` lies between 1 and 1000."""
+    power = 3 * math.floor(math.log10(size) / 3) if 0 < size < math.inf else 0
+    power = min(max(power, min(PREFIXES)), max(PREFIXES))
+    return 10.0**power, PREFIXES[power] + unit
+
+
+def quantity(value: float, unit: str, digits: int = 4) -> str:
+    factor, unit = prefixed(abs(value), unit)
+    return f"{value / factor:.{digits}g} {unit}"
