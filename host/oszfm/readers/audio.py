@@ -13,7 +13,8 @@ from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 from oszfm.readers.columns import CHUNK, Column
 from oszfm.readers.faults import decoding
-from oszfm.readers.job import Contents, Job
+from oszfm.readers.job import Contents, Entry, Job
+from oszfm.readers.limits import check_channels
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {
@@ -35,6 +36,7 @@ def read_audio(job: Job) -> Contents:
         sound = job.cleanup.enter_context(soundfile.SoundFile(job.file))
     if not sound.frames:
         raise OszfmError("the sound file is empty after its header; record or copy it again")
+    check_channels(sound.channels)
     if short := _SHORT_DATA.search(sound.extra_info):
         job.note(f"the file is truncated: it has {short[2]} of the {short[1]} bytes that its header states")
     asked, shift, own = _NUMBER_TYPES.get(sound.subtype, _DECODED)
@@ -57,5 +59,5 @@ def read_audio(job: Job) -> Contents:
         column = Column(sound.frames, partial(fetch, index))
         return Waveform(str(index + 1), column.length, column.read, job.rate(float(sound.samplerate)))
 
-    entries = [(str(index + 1), partial(channel, index)) for index in range(sound.channels)]
-    return Contents(f"{sound.format} {sound.subtype}", list(entries))
+    entries: list[Entry] = [(str(index + 1), partial(channel, index)) for index in range(sound.channels)]
+    return Contents(f"{sound.format} {sound.subtype}", entries)

@@ -1,7 +1,9 @@
 """Long runs of numbers that stay where they are until a piece is asked for."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -45,6 +47,18 @@ class Column:
 
     def cut(self, first: int, last: int) -> "Column":
         return Column(last - first, lambda start, stop: self.read(first + start, first + stop))
+
+
+def joined(parts: list[Column]) -> Column:
+    """Return the parts, of which there must be at least one, end to end."""
+    starts = [0, *accumulate(part.length for part in parts)]
+
+    def fetch(start: int, stop: int) -> NDArray[Any]:
+        first = min(bisect_right(starts, start), len(parts)) - 1
+        touched = range(first, max(bisect_left(starts, stop), first + 1))
+        return np.concatenate([parts[i].read(start - starts[i], stop - starts[i]) for i in touched])
+
+    return Column(starts[-1], fetch)
 
 
 def check_real(dtype: np.dtype[Any]) -> None:

@@ -25,23 +25,32 @@ def find_step(counts: Column, unit_s: Fraction, slack: int) -> Fraction | None:
     intervals = np.diff(counts.read(0, _SAMPLE))
     if len(intervals) < 2:
         return None
-    estimate = _common_divisor(_spans(counts, intervals, slack), 2 * slack)
-    if estimate is None:
-        return None
-    step, error = estimate
-    # Strictly regular edges are multiples of their own period, which says nothing about a clock.
-    if np.median(intervals) < 1.5 * step or np.mean(intervals) < 2 * step + slack / len(intervals):
-        return None
-    if (len(intervals) - 1) * math.log(2 * slack / step) > math.log(_CHANCE):
-        return None
-    for step_s in _round_periods(step * float(unit_s), error * float(unit_s)):
-        candidate = step_s / unit_s
-        if all(_fits(chunk, candidate, slack) for _, chunk in counts.chunks()):
-            return candidate
+    for step in _candidates(counts, intervals, unit_s, slack):
+        by_chance = (len(intervals) - 1) * math.log((2 * slack + 1) / step) > math.log(_CHANCE)
+        if not by_chance and all(_fits(chunk, step, slack) for _, chunk in counts.chunks()):
+            # Strictly regular edges are multiples of their own period, which says nothing about a clock.
+            steps = in_steps(intervals, step)
+            return step if np.median(steps) > 1 and np.mean(steps) > 2 else None
     return None
 
 
+def _candidates(
+    counts: Column, intervals: NDArray[np.int64], unit_s: Fraction, slack: int
+) -> Iterator[Fraction]:
+    if slack == 0:
+        yield Fraction(math.gcd(*(int(np.gcd.reduce(chunk)) for _, chunk in counts.chunks())) or 1)
+        return
+    if estimate := _common_divisor(_spans(counts, intervals, slack), 2 * slack):
+        step, error = estimate
+        yield from (step_s / unit_s for step_s in _round_periods(step * float(unit_s), error * float(unit_s)))
+    # Few and widely scattered intervals defeat the search, but a last printed digit can still be tried.
+    digits = (Fraction(1, 10**decimals) / unit_s for decimals in range(16))
+    yield from (step for step in digits if _CLEAR * 2 * slack < step <= intervals.max())
+
+
 def in_steps(counts: NDArray[np.int64], step: Fraction) -> NDArray[np.int64]:
+    if step.denominator == 1:
+        return (counts + step.numerator // 2) // step.numerator
     steps: NDArray[np.int64] = np.rint(counts / float(step)).astype(np.int64)
     return steps
 

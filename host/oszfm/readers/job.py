@@ -34,17 +34,14 @@ class Job:
     cleanup: ExitStack
     notes: list[str] = field(default_factory=list)
 
-    def scratch_file(self) -> IO[bytes]:
+    @cached_property
+    def scratch(self) -> Storage:
         import tempfile  # most binary formats never need it
 
-        return self.cleanup.enter_context(tempfile.TemporaryFile(prefix="oszfm-"))
-
-    @cached_property
-    def _scratch(self) -> Storage:
-        return Storage(self.scratch_file())
+        return Storage(self.cleanup.enter_context(tempfile.TemporaryFile(prefix="oszfm-")))
 
     def spool(self, dtype: DTypeLike) -> Spool:
-        return Spool(self._scratch, dtype)
+        return Spool(self.scratch, dtype)
 
     def rate(self, stated_hz: float | None = None) -> float:
         """Return the user's sample rate, or else the one that the file states."""

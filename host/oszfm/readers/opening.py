@@ -1,15 +1,32 @@
-"""Recognises a file by its content and hands it to its reader."""
+"""Recognises a file by its content and hands it to its reader.
+
+Each reader is imported when a file needs it, which keeps the start quick.
+"""
 
 import os
+import re
+import stat
 from contextlib import ExitStack
 
 from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
+from oszfm.readers.arrays import check_rate
 from oszfm.readers.faults import reading
-from oszfm.readers.job import Job, Progress
-from oszfm.readers.npy import read_npy
+from oszfm.readers.job import Contents, Job, Progress
 from oszfm.readers.source import Source
+
+_START_BYTES = 1 << 16
+_SIGNATURES = {
+    "sound": rb"(?:RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91\xcf\x11|fLaC|FORM....AIF[FC]",
+    "npy": rb"\x93NUMPY",
+    "TDMS": rb"TDS[mh]",
+    "zip": rb"PK(?:\x03\x04|\x05\x06)",
+    "MAT version 7.3": rb"MATLAB.{506}\x89HDF",
+    "MAT": rb".{124}(?:\x00\x01IM|\x01\x00MI)",
+    "HDF5": rb"\x89HDF\r\n\x1a\n",
+}
+_COMPRESSED = rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf"
 
 
 def open_file(
@@ -19,24 +36,118 @@ def open_file(
     edges: bool = False,
     dtype: DTypeLike | None = None,
     columns: int = 1,
+    decimal: str | None = None,
     progress: Progress | None = None,
 ) -> Source:
-    """Open an instrument's file."""
-    name = os.fspath(path)
-    with reading(name), ExitStack() as cleanup:
-        file = cleanup.enter_context(open(path, "rb"))
-        job = Job(
-            file, os.fstat(file.fileno()).st_size, rate_hz, edges, progress or (lambda *_: None), cleanup
-        )
-        head = file.read(16)
-        file.seek(0)
-        if head.startswith(b"\x93NUMPY"):
-            contents = read_npy(job)
-        elif head[8:12] == b"WAVE":
-            from oszfm.readers.audio import read_audio
+    """Open an instrument's file. Use the result in a `with` statement, which removes any temporary copy.
 
-            contents = read_audio(job)
-        else:
-            raise OszfmError("the format is not known; export the data as WAV or .npy")
+    `rate_hz` supplies or overrides the sample rate. `edges` says that the file lists edge times in seconds.
+    `dtype` and `columns` describe raw interleaved binary. `decimal`, '.' or ',', settles text that could
+    have either mark. `progress(done, total)` is called during long conversions.
+
+    Whatever is wrong with the file or the options raises an `OszfmError`.
+    """
+    name = os.fspath(path)
+    if rate_hz is not None:
+        check_rate(rate_hz := float(rate_hz))
+    if decimal not in (None, ".", ","):
+        raise OszfmError(f"{decimal!r} is no decimal mark; give --decimal . or --decimal ,")
+    with reading(name), ExitStack() as cleanup:
+        size = _size(name)
+        file = cleanup.enter_context(open(name, "rb"))
+        job = Job(file, size, rate_hz, edges, progress or (lambda done, total: None), cleanup)
+        contents = _read(job, dtype, columns, decimal)
+        if not contents.entries:
+            raise OszfmError("the file holds no channel with data; record or export it again")
         job.cleanup = cleanup.pop_all()
         return Source(name, contents, job)
+
+
+def _size(name: str) -> int:
+    status = os.stat(name)
+    if stat.S_ISDIR(status.st_mode):
+        raise OszfmError("this is a directory; name a file in it")
+    if not stat.S_ISREG(status.st_mode):
+        raise OszfmError("this is a pipe or a device; save the data to a file first")
+    if not status.st_size:
+        raise OszfmError("the file is empty; record or copy it again")
+    return status.st_size
+
+
+def _read(job: Job, dtype: DTypeLike | None, columns: int, decimal: str | None) -> Contents:
+    start = job.file.read(_START_BYTES)
+    job.file.seek(0)
+    kind = next((kind for kind, form in _SIGNATURES.items() if re.match(form, start, re.DOTALL)), None)
+    if dtype is not None:
+        if kind:
+            raise OszfmError(f"this is a {kind} file, not raw binary; leave out --dtype")
+        from oszfm.readers.raw import read_raw
+
+        return read_raw(job, dtype, columns)
+    match kind:
+        case "sound":
+            from oszfm.readers.audio import read_audio
+
+            return read_audio(job)
+        case "npy":
+            from oszfm.readers.npy import read_npy
+
+            return read_npy(job)
+        case "TDMS":
+            if start.startswith(b"TDSh"):
+                raise OszfmError("this is only the index of a TDMS file; name the .tdms file")
+            from oszfm.readers.tdms import read_tdms
+
+            return read_tdms(job)
+        case "MAT":
+            from oszfm.readers.mat import read_mat5
+
+            return read_mat5(job)
+        case "MAT version 7.3" | "HDF5":
+            from oszfm.readers.hdf5 import read_hdf5
+
+            return read_hdf5(job, kind)
+        case "zip":
+            return _read_zip(job)
+    return _read_unsigned(job, start, decimal)
+
+
+def _read_zip(job: Job) -> Contents:
+    from oszfm.readers.archive import Archive
+    from oszfm.readers.npy import read_npz
+    from oszfm.readers.sigrok import read_sigrok
+
+    archive = Archive(job)
+    if "metadata" in archive.names:
+        return read_sigrok(job, archive)
+    if any(name.endswith(".npy") for name in archive.names):
+        return read_npz(job, archive)
+    if "[Content_Types].xml" in archive.names or "mimetype" in archive.names:
+        raise OszfmError("this is a spreadsheet or other office document; save the table as CSV")
+    raise OszfmError("this zip archive is no sigrok session or .npz; unpack it, or export the data as CSV")
+
+
+def _read_unsigned(job: Job, start: bytes, decimal: str | None) -> Contents:
+    """Read the formats that have no signature."""
+    from oszfm.readers.mat import is_mat4, read_mat4
+    from oszfm.readers.text_lines import Text, find_encoding
+    from oszfm.readers.text_table import read_table
+    from oszfm.readers.ticc import is_ticc, read_ticc
+    from oszfm.readers.vcd import is_vcd, read_vcd
+
+    if re.match(_COMPRESSED, start):
+        raise OszfmError("the file is compressed; unpack it first")
+    if is_mat4(start):
+        return read_mat4(job)
+    encoding = find_encoding(start)
+    if encoding is None:
+        raise OszfmError(
+            "the file is binary, in no known format or cut within its header; "
+            "export it as CSV or WAV, or give --dtype and --rate if it holds raw samples"
+        )
+    text = Text(job, encoding)
+    if is_vcd(text.head):
+        return read_vcd(job, text)
+    if is_ticc(text.head):
+        return read_ticc(job, text)
+    return read_table(job, text, decimal)

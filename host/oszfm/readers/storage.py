@@ -1,14 +1,15 @@
 """Columns on disk. Positioned reads, unlike a memory map, leave nothing resident."""
 
 import threading
-from bisect import bisect_right
+from array import array
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column
+from oszfm.readers.columns import Column, joined
+from oszfm.readers.limits import check_channels
 
 _READ_BYTES = 1 << 20
 
@@ -16,9 +17,9 @@ _READ_BYTES = 1 << 20
 class Storage:
     """An open binary file that any number of columns, and threads, share."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], lock: "threading.RLock | None" = None) -> None:
         self._file = file
-        self._lock = threading.Lock()
+        self._lock = lock or threading.RLock()
 
     def read(self, offset: int, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
         values = np.empty(count, dtype)
@@ -54,6 +55,19 @@ class Storage:
 
         return Column(length, fetch)
 
+    def matrix(
+        self, offset: int, shape: tuple[int, int], dtype: np.dtype[Any], by_column: bool
+    ) -> list[Column]:
+        """Return a stored matrix's columns, or its rows if those are longer."""
+        length, count = shape
+        if count > length:
+            length, count, by_column = count, length, not by_column
+        check_channels(count)
+        size = dtype.itemsize
+        if by_column:
+            return [self.column(offset + index * length * size, length, dtype) for index in range(count)]
+        return [self.column(offset + index * size, length, dtype, count * size) for index in range(count)]
+
 
 class Spool:
     """A column written piece by piece to scratch storage, which other spools may share."""
@@ -61,26 +75,19 @@ class Spool:
     def __init__(self, storage: Storage, dtype: DTypeLike) -> None:
         self._storage = storage
         self._dtype = np.dtype(dtype)
-        self._offsets: list[int] = []
-        self._starts = [0]
+        self._offsets = array("q")
+        self._lengths = array("q")
+        self._length = 0
 
     def __len__(self) -> int:
-        return self._starts[-1]
+        return self._length
 
     def append(self, values: NDArray[Any]) -> None:
         if len(values):
             self._offsets.append(self._storage.append(values.astype(self._dtype, copy=False).tobytes()))
-            self._starts.append(len(self) + len(values))
+            self._lengths.append(len(values))
+            self._length += len(values)
 
     def column(self) -> Column:
-        return Column(len(self), self._fetch)
-
-    def _fetch(self, start: int, stop: int) -> NDArray[Any]:
-        parts = [np.empty(0, self._dtype)]
-        piece = bisect_right(self._starts, start) - 1
-        while start < stop:
-            end = min(stop, self._starts[piece + 1])
-            offset = self._offsets[piece] + (start - self._starts[piece]) * self._dtype.itemsize
-            parts.append(self._storage.read(offset, end - start, self._dtype))
-            start, piece = end, piece + 1
-        return np.concatenate(parts)
+        pieces = zip(self._offsets or [0], self._lengths or [0], strict=True)
+        return joined([self._storage.column(offset, length, self._dtype) for offset, length in pieces])

@@ -1,0 +1,192 @@
+"""MAT files before version 7.3.
+
+SciPy can only load a variable whole. Here the numbers stay on disk: in the file, or unpacked to scratch.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oszfm.readers.faults import decoding
+from oszfm.readers.job import Contents, Job
+from oszfm.readers.limits import CHANNELS, check_unpacked
+from oszfm.readers.storage import Storage
+from oszfm.readers.variables import Variable, variable_entries
+
+_V4_HEADER = 20
+_V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
+_V5_HEADER = 128
+_V5_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_MATRIX, _COMPRESSED = 14, 15
+_CELL_CLASS, _STRUCT_CLASS, _NUMERIC_CLASSES = 1, 2, range(6, 16)
+_COMPLEX_FLAG = 0x800
+_PIECE_BYTES = 1 << 20
+
+
+def is_mat4(start: bytes) -> bool:
+    """Version 4 has no signature, so look for a plausible first variable."""
+    order = _v4_order(start)
+    if order is None:
+        return False
+    *_, imaginary, name_size = struct.unpack_from(f"{order}5I", start)
+    name = start[_V4_HEADER : _V4_HEADER + name_size]
+    return (
+        imaginary < 2
+        and name_size < 256
+        and name.endswith(b"\0")
+        and name.decode("latin-1").rstrip("\0").isidentifier()
+    )
+
+
+def read_mat4(job: Job) -> Contents:
+    storage, offset = Storage(job.file), 0
+    variables: list[Variable] = []
+    with decoding("MAT file"):
+        while offset < job.size:
+            header = _bytes(storage, offset, _V4_HEADER, job.size)
+            order = _v4_order(header)
+            if order is None:
+                raise ValueError(f"no variable at byte {offset}")
+            kind, rows, width, imaginary, name_size = struct.unpack(f"{order}5I", header)
+            name = _name(_bytes(storage, offset + _V4_HEADER, name_size, job.size))
+            dtype = np.dtype(order + _V4_TYPES[kind // 10 % 10])
+            start = offset + _V4_HEADER + name_size
+            offset = start + rows * width * dtype.itemsize * (2 if imaginary else 1)
+            if offset > job.size:
+                raise EOFError(f"{name} ends early")
+            if kind % 10 == 0:
+                variables += _numeric(job, name, [rows, width], bool(imaginary), storage, start, dtype)
+    return Contents("MAT version 4", variable_entries(job, variables))
+
+
+def read_mat5(job: Job) -> Contents:
+    storage = Storage(job.file)
+    with decoding("MAT file"):
+        order = "<" if _bytes(storage, _V5_HEADER - 2, 2, job.size) == b"IM" else ">"
+        whole = _Element(storage, order, 0, _V5_HEADER, job.size - _V5_HEADER)
+        variables: list[Variable] = []
+        for element in whole.parts():
+            matrix = _inflate(job, element) if element.kind == _COMPRESSED else element
+            variables += _variables(job, matrix, "")
+    return Contents("MAT version 5", variable_entries(job, variables))
+
+
+class _Element(NamedTuple):
+    """Version 5 is a tree of tagged elements. `offset` and `size` are those of the contents."""
+
+    storage: Storage
+    order: str
+    kind: int
+    offset: int
+    size: int
+
+    def parts(self) -> Iterator["_Element"]:
+        offset, end = self.offset, self.offset + self.size
+        while offset + 8 <= end:
+            kind, size = struct.unpack(f"{self.order}2I", _bytes(self.storage, offset, 8, end))
+            if kind >> 16:  # up to four bytes share the tag's eight
+                yield self._replace(kind=kind & 0xFFFF, offset=offset + 4, size=min(kind >> 16, 4))
+                offset += 8
+                continue
+            if kind == 0 or offset + 8 + size > end:
+                raise EOFError("a variable ends early")
+            yield self._replace(kind=kind, offset=offset + 8, size=size)
+            offset += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def content(self) -> bytes:
+        return _bytes(self.storage, self.offset, self.size, self.offset + self.size)
+
+    def integers(self) -> list[int]:
+        return [int(value) for value in np.frombuffer(self.content(), f"{self.order}u4")]
+
+
+def _variables(job: Job, matrix: _Element, name: str) -> Iterator[Variable]:
+    """Yield the numeric arrays in a matrix element, through any structures and cells."""
+    if matrix.kind != _MATRIX or not matrix.size:
+        return
+    parts = matrix.parts()
+    flags = next(parts).integers()[0]
+    array_class = flags & 0xFF
+    if array_class not in (_CELL_CLASS, _STRUCT_CLASS, *_NUMERIC_CLASSES):
+        return
+    shape, own_name = next(parts).integers(), _name(next(parts).content())
+    name, count = name or own_name, math.prod(shape)
+    if not name:  # MATLAB's private store of objects
+        return
+    if array_class in _NUMERIC_CLASSES:
+        data = next(parts)
+        dtype = np.dtype(matrix.order + _V5_TYPES[data.kind])
+        if data.size < count * dtype.itemsize:
+            raise EOFError(f"{name} ends early")
+        yield from _numeric(job, name, shape, bool(flags & _COMPLEX_FLAG), data.storage, data.offset, dtype)
+    elif count > CHANNELS:
+        job.note(f"{name} was left out: it has more than {CHANNELS} parts")
+    else:
+        fields = [""]
+        if array_class == _STRUCT_CLASS:
+            width, packed = next(parts).integers()[0], next(parts).content()
+            fields = [f".{_name(packed[at : at + width])}" for at in range(0, len(packed), width or 1)]
+        for item in [name] if count == 1 else [f"{name}({number + 1})" for number in range(count)]:
+            for field in fields:
+                yield from _variables(job, next(parts), item + field)
+
+
+def _numeric(
+    job: Job,
+    name: str,
+    shape: list[int],
+    is_complex: bool,
+    storage: Storage,
+    offset: int,
+    dtype: np.dtype[Any],
+) -> Iterator[Variable]:
+    rows, width, *more = [*(side for side in shape if side != 1), 1, 1]
+    if is_complex or math.prod(more) > 1 or min(rows, width) > CHANNELS:
+        job.note(
+            f"{name} was left out: it is complex, or not a vector or a matrix of up to {CHANNELS} channels"
+        )
+    elif 0 not in shape:
+        yield Variable(name, storage.matrix(offset, (rows, width), dtype, by_column=True))
+
+
+def _inflate(job: Job, element: _Element) -> _Element:
+    packed = element.storage.column(element.offset, element.size, np.dtype(np.uint8))
+    inflater = zlib.decompressobj()
+    offset, size = job.scratch.append(b""), 0
+    for start, chunk in packed.chunks():
+        data = chunk.tobytes()
+        while piece := inflater.decompress(data, _PIECE_BYTES):
+            if not size and len(piece) >= 8:  # the first tag tells the size to come
+                check_unpacked(offset + struct.unpack_from(f"{element.order}2I", piece)[1])
+            size += len(piece)
+            check_unpacked(offset + size)
+            job.scratch.append(piece)
+            data = inflater.unconsumed_tail
+        job.progress(element.offset + start + len(chunk), job.size)
+    if not inflater.eof:
+        raise EOFError("a compressed variable ends early")
+    return next(_Element(job.scratch, element.order, 0, offset, size).parts())
+
+
+def _v4_order(header: bytes) -> str | None:
+    """The first word's decimal digits are the byte order, 0, the number type and the matrix type."""
+    for order, thousands in (("<", 0), (">", 1000)):
+        kind = struct.unpack_from(f"{order}I", header)[0] - thousands if len(header) >= _V4_HEADER else -1
+        if 0 <= kind < 10 * len(_V4_TYPES) and kind % 10 < 3:
+            return order
+    return None
+
+
+def _bytes(storage: Storage, offset: int, size: int, end: int) -> bytes:
+    """Read a tag, a name or another short field."""
+    if offset + size > end or size > _PIECE_BYTES:
+        raise EOFError("a variable's header ends early")
+    return storage.read(offset, size, np.dtype(np.uint8)).tobytes()
+
+
+def _name(field: bytes) -> str:
+    return field.partition(b"\0")[0].decode("utf-8", "replace")

@@ -1,0 +1,40 @@
+"""Raw binary: interleaved samples of a type that the user gives."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from oszfm.errors import OszfmError
+from oszfm.readers.columns import check_real
+from oszfm.readers.job import Contents, Job
+from oszfm.readers.limits import check_channels
+from oszfm.readers.storage import Storage
+from oszfm.readers.tables import Series, Stated, edge_entry, sample_entries
+
+
+def read_raw(job: Job, dtype: DTypeLike, columns: int) -> Contents:
+    try:
+        sample = np.dtype(dtype)
+    except (TypeError, ValueError, SyntaxError) as error:
+        raise OszfmError(
+            f"{dtype!r} is no number type; give --dtype int8, uint16, float32, >i2 or the like"
+        ) from error
+    check_real(sample)
+    if columns < 1:
+        raise OszfmError(
+            f"there cannot be {columns} columns; give --columns the number of interleaved channels"
+        )
+    check_channels(columns)
+    stride = columns * sample.itemsize
+    rows, rest = divmod(job.size, stride)
+    if not rows:
+        raise OszfmError(f"the file is too short for one row of {stride} bytes; check --dtype and --columns")
+    if rest:
+        job.note(f"{rest} byte(s) are left over: the file is truncated, or --dtype or --columns is wrong")
+    storage = Storage(job.file)
+    signals = [
+        Series(str(index + 1), storage.column(index * sample.itemsize, rows, sample, stride))
+        for index in range(columns)
+    ]
+    if job.edges:
+        return Contents(f"raw {sample.name}", [edge_entry(job, series) for series in signals])
+    return Contents(f"raw {sample.name}", sample_entries(job, None, signals, Stated()))

@@ -1,0 +1,216 @@
+"""From named columns of numbers to channels: which column is time, and what it says of the others."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.errors import OszfmError
+from oszfm.readers.channels import EdgeList, Waveform
+from oszfm.readers.columns import CHUNK, Column
+from oszfm.readers.edge_times import float_edges
+from oszfm.readers.job import Entry, Job
+from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
+from oszfm.readers.time_axis import Axis, find_axis, leading_junk, place
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    values: Column
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What a file says about its sampling, apart from any time stamps."""
+
+    rate_hz: float | None = None
+    start_s: float = 0.0
+    time_unit: str = ""
+    length: float | None = None
+
+
+def split_table(table: list[Series]) -> list[tuple[Series | None, list[Series]]]:
+    """Group the signals under the time column to their left, or else the first, or else a row index."""
+    clocks = [index for index in range(len(table)) if len(table) > 1 and _is_time(table, index)]
+    signals = [index for index in range(len(table)) if index not in clocks]
+    if not signals:
+        clocks, signals = clocks[:1], clocks[1:]
+    clocks = [index for index in clocks if not is_index(table[index])] or clocks[:1]
+    groups: dict[int | None, list[Series]] = {}
+    for index in signals:
+        clock = max((clock for clock in clocks if clock < index), default=next(iter(clocks), None))
+        groups.setdefault(clock, []).append(table[index])
+    return [(None if clock is None else table[clock], members) for clock, members in groups.items()]
+
+
+def rises(values: Column) -> bool:
+    """Tell whether a column could be time: after a few first rows it never falls, and it moves."""
+    known = _sample(values)
+    known = known[min(32, len(known) // 10) :]
+    return bool(np.all(known[1:] >= known[:-1]) and np.count_nonzero(known[1:] > known[:-1]) >= 2)
+
+
+def is_index(series: Series) -> bool:
+    """Tell whether a column counts rows."""
+    if seconds_per(series.unit) or (is_time_name(series.name) and series.unit.lower() != "sequence"):
+        return False
+    known = _sample(series.values)
+    return len(known) > 2 and _whole(known) and rises(series.values) and np.median(np.diff(known)) == 1
+
+
+def _is_time(table: list[Series], index: int) -> bool:
+    series = table[index]
+    named = is_time_name(series.name)
+    if index == 0 and named and (seconds_per(series.unit) or len(series.name) > 3):
+        return True
+    if not rises(series.values):
+        return index == 0 and series.values.length < 4 and bool(seconds_per(series.unit))
+    if named or seconds_per(series.unit) or is_index_name(series.name):
+        return bool(seconds_per(series.unit)) or index == 0 or not series.unit
+    if index == 0:
+        return not series.unit or is_index(series)
+    # Without names, a further time column follows a row index or repeats the first one's steps.
+    if series.name or index == len(table) - 1 or not rises(table[0].values):
+        return False
+    steps = [np.diff(_sample(column.values)).mean() for column in (table[0], series)]
+    return (index == 1 and is_index(table[0])) or bool(abs(steps[1] / steps[0] - 1) < 1e-3)
+
+
+def sample_entries(job: Job, time: Series | None, signals: list[Series], stated: Stated) -> list[Entry]:
+    """Make waveforms of signals that share a time column, or that have none."""
+    if time is None:
+        rate_hz = job.rate(stated.rate_hz)
+        return [(s.name, partial(_waveform, s.name, s.values, rate_hz, stated.start_s)) for s in signals]
+
+    stamps = _where_known(job, time.values, time.values)
+    if junk := leading_junk(stamps):
+        job.note(f"the first {junk} row(s) were left out: their time stamps do not fit the rest")
+    axis = _axis(job, stamps.cut(junk, stamps.length))
+    scale, origin_s = _time_scale(job, time, axis, stated)
+    rate_hz = job.rate(float(f"{1 / (axis.step * scale):.15g}") if scale else None)
+    start_s = origin_s + axis.start * (scale or (1 / rate_hz if is_index(time) else 0.0))
+
+    def channel(signal: Series) -> Waveform:
+        values = signal.values if stamps is time.values else _where_known(job, signal.values, time.values)
+        return _waveform(signal.name, place(job, axis, values.cut(junk, values.length)), rate_hz, start_s)
+
+    return [(signal.name, partial(channel, signal)) for signal in signals]
+
+
+def logic_entries(job: Job, time: Series | None, signals: list[Series], stated: Stated) -> list[Entry]:
+    """Make edge lists of a table of logic levels with a row per change. Return none for any other table."""
+    if time is None or not _lists_changes(time, signals):
+        return []
+    scale = seconds_per(time.unit or stated.time_unit) or Fraction(1)
+    if is_index_name(time.name):
+        scale = 1 / Fraction(stated.rate_hz or job.rate())
+
+    def channel(signal: Series) -> EdgeList:
+        rising, level = job.spool(np.float64), np.ones(1)  # the first row is a state, not an edge
+        for start, levels in signal.values.chunks():
+            times = time.values.read(start, start + len(levels))
+            known = ~np.isnan(levels + times)
+            level = np.concatenate([level[-1:], levels[known]])
+            rising.append(times[known][np.diff(level) > 0])
+        return float_edges(signal.name, rising.column(), scale)
+
+    return [(signal.name, partial(channel, signal)) for signal in signals]
+
+
+def edge_entry(job: Job, series: Series) -> Entry:
+    """Make an edge list of a column of times, which may be padded with NaN."""
+
+    def channel() -> EdgeList:
+        times = _where_known(job, series.values, series.values)
+        return float_edges(series.name, times, seconds_per(series.unit) or Fraction(1))
+
+    return series.name, channel
+
+
+def _waveform(name: str, values: Column, rate_hz: float, start_s: float) -> Waveform:
+    return Waveform(name, values.length, values.read, rate_hz, start_s)
+
+
+def _axis(job: Job, stamps: Column) -> Axis:
+    """With the user's rate, the stamps only show the start and any missing rows."""
+    as_listed = Axis(float(stamps.at(0)) if stamps.length else 0.0, 1.0)
+    try:
+        axis = find_axis(job, stamps)
+    except OszfmError:
+        if job.rate_hz is None:
+            raise
+        return as_listed
+    if axis.interpolated and job.rate_hz is not None:
+        return as_listed
+    if axis.remark:
+        job.note(axis.remark)
+    return axis
+
+
+def _time_scale(job: Job, time: Series, axis: Axis, stated: Stated) -> tuple[float | None, float]:
+    """Return the seconds per unit of the stamps, if known, and the time at which they are 0."""
+    if length := seconds_per(time.unit):
+        return float(length), 0.0
+    if is_index(time) or is_index_name(time.name):
+        rate_hz = stated.rate_hz or job.rate()
+        return 1 / rate_hz, stated.start_s
+    if rate := stated.rate_hz or job.rate_hz:
+        for scale in (1.0, 1e-3, 1e-6, 1e-9):
+            if abs(rate * axis.step * scale - 1) < 0.02:
+                return scale, 0.0
+    if length := seconds_per(stated.time_unit):
+        return float(length), 0.0
+    whole = _whole(_sample(time.values))
+    if stated.rate_hz and whole and axis.step == 1:
+        return 1 / stated.rate_hz, stated.start_s
+    if time.unit or whole:
+        if job.rate_hz is not None:
+            return None, 0.0
+        cause = f"the unknown unit '{time.unit}'" if time.unit else "whole numbers and no unit"
+        raise OszfmError(f"the time column has {cause}; give --rate HZ, or head the column like 'Time (ms)'")
+    if job.rate_hz is None:
+        job.note("the time column states no unit and was taken as seconds; if it is not, give --rate")
+    return 1.0, 0.0
+
+
+def _lists_changes(time: Series, signals: list[Series]) -> bool:
+    def all_levels() -> Iterator[NDArray[Any]]:
+        return (chunk for signal in signals for _, chunk in signal.values.chunks())
+
+    if not all(np.all((levels == 0) | (levels == 1) | np.isnan(levels)) for levels in all_levels()):
+        return False
+    steps = np.diff(time.values.read(0, 4096))
+    changes = np.any([np.abs(np.diff(signal.values.read(0, 4096))) == 1 for signal in signals], axis=0)
+    if not changes.any() or not np.all(steps[~np.isnan(steps)] > 0):
+        return False
+    changes = changes[~np.isnan(steps)]
+    steps = steps[~np.isnan(steps)]
+    uneven = np.abs(steps / np.median(steps) - 1) > 0.5
+    return bool(
+        np.count_nonzero(~changes) <= 1 or uneven.mean() > 0.2 or (uneven.any() and changes.mean() > 0.5)
+    )
+
+
+def _where_known(job: Job, values: Column, guide: Column) -> Column:
+    """Leave out the rows in which `guide` is NaN."""
+    if not any(np.isnan(chunk).any() for _, chunk in guide.chunks()):
+        return values
+    spool = job.spool(values.read(0, 0).dtype)
+    for start, chunk in guide.chunks():
+        spool.append(values.read(start, start + len(chunk))[~np.isnan(chunk)])
+    return spool.column()
+
+
+def _sample(values: Column) -> NDArray[Any]:
+    first = values.read(0, CHUNK).astype(np.float64)
+    return first[np.isfinite(first)]
+
+
+def _whole(values: NDArray[Any]) -> bool:
+    return bool(np.all(values == np.rint(values)))

@@ -1,0 +1,57 @@
+"""Time stamps written as a clock shows them."""
+
+import re
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DAY_S = 86_400
+_CLOCK = re.compile(
+    r"(?:(?P<iso>\d{4}[-/]\d\d[-/]\d\d)[T _]+|(?P<date>\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4}),? +)?"
+    r"(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?"
+    r"\s*(?P<half>[AaPp][Mm])?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?"
+)
+
+
+def read_clock(cell: str) -> tuple[int, float] | None:
+    """Return whole seconds and the fraction apart, which keeps nanoseconds beside a date."""
+    match = _CLOCK.fullmatch(cell)
+    if not match:
+        return None
+    hours, minutes, seconds = (int(match[part] or 0) for part in ("hours", "minutes", "seconds"))
+    if not match["hours"] and not match["fraction"]:
+        if not match["iso"] and not match["date"]:
+            return None  # 12:30 may be hours or minutes
+        hours, minutes, seconds = minutes, seconds, 0
+    if match["half"]:
+        hours = hours % 12 + (12 if match["half"].lower() == "pm" else 0)
+    try:
+        # Other forms of date may have day and month either way round, so they are left out.
+        days = date.fromisoformat(match["iso"].replace("/", "-")).toordinal() if match["iso"] else 0
+    except ValueError:
+        return None
+    return days * _DAY_S + hours * 3600 + minutes * 60 + seconds, float(f"0.{match['fraction'] or 0}")
+
+
+class Clock:
+    """Turns one column's stamps into seconds since the first of them."""
+
+    def __init__(self, first: tuple[int, float]) -> None:
+        self._first = first
+        self._latest = 0.0
+
+    def seconds(self, cell: str) -> float:
+        stamp = read_clock(cell.strip())
+        if stamp is None:
+            raise ValueError(cell)
+        return (stamp[0] - self._first[0]) + (stamp[1] - self._first[1])
+
+    def pass_midnight(self, seconds: NDArray[Any]) -> None:
+        """Add a day, in place, wherever the clock starts again. Call it on each batch in turn."""
+        known = np.flatnonzero(~np.isnan(seconds))
+        if len(known):
+            days_back = np.rint(np.diff(seconds[known], prepend=self._latest).clip(max=0) / _DAY_S)
+            seconds[known] -= _DAY_S * np.cumsum(days_back)
+            self._latest = seconds[known[-1]]

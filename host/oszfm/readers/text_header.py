@@ -1,0 +1,62 @@
+"""The names and units that the lines above a table give its columns."""
+
+import re
+
+from oszfm.readers.labels import is_time_name, is_unit, unit_in
+from oszfm.readers.text_dialect import Dialect
+from oszfm.readers.text_layout import Layout
+from oszfm.readers.text_settings import is_setting
+
+_HEADER_ROWS = 4
+
+
+def find_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[str]]:
+    """Return each data column's name and unit, either of which may be ''."""
+    lines = [line for line in preamble if re.search(r"\w", line)][-_HEADER_ROWS:]
+    rows: list[list[str]] = []
+    for line in reversed(lines):
+        if row := _labels(line, layout):
+            rows.append(row)
+        elif rows:
+            break
+    blank = [""] * len(layout.columns)
+    if not rows:
+        return blank, blank
+    if not _is_units(rows[0], rows[1:]):
+        return rows[0], [unit_in(name) for name in rows[0]]
+    units = [unit_in(cell) or cell for cell in rows[0]]
+    # Some loggers put symbols between the names and the units.
+    names = next((row for row in rows[:0:-1] if is_time_name(row[0])), rows[min(1, len(rows) - 1)])
+    return names, [unit or unit_in(name) for unit, name in zip(units, names, strict=True)]
+
+
+def _is_units(row: list[str], above: list[list[str]]) -> bool:
+    if all(map(is_unit, row)):
+        return bool(above) or bool(unit_in(row[0]))
+    return bool(above) and is_time_name(above[0][0]) and is_unit(row[0]) and bool(unit_in(row[0]))
+
+
+def _labels(line: str, layout: Layout) -> list[str] | None:
+    """Return the line's cells over the data columns, if it has one for each."""
+    width = max(map(len, layout.rows[-10:]))
+    for cells in _readings(line, layout.dialect, width):
+        if len(cells) <= layout.columns[-1]:
+            continue
+        row = [" ".join(cells[column].split()) for column in layout.columns]
+        named = sum(map(bool, row))
+        units_with_holes = named and all(map(is_unit, row)) and unit_in(row[0])
+        if (named >= max(len(row) - 1, 1) and (row[-1] or len(row) > 2)) or units_with_holes:
+            return None if is_setting(row, layout.dialect) else row
+    return None
+
+
+def _readings(line: str, dialect: Dialect, width: int) -> list[list[str]]:
+    """Split a header line, which is often a comment and not always separated as the data are."""
+    line = re.sub(r"^ *(?:[#%;!]+|//) *(?=[^\s,;])", "", line) if not line.startswith(";") else line
+    others = [Dialect(separator, ".").split(line) for separator in "\t;,"]
+    others.append(re.split(r"\s{2,}", line.strip()))
+    others.append(Dialect(None, ".").split(re.sub(r"\s+(?=[(\[/])|(?<=/)\s+|(?<=[Cc]hannel) ", "", line)))
+    fitting = [cells for cells in others if len(cells) == width]
+    if dialect.separator is not None:
+        return [dialect.split(line), *fitting]
+    return [[line.strip().strip('",;')]] if width == 1 else fitting

@@ -1,0 +1,137 @@
+"""Finds the block of numbers among a text file's preamble, headers and settings."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from oszfm.errors import OszfmError
+from oszfm.readers.limits import CHANNELS, HEADER_LINES, check_channels
+from oszfm.readers.text_clock import read_clock
+from oszfm.readers.text_dialect import Dialect
+
+_RUN = 20
+"""So many rows of numbers in a row are data, not preamble."""
+_NUMBER, _TEXT, _EMPTY = "n", "t", " "
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The data start at line index `start` and fill `columns`. `rows` holds the cells of the first ones.
+
+    With `margin`, data rows leave their first cell empty, and a line that fills it is not one of them.
+    """
+
+    dialect: Dialect
+    start: int
+    columns: list[int]
+    rows: list[list[str]]
+    margin: bool
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows if column < len(row) and row[column]]
+
+
+def find_layout(head: list[str], dialect: Dialect) -> Layout:
+    numbered = [(index, cells) for index, line in enumerate(head) if any(cells := dialect.split(line))]
+    rows = [cells for _, cells in numbered]
+    if rows and len(rows[-1]) > 2 * CHANNELS:
+        check_channels(len(rows[-1]))
+    block = _Block(["".join(_kind(cell, dialect) for cell in row) for row in rows])
+    first = block.first_row()
+    if first is None or numbered[first][0] > HEADER_LINES:
+        raise OszfmError(
+            f"there is no table of numbers in the first {min(len(head), HEADER_LINES)} lines; "
+            "export the samples as columns, or give --dtype if the file is raw binary"
+        )
+    if first == 0 and _numbers_its_columns(rows[:3], dialect):
+        first = 1
+    columns = block.columns(first)
+    check_channels(len(columns))
+    data = [row for index, row in enumerate(rows) if index >= first and block.is_data(index)]
+    return Layout(dialect, numbered[first][0], columns, data, block.margin)
+
+
+def _kind(cell: str, dialect: Dialect) -> str:
+    if not cell:
+        return _EMPTY
+    return _NUMBER if dialect.number(cell) is not None or read_clock(cell) else _TEXT
+
+
+def _numbers_its_columns(rows: list[list[str]], dialect: Dialect) -> bool:
+    """Tell whether the first of three rows is a header like `0,1,2` or `,1,2`."""
+    names = [int(cell) for cell in rows[0] if cell.isdecimal() and len(cell) < 4]
+    if len(rows) < 3 or len(names) != sum(map(bool, rows[0])) or len(rows[0]) < 2:
+        return False
+    if any(b != a + 1 for a, b in pairwise(names)):
+        return False
+    first, second, third = (dialect.number(row[0]) for row in rows)
+    if first is None or second is None or third is None:
+        return first is None and second is not None and names[0] <= 1
+    continued = abs(first - 2 * second + third) < abs(third - second) / 2
+    return len(names) > 1 and not continued and bool(re.search(r"[.,]", "".join(rows[1] + rows[2])))
+
+
+class _Block:
+    """Rows reduced to one letter per cell. The anchors are where the commonest row has its numbers."""
+
+    def __init__(self, shapes: list[str]) -> None:
+        self._shapes = shapes
+        counts = Counter(shape.rstrip() for shape in shapes if _NUMBER in shape)
+        usual = max(counts, key=lambda shape: counts[shape] * shape.count(_NUMBER) ** 0.5, default="")
+        self._anchors = [index for index, kind in enumerate(usual) if kind == _NUMBER]
+        self.margin = usual.startswith(_EMPTY + _NUMBER)
+        self._labelled = _TEXT in usual
+
+    def is_data(self, row: int) -> bool:
+        shape, anchored = self._shapes[row], self._anchored(row)
+        if _TEXT in anchored or (self.margin and shape[0] == _TEXT):
+            return False
+        return _NUMBER in anchored or _TEXT not in shape
+
+    def first_row(self) -> int | None:
+        runs = list(re.finditer("d+", "".join("d" if self.is_data(row) else "-" for row in self._rows())))
+        enough = min(_RUN, max((len(run[0]) for run in runs), default=0))
+        if enough < 2:
+            return None
+        first = next(run.start() for run in runs if len(run[0]) >= enough)
+        # A spoilt row or two among the first samples does not end the block; a header does.
+        for row in range(first - 1, -1, -1):
+            if self._is_header(row) or first - row > 3:
+                break
+            if self.is_data(row) and _EMPTY not in self._anchored(row):
+                first = row
+        while first + 2 < len(self._shapes) and self._is_remark(first):
+            first += 1
+        share = sum(self.is_data(row) for row in self._rows(first)) / (len(self._shapes) - first)
+        return first if share > 0.5 or enough == _RUN else None
+
+    def columns(self, first: int) -> list[int]:
+        """Return the columns with numbers, but for a few that each follow a label: those are settings."""
+        shapes = [self._shapes[row] for row in self._rows(first) if self.is_data(row)]
+        numbers, labelled = Counter[int](), Counter[int]()
+        for shape, count in Counter(shapes).items():
+            for match in re.finditer(_NUMBER, shape):
+                numbers[match.start()] += count
+                labelled[match.start()] += count * shape.endswith(_TEXT, 0, match.start())
+        return sorted(
+            column
+            for column, count in numbers.items()
+            if column in self._anchors or (count > 1 and 2 * labelled[column] < count)
+        )
+
+    def _rows(self, first: int = 0) -> range:
+        return range(first, len(self._shapes))
+
+    def _anchored(self, row: int) -> str:
+        return "".join(self._shapes[row][anchor : anchor + 1] or _EMPTY for anchor in self._anchors)
+
+    def _is_header(self, row: int) -> bool:
+        anchored = self._anchored(row)
+        return _TEXT in anchored and anchored[0] != _NUMBER and _EMPTY not in anchored[1:]
+
+    def _is_remark(self, row: int) -> bool:
+        """Tell whether a row that passes for data is a short line, or a title that starts with a number."""
+        shape = self._shapes[row]
+        short = len(shape) <= self._anchors[-1]
+        return short or (not self._labelled and len(self._anchors) == 1 and shape.startswith(_NUMBER + _TEXT))
