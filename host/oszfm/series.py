@@ -1,5 +1,6 @@
 """One channel's estimates in seconds and hertz."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,21 +10,36 @@ from numpy.typing import ArrayLike, NDArray
 
 from oszfm.flags import Flag
 from oszfm.twin.records import Records, residual_squares
-from oszfm.uncertainty import WHITE, EdgeNoise, window
+from oszfm.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, student, window
+
+Floats = NDArray[np.float64]
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
-UNSTEADY_JITTER = 1 / 8  # of a period
+REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
+BATCH = 1 << 13  # rows at a time
+WILD_JITTER = 1 / 8  # of a period: unsteady, whatever the windows before it were like
+SLIGHT_JITTER = 1e-3  # of a period: never unsteady
+SLIGHT_STEP = 2e-5  # nor is this much for each period of the window; a step of 0.11% leaves as much
+ENOUGH_FREEDOM = 150  # earlier windows lend their residuals until there are this many
+
+# One window in ticks. `squares` sums its squared residuals, and `quantum` is the grid of its edges.
+FIT = np.dtype(
+    [(name, "f8") for name in ("centre", "period", "squares", "quantum")]
+    + [("cycle", "i8"), ("run", "i8"), ("flags", "u2")],
+    align=True,
+)
+Fits = NDArray[np.void]
 
 
 @dataclass(frozen=True)
 class Series:
     """A row for each window of `n` periods. Windows advance by `m`."""
 
-    time_s: NDArray[np.float64]  # the window's centre
-    frequency_hz: NDArray[np.float64]  # NaN where it cannot be trusted
-    u_frequency_hz: NDArray[np.float64]  # standard uncertainty
-    jitter_s: NDArray[np.float64]  # rms, about the best parabola
-    cycle: NDArray[np.float64]  # the signal's phase at `time_s`, in cycles since the run began
+    time_s: Floats  # the window's centre
+    frequency_hz: Floats  # NaN where it cannot be trusted
+    u_frequency_hz: Floats  # standard uncertainty
+    jitter_s: Floats  # rms, about the best parabola
+    cycle: Floats  # the signal's phase at `time_s`, in cycles since the run began
     run: NDArray[np.int64]  # rows of one run share an unbroken cycle count
     flags: NDArray[np.uint16]
     n: int
@@ -46,60 +62,171 @@ class Series:
         }
         return replace(parts[0], **joined)
 
-    def correlation(self, lag_cycles: ArrayLike) -> NDArray[np.float64]:
+    def correlation(self, lag_cycles: ArrayLike) -> Floats:
         """Of the frequency errors of two windows that start this many edges apart; rows are `m` apart."""
         return window(self.n, self.noise).correlation(lag_cycles)
 
     @property
-    def u_time_s(self) -> NDArray[np.float64]:
+    def u_time_s(self) -> Floats:
         """The standard uncertainty of `time_s`. Times the frequency, it is that of the phase in cycles."""
         fit = window(self.n, self.noise)
         u_period_s = self.divider * self.u_frequency_hz / self.frequency_hz**2
         return np.asarray(u_period_s * np.sqrt(fit.centre_variance / fit.period_covariance[0]))
 
+    def with_paper_uncertainty(self) -> Self:
+        """The same rows with the paper's formula, which takes all that a straight line leaves for jitter."""
+        n, period_s = self.n, self.divider / self.frequency_hz
+        steps = np.where(np.diff(self.run) == 0, np.diff(period_s), np.nan) / self.m
+        sides = np.stack((np.append(np.nan, steps), np.append(steps, np.nan)))[:, : len(self)]
+        bend = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1) / 2
+        squares = (n - 2) * self.jitter_s**2 + bend**2 * math.perm(n + 3, 5) / 180
+        u_period_s = np.sqrt(12 * squares / (n - 1) / math.perm(n + 2, 3))
+        return replace(self, u_frequency_hz=self.frequency_hz * u_period_s / period_s)
+
 
 class SeriesBuilder:
-    """Turns one channel's kernel records, batch by batch, into a `Series`.
+    """Turns one channel's kernel records into a `Series`. How they are cut into batches changes nothing.
 
-    Tick 0 is at `start_s`. `quantum` is the grid that the edges were rounded to, in ticks.
+    Tick 0 is at `start_s`. `quantum` is the grid that the edges were rounded to, in ticks. If they were
+    interpolated between the samples of a sine, `sample_ticks` is the time from one sample to the next.
     """
 
     def __init__(
-        self, n: int, m: int, tick_hz: float, *, start_s: float = 0.0, quantum: float = 1.0, divider: int = 1
+        self,
+        n: int,
+        m: int,
+        tick_hz: float,
+        *,
+        start_s: float = 0.0,
+        quantum: float = 1.0,
+        divider: int = 1,
+        sample_ticks: float = 0.0,
+        noise: EdgeNoise = WHITE,
     ) -> None:
-        self.n, self.m, self.tick_hz = n, m, tick_hz
-        self.start_s, self.quantum, self.divider = start_s, quantum, divider
+        self.n, self.m, self.tick_hz, self.start_s = n, m, tick_hz, start_s
+        self.quantum, self.divider, self.sample_ticks, self.noise = quantum, divider, sample_ticks, noise
+        self._window = window(n, noise)
         self._sequence, self._cycle, self._time_sum = -1, -m, 0  # of the previous record
         self._run = self._wraps = 0
+        self._previous = np.zeros(2, FIT)  # the last two fits
+        self._previous["run"] = -1
+        self._spacing = math.ceil(n / (2 * m))  # rows to half a window
+        self._depth = 16 if self._window.freedom > 8 else 48  # windows that a new one is compared with
+        self._variances = np.full(self._spacing * (self._depth - 1), np.nan)  # of the latest rows' edges
 
     def push(self, records: Records) -> Series:
-        n = self.n
-        steps = np.diff(records["sequence"].astype(np.int64), prepend=self._sequence) & 0xFFFF_FFFF
-        cycle = records["cycle"].astype(np.int64)
-        run = self._run + np.cumsum(np.diff(cycle, prepend=self._cycle) != steps * self.m)
+        return self.judge(self.decode(records))
+
+    def decode(self, records: Records) -> Fits:
+        """The first half of `push`: undo the kernel's scaling and wrapping."""
+        steps = np.diff(records["sequence"].astype(np.int64), prepend=self._sequence) % (1 << 32)
         time_sum = records["time_sum"]
         wraps = self._wraps + np.cumsum(time_sum < np.append(np.uint64(self._time_sum), time_sum)[:-1])
+        fits = np.empty(len(records), FIT)
+        fits["centre"] = (time_sum + wraps * 2.0**64) / (self.n + 1)
+        fits["period"] = records["slope"] / (math.perm(self.n + 2, 3) / 6)
+        fits["squares"], fits["quantum"] = residual_squares(records), self.quantum
+        fits["cycle"] = records["cycle"]
+        fits["run"] = self._run + np.cumsum(np.diff(fits["cycle"], prepend=self._cycle) != steps * self.m)
+        fits["flags"] = records["flags"] | np.where(steps > 1, Flag.LOST.value, 0)
         if len(records):
-            self._sequence, self._cycle = int(records["sequence"][-1]), int(cycle[-1])
-            self._time_sum, self._run, self._wraps = int(time_sum[-1]), int(run[-1]), int(wraps[-1])
+            self._sequence, self._cycle = int(records["sequence"][-1]), int(fits["cycle"][-1])
+            self._time_sum, self._run, self._wraps = int(time_sum[-1]), int(fits["run"][-1]), int(wraps[-1])
+        return fits
 
-        spread = n * (n + 1) * (n + 2) / 12
-        period = records["slope"] / (2 * spread)
-        jitter = np.sqrt(residual_squares(records) / max(n - 2, 1))
-        flags = records["flags"].astype(np.uint16)
-        flags[jitter > UNSTEADY_JITTER * period] |= Flag.UNSTEADY.value
-        flags[steps > 1] |= Flag.LOST.value
-        frequency = np.where(flags & Flag.UNSETTLED.value, np.nan, self.divider * self.tick_hz / period)
-        u_period = np.maximum(jitter, self.quantum / np.sqrt(12)) / np.sqrt(spread)
+    def rehearse(self, fits: Fits) -> None:
+        """Let a record's first windows, which have none before them, be compared with those after them."""
+        opening = fits[: len(self._variances) + self._spacing]
+        variances = self._own_variance(opening, self._differences(opening))[self._spacing :]
+        self._variances[len(self._variances) - len(variances) :] = variances[::-1]
+
+    def judge(self, fits: Fits, variance: Floats | None = None) -> Series:
+        """The second half of `push`: add uncertainties and flags.
+
+        `variance` is that of the edges around each window, in square ticks, or NaN. Where it is known it
+        takes the place of the residuals.
+        """
+        known = np.full(len(fits), np.nan) if variance is None else variance
+        batches = (slice(start, start + BATCH) for start in range(0, max(len(fits), 1), BATCH))
+        return Series.concatenate([self._judge(fits[rows], known[rows]) for rows in batches])
+
+    def _judge(self, fits: Fits, known: Floats) -> Series:
+        period, quantum = fits["period"], fits["quantum"]
+        changes = self._differences(fits)
+        self._previous = np.concatenate((self._previous, fits))[-2:].copy()
+        own = self._own_variance(fits, changes)
+        recent = self._with_earlier(own)
+        limit = self._steady_limit(recent, period, quantum)
+        unsteady = own > limit
+
+        variance, freedom = self._pooled(recent, limit)
+        variance = np.where(np.isnan(known), variance * student(freedom) ** 2, known)
+        variance = np.where(unsteady, np.maximum(own, variance), variance)
+        u_period = np.sqrt(self._period_variance(period, quantum, variance, changes[0]))
+
+        # A repair that leaves the edges far from the fit was a wrong guess.
+        untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | unsteady & (fits["flags"] & REPAIRED > 0)
+        frequency = np.where(untrusted, np.nan, self.divider * self.tick_hz / period)
+        flags = fits["flags"] | unsteady * Flag.UNSTEADY.value | untrusted * Flag.UNSETTLED.value
         return Series(
-            time_s=self.start_s + (time_sum + wraps * 2.0**64) / ((n + 1) * self.tick_hz),
+            time_s=self.start_s + fits["centre"] / self.tick_hz,
             frequency_hz=frequency,
             u_frequency_hz=frequency * u_period / period,
-            jitter_s=jitter / self.tick_hz,
-            cycle=(cycle + n / 2) * self.divider,
-            run=run,
-            flags=flags,
-            n=n,
+            jitter_s=np.sqrt(fits["squares"] / max(self.n - 2, 1)) / self.tick_hz,
+            cycle=(fits["cycle"] + self.n / 2) * self.divider,
+            run=fits["run"],
+            flags=flags.astype(np.uint16),
+            n=self.n,
             m=self.m,
             divider=self.divider,
+            noise=self.noise,
         )
+
+    def _differences(self, fits: Fits) -> tuple[Floats, Floats]:
+        """The period's first and second differences from the rows before, or NaN where there are none."""
+        run, cycle, period = (np.append(self._previous[k], fits[k]) for k in ("run", "cycle", "period"))
+        first = np.where((np.diff(run) == 0) & (np.diff(cycle) == self.m), np.diff(period), np.nan)
+        return first[1:], np.diff(first)
+
+    def _own_variance(self, fits: Fits, changes: tuple[Floats, Floats]) -> Floats:
+        """The variance of each window's edges, from its residuals, or for N=2 from its neighbours."""
+        if self.n > 2:
+            return fits["squares"] / self._window.squares
+        gain = self._window.correlation([0, self.m, 2 * self.m]) @ [6, -8, 2]
+        return np.asarray(changes[1] ** 2 / (gain * self._window.period_covariance[0]))
+
+    def _with_earlier(self, variance: Floats) -> Floats:
+        """For each row: its own variance, then those half a window apart before it."""
+        joined = np.concatenate((self._variances, variance))
+        rows = np.arange(len(self._variances), len(joined))
+        self._variances = joined[len(variance) :].copy()
+        return joined[rows[:, None] - self._spacing * np.arange(self._depth)]
+
+    def _steady_limit(self, recent: Floats, period: Floats, quantum: Floats) -> Floats:
+        """The most variance that noise like the earlier windows' could leave."""
+        count = np.isfinite(recent).sum(axis=1)
+        typical = np.sort(recent, axis=1)[np.arange(len(recent)), count // 2]
+        chance = 9 + 150 / self._window.freedom * (1 + 24 / np.maximum(count, 1)) ** 2 / 2
+        slight = np.maximum(max(SLIGHT_JITTER, SLIGHT_STEP * self.n) * period, 1.5 * quantum)
+        slight = np.maximum(slight, (self.sample_ticks / period) ** 2 * self.sample_ticks)
+        limit = np.where(count > 4, np.maximum(chance * typical, slight**2), np.inf)
+        return np.minimum(limit, (WILD_JITTER * period) ** 2 * (1 + 8 / self._window.freedom))
+
+    def _pooled(self, recent: Floats, limit: Floats) -> tuple[Floats, Floats]:
+        """The mean variance of the latest steady windows, and its degrees of freedom."""
+        recent = recent[:, : math.ceil(ENOUGH_FREEDOM / self._window.freedom)]
+        usable = recent <= limit[:, None]
+        usable[:, 0] = np.isfinite(recent[:, 0])
+        count = usable.sum(axis=1)
+        count = np.where(count, count, np.nan)
+        return np.where(usable, recent, 0).sum(axis=1) / count, self._window.freedom * (1 + 0.7 * (count - 1))
+
+    def _period_variance(self, period: Floats, quantum: Floats, variance: Floats, change: Floats) -> Floats:
+        n, gain = self.n, self._window.period_covariance[0]
+        noise = 3 * np.sqrt(2 * gain * variance) + 2 * quantum / n
+        sweep = np.fmax(np.abs(change) - noise, 0) * n / self.m
+        rounding = rounding_variance(period / quantum, variance / quantum**2, sweep / quantum, n)
+        total = gain * variance + quantum**2 * rounding
+        if sample := self.sample_ticks:
+            total += sample**2 * interpolation_variance(period / sample, sweep / sample, n)
+        return np.asarray(total)

@@ -1,5 +1,6 @@
-"""How the errors of single edges carry into a window's period and centre."""
+"""How the errors of single edges carry into a window's period. docs/uncertainty.md gives the reasoning."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+
+PEAK_RESPONSE = 0.436  # the most that the spherical Bessel function j1 reaches
+INTERPOLATION_RIPPLE = 1 / (2 * math.pi**3)  # samples, times the square of the radians per sample
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Window:
 
     period_covariance: Floats  # with the windows 0, 1, 2, ... edges later
     centre_variance: float
+    squares: float  # the expected sum of the squared residuals about the best parabola
+    freedom: float  # the degrees of freedom in that sum
 
     def correlation(self, lag: ArrayLike) -> Floats:
         known = self.period_covariance / self.period_covariance[0]
@@ -41,7 +47,60 @@ class Window:
 @lru_cache(maxsize=64)
 def window(n: int, noise: EdgeNoise = WHITE) -> Window:
     offset = np.arange(n + 1) - n / 2
+    shapes = np.ones(n + 1), offset, offset**2 - np.mean(offset**2)
+    mean, slope, bend = (noise.covariance(shape / np.linalg.norm(shape)) for shape in shapes)
+    edges_per_freedom = 2 * sum(value**2 for value in noise.correlations) - 1
     return Window(
-        period_covariance=noise.covariance(offset / (offset @ offset)),
-        centre_variance=noise.covariance(np.full(n + 1, 1 / (n + 1)))[0],
+        period_covariance=slope / (offset @ offset),
+        centre_variance=mean[0] / (n + 1),
+        squares=max(n + 1 - mean[0] - slope[0] - bend[0], 1e-9),
+        freedom=max((n + 1) / edges_per_freedom - 3, 1),
     )
+
+
+def student(freedom: Floats) -> Floats:
+    """The factor that makes k=2 cover 95% when the variance is itself estimated; within 4% of Student's."""
+    return 1 + 1.25 / freedom + 1.4 / freedom**2 + 0.4 / freedom**3 + 2.95 / freedom**4
+
+
+def rounding_variance(period: Floats, variance: Floats, sweep: Floats, n: int) -> Floats:
+    """What rounding the edges to a grid adds to the period's variance, over the white noise it resembles.
+
+    All is in steps of the grid; `variance` is the edges', and `sweep` the period's change across a window.
+    The rounding error is a sawtooth in an edge's position. Near a whole ratio one of its harmonics moves
+    slowly from edge to edge, and the fit takes it for a slope. Jitter ahead of the rounding blurs it away.
+    """
+    stuck = _from_whole(period) * n < 2  # such edges can flip between two steps with no jitter to speak of
+    dither = np.maximum(variance - np.where(stuck, 1 / 4, 1 / 12), 0)
+    total = np.zeros(len(period))
+    rows = np.arange(len(period))
+    for harmonic in range(1, math.isqrt(4 * n) + 1):
+        blur = dither[rows] * (math.tau * harmonic) ** 2
+        rows, blur = rows[blur < 12], blur[blur < 12]
+        amplitude = np.exp(-blur / 2) / (math.pi * harmonic)
+        response = _response(harmonic * period[rows], harmonic * sweep[rows], n)
+        total[rows] += (amplitude * response) ** 2 / 2
+    return total
+
+
+def interpolation_variance(period: Floats, sweep: Floats, n: int) -> Floats:
+    """Likewise for a sine whose crossings are interpolated along straight lines. All is in samples."""
+    amplitude = INTERPOLATION_RIPPLE * (math.tau / period) ** 2
+    total = np.zeros(len(period))
+    for harmonic in 1, 2, 3:
+        # This ripple is too weak to bias the period much, so an exact ratio can be believed.
+        near_whole = 2 * math.pi * (_from_whole(harmonic * period) + harmonic * sweep / 2)
+        response = np.minimum(near_whole, _response(harmonic * period, harmonic * sweep, n))
+        total += (amplitude / harmonic**3 * response) ** 2 / 2
+    return total
+
+
+def _response(turns: Floats, sweep: Floats, n: int) -> Floats:
+    """A bound on the period error from a unit ripple that advances by `turns` from edge to edge."""
+    distance = np.maximum(_from_whole(turns) - sweep / 2, 1e-12)
+    peak = PEAK_RESPONSE / np.sqrt(1 + sweep * n / 2)
+    return np.asarray(6 / n * np.minimum(peak, 1 / (math.pi * (n + 2) * distance)))
+
+
+def _from_whole(values: Floats) -> Floats:
+    return np.abs(values - np.rint(values))

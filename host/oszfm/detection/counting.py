@@ -1,0 +1,80 @@
+"""Takes a detector's edges through the twin."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from oszfm.detection.detector import Detector
+from oszfm.detection.samples import Floats
+from oszfm.detection.scatter import Scatter
+from oszfm.detection.survey import Survey
+from oszfm.flags import Flag
+from oszfm.readers.channels import Waveform
+from oszfm.series import Fits, Series, SeriesBuilder
+from oszfm.twin import Twin
+from oszfm_kernel.settings import MIN_PERIOD, Settings
+
+Progress = Callable[[int, int], None]
+
+HEADROOM = 16  # how many times longer than expected a period may become
+CHANCE_N = 64  # noise alone never gets a window this long past the gate
+CHAOS = 0.07  # periods rms: edges as scattered as this are noise
+ORDER = 0.005  # periods rms: a window as regular as this is no accident
+
+
+def ticks_per_unit(settings: Settings, longest_period: float) -> float:
+    """The finest ticks that leave the period room to grow. A power of two keeps any grid exact."""
+    headroom = min(HEADROOM, (settings.max_period / MIN_PERIOD) ** 0.25)
+    return math.ldexp(1, math.floor(math.log2(settings.max_period / headroom / longest_period)))
+
+
+def count(
+    waveform: Waveform, survey: Survey, detector: Detector, lengths: Sequence[int], m: int, progress: Progress
+) -> list[Series]:
+    """A series for each window length, from one pass of the detector."""
+    counters = [_Counter(waveform, survey, detector, n, m) for n in lengths]
+    scatter = Scatter(max(lengths), detector.noise)
+    for edges, reached in detector.edges():
+        scatter.feed(edges)
+        for counter in counters:
+            counter.feed(edges)
+        progress(reached, waveform.length)
+    return [counter.finish(scatter) for counter in counters]
+
+
+class _Counter:
+    def __init__(self, waveform: Waveform, survey: Survey, detector: Detector, n: int, m: int) -> None:
+        self._twin = Twin(n, m)
+        self._scale = scale = ticks_per_unit(self._twin.settings, survey.longest)
+        self._on_grid = detector.grid * scale > 1
+        self._builder = SeriesBuilder(
+            n,
+            m,
+            waveform.rate_hz * scale,
+            start_s=waveform.start_s,
+            quantum=max(detector.grid * scale, 1),
+            sample_ticks=detector.interpolation * scale,
+            noise=detector.noise,
+        )
+        self._records = [self._twin.flush()]
+
+    def feed(self, edges: Floats) -> None:
+        ticks = edges * self._scale
+        ticks += 0.5
+        self._records.append(self._twin.feed_times(ticks.astype(np.int64)))
+
+    def finish(self, scatter: Scatter) -> Series:
+        fits = self._builder.decode(np.concatenate([*self._records, self._twin.flush()]))
+        self._records.clear()
+        variance, rough_variance = (v * self._scale**2 for v in scatter.around(fits["centre"] / self._scale))
+        self._disown_noise(fits, rough_variance)
+        self._builder.rehearse(fits)
+        return self._builder.judge(fits, None if self._on_grid else variance + 1 / 12)
+
+    def _disown_noise(self, fits: Fits, variance: Floats) -> None:
+        """Among the edges of noise, a few in a row are regular now and then."""
+        n = self._builder.n
+        if n < CHANCE_N:
+            orderly = (fits["squares"] < (n - 2) * (ORDER * fits["period"]) ** 2) & (n > 4)
+            fits["flags"][(variance > (CHAOS * fits["period"]) ** 2) & ~orderly] |= Flag.UNSETTLED.value

@@ -1,0 +1,95 @@
+"""Where the plain detector sets its level and hysteresis, block by block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oszfm.detection.probe import HYSTERESIS
+from oszfm.detection.samples import Floats, Samples, as_floats, blocks
+from oszfm.detection.survey import Survey
+from oszfm.readers.channels import Waveform
+
+BLOCK_PERIODS = 5  # at least
+LONGEST_BLOCK = 2048  # samples, unless the periods need more
+SQUELCH = 1.5  # times the noise's variance; a quieter block has no edges
+FAINT = 0.25  # of a two-level signal's swing; less is the idle line's noise
+SLIGHT_DRIFT = 1e-3  # of the amplitude
+
+
+@dataclass(frozen=True)
+class Levels:
+    size: int  # samples to a block
+    level: Floats  # at each block's centre; one value if it does not drift
+    hysteresis: Floats  # for each block, and for the remainder after the last
+
+    def at(self, start: int, stop: int) -> Floats:
+        """The drifting level at each of these samples."""
+        centres = (np.arange(-2, len(self.level) + 2) + 0.5) * self.size - 0.5
+        level = np.pad(self.level, 2, "reflect", reflect_type="odd")
+        near = slice(start // self.size, stop // self.size + 5)
+        return np.interp(np.arange(start, stop, dtype=np.float64), centres[near], level[near])
+
+
+def find_levels(waveform: Waveform, survey: Survey) -> Levels:
+    wanted = max(BLOCK_PERIODS * survey.longest, min(waveform.length / 1024, LONGEST_BLOCK))
+    size = waveform.length // max(int(waveform.length / wanted), 1)
+    parts = [_describe(rows, survey) for rows in blocks(waveform, size)]
+    low, high, mean, variance = np.concatenate(parts, axis=1)
+    half_range = (high - low) / 2
+    active = (variance > SQUELCH * survey.noise) & (half_range > 0)
+    loud = half_range > FAINT * survey.swing / 2
+
+    # The mean is the quietest level, but for pulses it lies far from the middle of the edges.
+    lopsided = np.abs(mean - low - half_range) > 0.3 * half_range
+    if survey.two_level or 2 * lopsided[loud].sum() > loud.sum():
+        level, amplitude, active = low + half_range, half_range, loud
+    else:
+        level, amplitude = mean, np.minimum(np.sqrt(2 * variance), half_range)
+    if not active.any():
+        return Levels(size, np.array([survey.middle]), np.full(len(level) + 1, np.inf))
+
+    # A block in which a burst begins or ends takes after its neighbours.
+    around = np.pad(np.nan_to_num(amplitude), 1, "edge")
+    largest = np.maximum.reduce([around[:-2], around[1:-1], around[2:]])
+    smallest = np.minimum.reduce([around[:-2], around[1:-1], around[2:]])
+    whole = active & (smallest > 0.7 * largest)
+    trusted = np.flatnonzero(whole if 4 * whole.sum() > active.sum() else active)
+    smooth = _smoothest(level[trusted], SLIGHT_DRIFT * float(np.median(amplitude[trusted])))
+    if len(smooth) > 1:
+        smooth = np.interp(np.arange(len(level)), trusted, smooth)
+    hysteresis = np.where(active, HYSTERESIS * largest, np.inf)
+    return Levels(size, smooth, np.append(hysteresis, hysteresis[-1]))
+
+
+def _describe(rows: Samples, survey: Survey) -> Floats:
+    """Each row's extremes, mean and variance. A taper keeps part periods out of the mean."""
+    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+    values = as_floats(rows)
+    offset = values.dtype.type(round(survey.middle) if rows.dtype.kind != "f" else survey.middle)
+    values, size = values - offset, rows.shape[1]
+    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4
+    mean = np.einsum("ij,j->i", values, (taper / taper.sum()).astype(values.dtype)).astype(np.float64)
+    plain_mean = np.einsum("ij->i", values).astype(np.float64) / size
+    variance = np.einsum("ij,ij->i", values, values) / size - plain_mean**2
+    holed = np.flatnonzero(np.isnan(mean) & (np.isfinite(high)))
+    if len(holed):
+        weights = np.where(np.isnan(values[holed]), 0, taper)
+        mean[holed] = np.nansum(values[holed] * weights, axis=1) / weights.sum(axis=1)
+        variance[holed] = np.nanvar(values[holed], axis=1)
+    return np.stack((low, high, mean + offset, np.maximum(variance, 0)))
+
+
+def _smoothest(level: Floats, slight: float) -> Floats:
+    """Follow only what stands out from the blocks' own scatter: noise in the level is noise in the edges."""
+    scatter = np.sqrt(np.mean(np.diff(level, 3) ** 2) / 20) if len(level) > 3 else 0.0
+    allowed = np.hypot(scatter * (1.05 + 1 / np.sqrt(len(level))), slight)
+    if level.std() <= allowed:
+        return np.median(level, keepdims=True)
+    for reach in 256, 64, 16, 4, 2:
+        if reach < len(level):
+            kernel = np.hanning(2 * reach + 3)[1:-1]
+            padded = np.pad(level, reach, "reflect", reflect_type="odd")
+            smooth = np.convolve(padded, kernel / kernel.sum(), "valid")
+            if (level - smooth).std() <= allowed:
+                return smooth
+    return level

@@ -1,0 +1,57 @@
+"""The paper's detector: level crossings, interpolated along a straight line between two samples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from oszfm.detection import samples
+from oszfm.detection.levels import find_levels
+from oszfm.detection.samples import Floats, averaged, read
+from oszfm.detection.survey import Survey
+from oszfm.detection.trigger import Trigger
+from oszfm.readers.channels import Waveform
+from oszfm.uncertainty import WHITE
+
+CHATTER_SNR = 300  # below this, a slow edge lingers in the noise
+AVERAGED_PERIOD = 24  # samples that are left when a slow and noisy signal has been averaged
+SHARP = 0.7  # of the swing within one sample: interpolation no longer tells where the edge was
+
+
+class Plain:
+    name = "plain"
+    noise = WHITE
+
+    def __init__(self, waveform: Waveform, survey: Survey) -> None:
+        self._factor = factor = _averaging(survey)
+        self._waveform = averaged(waveform, factor)
+        self._longest_rise = survey.longest / factor * 0.75
+        reduced = replace(survey, longest=survey.longest / factor, noise=survey.noise / factor)
+        self._levels = find_levels(self._waveform, reduced)
+        self.grid = float(factor) if survey.two_level and survey.steepness > SHARP else 0.0
+        self.interpolation = 0.0 if survey.two_level else float(factor)
+
+    def edges(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Floats, int]]:
+        levels, factor = self._levels, self._factor
+        length = self._waveform.length if stop is None else stop // factor
+        origin, drifts = start // factor, len(levels.level) > 1
+        trigger = Trigger(
+            0.0 if drifts else levels.level[0],
+            lambda positions: levels.hysteresis[(origin + positions) // levels.size],
+            self._longest_rise,
+        )
+        shift = origin * factor + (factor - 1) / 2
+        for first in range(origin, length, samples.CHUNK):
+            last = min(first + samples.CHUNK, length)
+            chunk = read(self._waveform, first, last)
+            edges = trigger.feed(chunk - levels.at(first, last) if drifts else chunk)
+            yield edges * factor + shift if factor > 1 or origin else edges, last * factor
+        yield trigger.finish() * factor + shift, length * factor
+
+
+def _averaging(survey: Survey) -> int:
+    """How many samples to take as one. Noise on a slow edge crosses any hysteresis sooner or later."""
+    if survey.snr > CHATTER_SNR:
+        return 1
+    most = int(survey.shortest / AVERAGED_PERIOD)
+    if survey.two_level:  # pulses may be narrow, and their edges are steep
+        most = min(most, int(CHATTER_SNR / 8 / survey.snr))
+    return max(most, 1)

@@ -1,0 +1,138 @@
+"""Looks for a periodic signal in a few thousand samples: by its crossings, or else by its spectrum."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from oszfm.detection.samples import Floats
+from oszfm.detection.trigger import Trigger
+
+HYSTERESIS = 0.45  # of the amplitude; at 10 dB, extra and missing edges are then equally rare
+SHORTEST_PERIOD = 2.5  # samples
+PROMINENCE = 25  # of a spectral line over the noise beside it
+FUNDAMENTAL_SHARE = 0.02  # of a line's power, for a weaker one below it to be its fundamental
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A periodic signal in one excerpt. Lengths are in samples."""
+
+    period: float
+    cycles: float  # that were seen
+    swing: float  # from trough to peak
+    clarity: float  # the fundamental's power over that of the noise beside it, in a band as wide as its own f
+    noise: float  # the variance of the white part of the noise
+    crossed: bool  # its crossings alone are regular
+    two_level: bool  # a square wave or pulses
+    steepness: float  # the share of the swing that it rises by in one sample
+    overtone: float  # the strongest line's frequency over the fundamental's
+
+
+def probe(samples: Floats) -> Sighting | None:
+    present = np.isfinite(samples)
+    if present.sum() < 8 or np.ptp(samples[present]) == 0:
+        return None
+    centred = samples - samples[present].mean()
+    scale = np.abs(centred[present]).max()
+    centred /= scale
+    spectrum = _Spectrum(np.where(present, centred, 0))
+
+    ordered = np.sort(centred[present])
+    for trim in len(ordered) // 50, 0:  # first without spikes; then narrow pulses count as well
+        base, top = ordered[trim], ordered[-1 - trim]
+        if crossings := _regular_crossings(centred, base, top):
+            period, cycles = crossings
+            swing = top - base
+            break
+    else:
+        if (line := spectrum.strongest_line()) is None:
+            return None
+        period, cycles = len(samples) / line, line
+        swing = math.sqrt(8 * spectrum.power(line))
+
+    line = len(samples) / period
+    overtone = spectrum.overtone(line)
+    inner = np.abs(centred[present] - (base + top) / 2) < (top - base) / 4
+    rises = np.sort(np.diff(centred[present]))[-max(round(cycles), 1) :]
+    return Sighting(
+        period=period * overtone,
+        cycles=cycles / overtone,
+        swing=swing * scale,
+        clarity=spectrum.clarity(line / overtone),
+        noise=spectrum.white_variance() * scale**2,
+        crossed=bool(crossings) and overtone == 1,
+        two_level=bool(crossings) and period > 4.5 and _is_two_level(centred[present], inner, period, cycles),
+        steepness=float(np.median(rises) / swing),
+        overtone=overtone,
+    )
+
+
+def _regular_crossings(samples: Floats, base: float, top: float) -> tuple[float, float] | None:
+    """The period and the number of cycles, if most intervals are like the next."""
+    trigger = Trigger((base + top) / 2, lambda _: HYSTERESIS * (top - base) / 2)
+    intervals = np.diff(np.concatenate((trigger.feed(samples), trigger.finish())))
+    if len(intervals) < 2 or top == base:
+        return None
+    tolerance = min(0.02 * len(intervals), 0.15) * intervals[1:] + 1 / (1 + 8 / intervals[1:])
+    alike = np.abs(np.diff(intervals)) <= tolerance
+    if alike.mean() < (0.7 if len(alike) > 8 else 1):
+        return None
+    period = float(np.median(intervals[1:][alike]))
+    return (period, alike.sum() + 1.0) if period >= SHORTEST_PERIOD else None
+
+
+def _is_two_level(samples: Floats, inner: Floats, period: float, cycles: float) -> bool:
+    """A sine spends a third of each period in the inner half of its swing, and much more if it pauses."""
+    return bool(inner.sum() < 0.2 * min(period * (cycles + 2), len(samples)))
+
+
+class _Spectrum:
+    """Powers by bin, scaled so that a line's bins sum to its power. A line is a number of cycles."""
+
+    def __init__(self, samples: Floats) -> None:
+        taper = np.hanning(len(samples) + 1)[:-1]
+        self._bins = np.abs(np.fft.rfft(samples * taper)) ** 2 * 2 / (len(samples) * (taper @ taper))
+
+    def power(self, line: float) -> float:
+        reach = 2 + int(line / 50)  # a frequency that changes spreads the line
+        return float(self._bins[max(round(line) - reach, 1) : round(line) + reach + 1].sum())
+
+    def clarity(self, line: float) -> float:
+        floor = min(self._floors(round(line), 256), default=0)
+        return min(self.power(line) / max(floor * line, 1e-30), 1e12)
+
+    def white_variance(self) -> float:
+        return float(np.median(self._bins)) / math.log(2) * len(self._bins)
+
+    def strongest_line(self) -> float | None:
+        """Of the prominent ones. Weighting by frequency keeps drift from winning."""
+        bins = self._bins[: int(2 * len(self._bins) / SHORTEST_PERIOD)]
+        peaks = 1 + np.flatnonzero((bins[1:-1] > bins[:-2]) & (bins[1:-1] >= bins[2:]))
+        peaks = peaks[peaks >= 8]
+        for peak in peaks[np.argsort(-bins[peaks] * np.sqrt(peaks))[:6]]:
+            if self._prominent(int(peak)):
+                return float(np.average(peak + np.arange(-1, 2), weights=bins[peak - 1 : peak + 2]))
+        return None
+
+    def overtone(self, line: float) -> int:
+        """Which harmonic of a fundamental this line is."""
+        for order in 5, 4, 3, 2:
+            if (lower := round(line / order)) >= 6:
+                peak = lower - 1 + int(self._bins[lower - 1 : lower + 2].argmax())
+                offset = np.average(np.arange(-1, 2), weights=self._bins[peak - 1 : peak + 2] + 1e-30)
+                in_tune = abs((peak + offset) * order - line) < 0.3 * order + 0.02 * line
+                strong = self.power(peak) > FUNDAMENTAL_SHARE * self.power(line)
+                if in_tune and strong and self._prominent(peak):
+                    return order
+        return 1
+
+    def _prominent(self, peak: int) -> bool:
+        floor = max(self._floors(peak, 64), default=math.inf)
+        return bool(self._bins[peak] > PROMINENCE * (1 + 24 / peak) * floor)
+
+    def _floors(self, peak: int, width: int) -> list[float]:
+        """The mean noise in a bin, below the peak and above it."""
+        width = min(max(peak // 2, 3), width)
+        sides = self._bins[max(peak - 2 - width, 1) : max(peak - 2, 1)], self._bins[peak + 3 :][:width]
+        return [float(np.median(side)) / math.log(2) for side in sides if len(side)]

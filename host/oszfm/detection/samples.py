@@ -1,0 +1,69 @@
+"""Views of a waveform that the survey and the detectors share."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.readers.channels import Waveform
+
+Floats = NDArray[np.float64]
+Samples = NDArray[Any]
+
+CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
+
+
+def read(waveform: Waveform, start: int, stop: int) -> Samples:
+    """Samples in a type that arithmetic works on. An infinite one is as good as missing."""
+    samples = waveform.read(start, stop)
+    if samples.dtype.kind == "b":
+        return samples.view(np.int8)
+    if samples.dtype.kind == "f":
+        samples = samples.astype(np.float32 if samples.dtype.itemsize <= 4 else np.float64, copy=False)
+        if (infinite := np.isinf(samples)).any():
+            return np.where(infinite, np.nan, samples)
+    return samples
+
+
+def as_floats(samples: Samples) -> Samples:
+    """In the narrowest type that loses nothing."""
+    return samples.astype(np.float32 if samples.dtype.itemsize <= 2 else np.float64, copy=False)
+
+
+def blocks(waveform: Waveform, size: int) -> Iterator[Samples]:
+    """The record's whole blocks of `size` samples, as the rows of one array after another."""
+    step, end = max(CHUNK // size, 1) * size, waveform.length // size * size
+    for start in range(0, end, step):
+        yield read(waveform, start, min(start + step, end)).reshape(-1, size)
+
+
+def averaged(waveform: Waveform, factor: int) -> Waveform:
+    """A waveform whose samples are the means of `factor` of these."""
+    if factor == 1:
+        return waveform
+
+    def read_means(start: int, stop: int) -> Floats:
+        part = excerpt(waveform, start * factor, stop * factor)
+        return np.concatenate([_means(rows) for rows in blocks(part, factor)] or [np.empty(0)])
+
+    start_s = waveform.start_s + (factor - 1) / (2 * waveform.rate_hz)
+    return Waveform(waveform.name, waveform.length // factor, read_means, waveform.rate_hz / factor, start_s)
+
+
+def excerpt(waveform: Waveform, start: int, stop: int) -> Waveform:
+    return replace(
+        waveform,
+        length=stop - start,
+        read=lambda first, last: waveform.read(start + first, start + last),
+        start_s=waveform.start_s + start / waveform.rate_hz,
+    )
+
+
+def _means(rows: Samples) -> Floats:
+    means = np.einsum("ij->i", as_floats(rows)).astype(np.float64) / rows.shape[1]
+    holed = np.flatnonzero(np.isnan(means))
+    present = np.isfinite(rows[holed]).sum(axis=1)
+    means[holed] = np.nansum(rows[holed], axis=1) / np.where(2 * present > rows.shape[1], present, np.nan)
+    return np.asarray(means)
