@@ -10,11 +10,11 @@ import soundfile
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.channels import Waveform
 from oszfm.readers.columns import CHUNK, Column
 from oszfm.readers.faults import decoding
-from oszfm.readers.job import Contents, Entry, Job
+from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
+from oszfm.readers.tables import Series, Stated, sample_entries
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {
@@ -26,19 +26,27 @@ _NUMBER_TYPES = {
     "DOUBLE": ("float64", 0, "float64"),
 }
 _DECODED = ("float32", 0, "float32")
-_SHORT_DATA = re.compile(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", re.MULTILINE)
+_STATED_SIZE = re.compile(r"^\s*(?:data|SSND|Riff size|riff) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
 
 
 def read_audio(job: Job) -> Contents:
     if job.edges:
         raise OszfmError("a sound file holds samples, not edge times; leave out --edges")
     with decoding("sound file"):
-        sound = job.cleanup.enter_context(soundfile.SoundFile(job.file))
+        try:
+            sound = job.cleanup.enter_context(soundfile.SoundFile(job.file))
+        except soundfile.LibsndfileError as error:
+            if "unimplemented" in error.error_string:
+                raise OszfmError(
+                    "the samples' encoding is not supported; save as PCM or float WAV"
+                ) from error
+            raise
     if not sound.frames:
         raise OszfmError("the sound file is empty after its header; record or copy it again")
     check_channels(sound.channels)
-    if short := _SHORT_DATA.search(sound.extra_info):
-        job.note(f"the file is truncated: it has {short[2]} of the {short[1]} bytes that its header states")
+    for stated, actual in _STATED_SIZE.findall(sound.extra_info)[:1]:
+        if int(stated) > int(actual):
+            job.note(f"the file is truncated: it has {actual} of the {stated} bytes that its header states")
     asked, shift, own = _NUMBER_TYPES.get(sound.subtype, _DECODED)
     lock = threading.Lock()
 
@@ -55,9 +63,21 @@ def read_audio(job: Job) -> Contents:
                 part[:] = block >> shift if shift else block
         return samples
 
-    def channel(index: int) -> Waveform:
-        column = Column(sound.frames, partial(fetch, index))
-        return Waveform(str(index + 1), column.length, column.read, job.rate(float(sound.samplerate)))
-
-    entries: list[Entry] = [(str(index + 1), partial(channel, index)) for index in range(sound.channels)]
+    if sound.seekable():
+        columns = [Column(sound.frames, partial(fetch, index)) for index in range(sound.channels)]
+    else:
+        columns = _decode_whole(job, sound)
+    signals = [Series(str(number), column) for number, column in enumerate(columns, 1)]
+    entries = sample_entries(job, None, signals, Stated(float(sound.samplerate)))
     return Contents(f"{sound.format} {sound.subtype}", entries)
+
+
+def _decode_whole(job: Job, sound: soundfile.SoundFile) -> list[Column]:
+    """Some codecs can only be read from start to end."""
+    spools = [job.spool(np.float32) for _ in range(sound.channels)]
+    with decoding("sound file"):
+        while len(block := sound.read(CHUNK, "float32", always_2d=True)):
+            for spool, samples in zip(spools, block.T, strict=True):
+                spool.append(samples)
+            job.progress(len(spools[0]), sound.frames)
+    return [spool.column() for spool in spools]

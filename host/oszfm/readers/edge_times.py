@@ -27,28 +27,32 @@ def float_edges(name: str, times: Column, scale: Fraction = Fraction(1)) -> Edge
     first = round(float(ends[0]) / last_place)
     counts = times.map(lambda t: np.rint(t.astype(np.float64) / last_place).astype(np.int64) - first)
     unit_s, start_s = Fraction(last_place) * scale, Fraction(float(ends[0])) * scale
-    step = find_step(counts, unit_s, _FLOAT_SLACK)
-    if step is None:
-        return EdgeList(name, counts.length, counts.read, unit_s, start_s)
-    ticks, tick_s = counts.map(lambda c: in_steps(c, step)), unit_s * step
-    start_s = _on_tick(start_s, tick_s, _FLOAT_SLACK * unit_s)
-    if str(1 / tick_s).rstrip("0") == "1":  # a power of ten may be only the last printed digit
-        return exact_edges(name, ticks, tick_s, start_s)
-    return EdgeList(name, ticks.length, ticks.read, tick_s, start_s)
+    edges = EdgeList(name, counts.length, counts.read, unit_s, start_s)
+    return _without_rounding(_coarsen(edges, _FLOAT_SLACK))
 
 
 def exact_edges(name: str, counts: Column, unit_s: Fraction, start_s: Fraction) -> EdgeList:
-    """Convert counts from 0 of a decimal unit, to which a coarser clock's ticks may have been rounded."""
-    step = find_step(counts, unit_s, slack=0) or find_step(counts, unit_s, slack=1)
+    """Convert counts from 0 of a unit that may be finer than the clock that made them."""
+    return _without_rounding(EdgeList(name, counts.length, counts.read, unit_s, start_s))
+
+
+def _without_rounding(edges: EdgeList) -> EdgeList:
+    """A unit that is a power of ten or two may be only the last digit kept of a coarser clock's ticks."""
+    edges = _coarsen(edges, slack=0)
+    per_second = 1 / edges.unit_s
+    is_digit = str(per_second).rstrip("0") == "1" or per_second.numerator.bit_count() == 1
+    return _coarsen(edges, slack=1) if is_digit else edges
+
+
+def _coarsen(edges: EdgeList, slack: int) -> EdgeList:
+    counts = Column(edges.length, edges.read)
+    step = find_step(counts, edges.unit_s, slack)
     if step is None:
-        return EdgeList(name, counts.length, counts.read, unit_s, start_s)
-    ticks = counts.map(lambda c: in_steps(c, step))
-    return EdgeList(name, ticks.length, ticks.read, unit_s * step, _on_tick(start_s, unit_s * step, unit_s))
-
-
-def _on_tick(time_s: Fraction, tick_s: Fraction, within_s: Fraction) -> Fraction:
-    nearest_s = round(time_s / tick_s) * tick_s
-    return nearest_s if abs(nearest_s - time_s) <= within_s else time_s
+        return edges
+    tick_s = edges.unit_s * step
+    on_tick_s = round(edges.start_s / tick_s) * tick_s
+    start_s = on_tick_s if abs(on_tick_s - edges.start_s) <= slack * edges.unit_s else edges.start_s
+    return EdgeList(edges.name, edges.length, counts.map(lambda c: in_steps(c, step)).read, tick_s, start_s)
 
 
 def _check_order(name: str, times: Column) -> None:

@@ -45,7 +45,7 @@ def _candidates(
         yield from (step_s / unit_s for step_s in _round_periods(step * float(unit_s), error * float(unit_s)))
     # Few and widely scattered intervals defeat the search, but a last printed digit can still be tried.
     digits = (Fraction(1, 10**decimals) / unit_s for decimals in range(16))
-    yield from (step for step in digits if _CLEAR * 2 * slack < step <= intervals.max())
+    yield from (step for step in digits if _CLEAR * 2 * slack < step <= int(intervals.max()))
 
 
 def in_steps(counts: NDArray[np.int64], step: Fraction) -> NDArray[np.int64]:
@@ -83,8 +83,8 @@ def _common_divisor(spans: NDArray[np.float64], slack: int) -> tuple[float, floa
         if len(misfits):
             step, error = remainders[misfits[0]], bounds[misfits[0]]
             continue
-        longest = np.flatnonzero(certain)[-1]
-        if slack / multiples[longest] >= error:
+        longest = np.count_nonzero(certain) - 1
+        if longest < 0 or slack / multiples[longest] >= error:
             return step, error
         step, error = spans[longest] / multiples[longest], slack / multiples[longest]
     return None

@@ -11,7 +11,7 @@ from oszfm.readers.columns import Column, check_real
 from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series, Stated, edge_entry, rises, sample_entries
+from oszfm.readers.tables import Series, Stated, edge_entry, is_even, sample_entries
 from oszfm.readers.variables import Variable, variable_entries
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def read_npy(job: Job) -> Contents:
     if len(header.shape) == 2 and 1 < header.shape[0] < header.shape[1]:
         job.note(f"the array has shape {header.shape}, so each row was taken as a channel")
     time = None
-    if not job.edges and job.rate_hz is None and len(columns) > 1 and _is_even(columns[0]):
+    if not job.edges and job.rate_hz is None and len(columns) > 1 and is_even(columns[0]):
         job.note("the first column was taken as the time axis")
         time = Series("", columns.pop(0))
     signals = [Series(str(number), column) for number, column in enumerate(columns, 1)]
@@ -101,9 +101,3 @@ def _fields(storage: Storage, header: _Header, size: int) -> list[Variable]:
         for name, (dtype, offset, *_) in (header.dtype.fields or {}).items()
         if dtype.kind in "biuf"
     ]
-
-
-def _is_even(column: Column) -> bool:
-    """Tell a time axis from a list of edges, as far as that can be done."""
-    steps = np.diff(column.read(0, 1000).astype(np.float64))
-    return rises(column) and bool(np.ptp(steps) < 0.01 * steps.mean())

@@ -15,7 +15,7 @@ from oszfm.readers.columns import CHUNK, Column
 from oszfm.readers.edge_times import float_edges
 from oszfm.readers.job import Entry, Job
 from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
-from oszfm.readers.time_axis import Axis, find_axis, leading_junk, place
+from oszfm.readers.time_axis import Axis, find_axis, leading_junk, place, without_strays
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,18 @@ class Stated:
     length: float | None = None
 
 
+def reciprocal(step_s: float) -> float:
+    """Return a step's rate without the noise of division (1e-05 gives 100000), or 0 if it has none."""
+    return float(f"{1 / step_s:.15g}") if 1e-30 < step_s < 1e30 else 0.0
+
+
 def split_table(table: list[Series]) -> list[tuple[Series | None, list[Series]]]:
     """Group the signals under the time column to their left, or else the first, or else a row index."""
     clocks = [index for index in range(len(table)) if len(table) > 1 and _is_time(table, index)]
+    if not clocks and len(table) > 1:
+        clocks = [index for index, series in enumerate(table) if not series.name and is_even(series.values)][
+            :1
+        ]
     signals = [index for index in range(len(table)) if index not in clocks]
     if not signals:
         clocks, signals = clocks[:1], clocks[1:]
@@ -54,6 +63,12 @@ def rises(values: Column) -> bool:
     known = _sample(values)
     known = known[min(32, len(known) // 10) :]
     return bool(np.all(known[1:] >= known[:-1]) and np.count_nonzero(known[1:] > known[:-1]) >= 2)
+
+
+def is_even(values: Column) -> bool:
+    """Tell whether a column starts with steps so alike that it can only be a time axis."""
+    steps = np.diff(_sample(values)[:1000])
+    return rises(values) and bool(np.ptp(steps) < 0.01 * steps.mean())
 
 
 def is_index(series: Series) -> bool:
@@ -88,17 +103,21 @@ def sample_entries(job: Job, time: Series | None, signals: list[Series], stated:
         rate_hz = job.rate(stated.rate_hz)
         return [(s.name, partial(_waveform, s.name, s.values, rate_hz, stated.start_s)) for s in signals]
 
-    stamps = _where_known(job, time.values, time.values)
-    if junk := leading_junk(stamps):
+    stamps = without_strays(time.values)
+    known = _where_known(job, stamps, stamps)
+    junk = leading_junk(known)
+    axis = _axis(job, known.cut(junk, known.length))
+    if junk:
         job.note(f"the first {junk} row(s) were left out: their time stamps do not fit the rest")
-    axis = _axis(job, stamps.cut(junk, stamps.length))
-    scale, origin_s = _time_scale(job, time, axis, stated)
-    rate_hz = job.rate(float(f"{1 / (axis.step * scale):.15g}") if scale else None)
-    start_s = origin_s + axis.start * (scale or (1 / rate_hz if is_index(time) else 0.0))
+    timing = axis or Axis(float(known.at(junk)) if known.length else 0.0, step=1.0)
+    scale, origin_s = _time_scale(job, time, timing, stated)
+    rate_hz = job.rate(reciprocal(timing.step * scale))
+    start_s = origin_s + timing.start * scale
 
     def channel(signal: Series) -> Waveform:
-        values = signal.values if stamps is time.values else _where_known(job, signal.values, time.values)
-        return _waveform(signal.name, place(job, axis, values.cut(junk, values.length)), rate_hz, start_s)
+        values = _where_known(job, signal.values, stamps) if axis else signal.values
+        values = place(job, timing, values.cut(junk, values.length))
+        return _waveform(signal.name, values, rate_hz, start_s)
 
     return [(signal.name, partial(channel, signal)) for signal in signals]
 
@@ -137,24 +156,24 @@ def _waveform(name: str, values: Column, rate_hz: float, start_s: float) -> Wave
     return Waveform(name, values.length, values.read, rate_hz, start_s)
 
 
-def _axis(job: Job, stamps: Column) -> Axis:
-    """With the user's rate, the stamps only show the start and any missing rows."""
-    as_listed = Axis(float(stamps.at(0)) if stamps.length else 0.0, 1.0)
+def _axis(job: Job, stamps: Column) -> Axis | None:
+    """With the user's rate, stamps that are not even are ignored, and there is no axis."""
     try:
         axis = find_axis(job, stamps)
     except OszfmError:
         if job.rate_hz is None:
             raise
-        return as_listed
-    if axis.interpolated and job.rate_hz is not None:
-        return as_listed
+        axis = None
+    if axis is None or (axis.interpolated and job.rate_hz is not None):
+        job.note("the time stamps are not evenly spaced and were ignored in favour of --rate")
+        return None
     if axis.remark:
         job.note(axis.remark)
     return axis
 
 
-def _time_scale(job: Job, time: Series, axis: Axis, stated: Stated) -> tuple[float | None, float]:
-    """Return the seconds per unit of the stamps, if known, and the time at which they are 0."""
+def _time_scale(job: Job, time: Series, axis: Axis, stated: Stated) -> tuple[float, float]:
+    """Return the seconds per unit of the stamps (0 if unknown), and the time at which they are 0."""
     if length := seconds_per(time.unit):
         return float(length), 0.0
     if is_index(time) or is_index_name(time.name):
@@ -171,7 +190,7 @@ def _time_scale(job: Job, time: Series, axis: Axis, stated: Stated) -> tuple[flo
         return 1 / stated.rate_hz, stated.start_s
     if time.unit or whole:
         if job.rate_hz is not None:
-            return None, 0.0
+            return 0.0, 0.0
         cause = f"the unknown unit '{time.unit}'" if time.unit else "whole numbers and no unit"
         raise OszfmError(f"the time column has {cause}; give --rate HZ, or head the column like 'Time (ms)'")
     if job.rate_hz is None:

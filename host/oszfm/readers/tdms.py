@@ -19,7 +19,7 @@ from oszfm.readers.job import Contents, Entry, Job
 from oszfm.readers.labels import is_time_name, seconds_per, unit_in
 from oszfm.readers.limits import check_channels
 from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series, Stated, edge_entry, rises, sample_entries
+from oszfm.readers.tables import Series, Stated, edge_entry, reciprocal, rises, sample_entries
 
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7
 
@@ -77,7 +77,7 @@ def _stated(properties: dict[str, Any]) -> Stated:
     if not scale or not isinstance(step, int | float) or not step > 0:
         return Stated()
     start_s = float(start * scale) if isinstance(start, int | float) and np.isfinite(start) else 0.0
-    return Stated(float(f"{1 / (step * float(scale)):.15g}"), start_s)
+    return Stated(reciprocal(step * float(scale)), start_s)
 
 
 def _through_library(channel: Any, lock: "threading.RLock") -> Column:

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 _DAY_S = 86_400
+_DECIMALS = 12
 _CLOCK = re.compile(
     r"(?:(?P<iso>\d{4}[-/]\d\d[-/]\d\d)[T _]+|(?P<date>\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4}),? +)?"
-    r"(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?"
+    r"(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
 
 
-def read_clock(cell: str) -> tuple[int, float] | None:
-    """Return whole seconds and the fraction apart, which keeps nanoseconds beside a date."""
+def read_clock(cell: str) -> int | None:
+    """Return a stamp in picoseconds. A float would lose the nanoseconds beside a date."""
     match = _CLOCK.fullmatch(cell)
     if not match:
         return None
@@ -32,13 +33,18 @@ def read_clock(cell: str) -> tuple[int, float] | None:
         days = date.fromisoformat(match["iso"].replace("/", "-")).toordinal() if match["iso"] else 0
     except ValueError:
         return None
-    return days * _DAY_S + hours * 3600 + minutes * 60 + seconds, float(f"0.{match['fraction'] or 0}")
+    whole = days * _DAY_S + hours * 3600 + minutes * 60 + seconds
+    return int(f"{whole}{(match['fraction'] or '')[:_DECIMALS]:0<{_DECIMALS}}")
+
+
+def is_clock(cell: str) -> bool:
+    return read_clock(cell) is not None
 
 
 class Clock:
     """Turns one column's stamps into seconds since the first of them."""
 
-    def __init__(self, first: tuple[int, float]) -> None:
+    def __init__(self, first: int) -> None:
         self._first = first
         self._latest = 0.0
 
@@ -46,7 +52,7 @@ class Clock:
         stamp = read_clock(cell.strip())
         if stamp is None:
             raise ValueError(cell)
-        return (stamp[0] - self._first[0]) + (stamp[1] - self._first[1])
+        return float((stamp - self._first) / 10**_DECIMALS)
 
     def pass_midnight(self, seconds: NDArray[Any]) -> None:
         """Add a day, in place, wherever the clock starts again. Call it on each batch in turn."""

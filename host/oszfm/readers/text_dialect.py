@@ -3,16 +3,18 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 from oszfm.errors import OszfmError
-from oszfm.readers.text_clock import read_clock
+from oszfm.readers.text_clock import is_clock
 
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _PROBES = 50
-_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|#?n/?a|null|none|#\w+[!?]|-?1\.#\w+|[-*?]{2,}", re.I)
+_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|#?n/?a|null|none|#[\w/]+[!?]|-?1\.#\w+|[-*?]{2,}", re.I)
+_POWERS = {"k": "e3", "m": "e-3", "u": "e-6", "μ": "e-6", "n": "e-9", "p": "e-12"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _COMMA_PAIR = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)")
 _ONLY_DECIMALS = re.compile(r"-0,\d+|[-+]?\d+,(?:0\d+|\d+[eE][-+]?\d+)")
@@ -36,14 +38,14 @@ class Dialect:
         return [cell.strip() for cell in cells]
 
     def plain(self, cell: str) -> str | None:
-        """Respell a number as Python spells it. Return None for any other cell."""
-        cell = cell.replace("\N{MINUS SIGN}", "-").lstrip("'")
+        """Respell a number as Python does, in base units if it has a unit. Return None for any other cell."""
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
         match = self._number.fullmatch(cell)
         if not match:
             return None
-        if match["group"]:
-            cell = cell.replace(match["group"], "")
-        return cell.replace(",", ".").replace("D", "e")
+        digits = match["digits"].replace(match["group"] or " ", "").replace(",", ".")
+        return digits + (f"e{match['exponent']}" if match["exponent"] else _POWERS.get(match["prefix"], ""))
 
     def number(self, cell: str) -> float | None:
         """Return a cell's value, NaN for a spelling of `missing`, and None for text or nothing."""
@@ -53,11 +55,13 @@ class Dialect:
 
     @cached_property
     def _number(self) -> re.Pattern[str]:
-        groups = "".join(set(".,") - set(self.marks)) + " '\u2019\u00a0\u202f"
+        groups = "".join(set(".,") - set(self.marks)) + " '\u2019"
         whole = rf"(?:[0-9]+|[1-9]\d?\d?(?P<group>[{groups}])\d{{3}}(?:(?P=group)\d{{3}})*)"
         bare_point = r"|\." if "." in self.marks else ""
         decimals = rf"[{self.marks}][0-9]+"
-        return re.compile(rf"[-+]?(?:{whole}(?:{decimals}{bare_point})?|{decimals})(?:[eED][-+]?[0-9]+)?")
+        digits = rf"'?(?P<digits>[-+]?(?:{whole}(?:{decimals}{bare_point})?|{decimals}))"
+        exponent = r"[eED](?P<exponent>[-+]?[0-9]+)(?: ?[sVA])?"
+        return re.compile(rf"{digits}(?:{exponent}| ?(?P<prefix>[{''.join(_POWERS)}]?)[sVA])?")
 
 
 def find_dialect(head: list[str], decimal: str | None) -> Dialect:
@@ -69,6 +73,7 @@ def find_dialect(head: list[str], decimal: str | None) -> Dialect:
         for separator in _SEPARATORS
         if separator is None or 2 * sum(separator in line for line in probes) >= len(probes)
         for mark in decimal or ".,"
+        if mark != separator or any('"' in line for line in probes)
     ]
     best = max(candidates, key=lambda dialect: sum(_digits_read(dialect, line) for line in probes))
     if decimal:
@@ -87,7 +92,7 @@ def find_dialect(head: list[str], decimal: str | None) -> Dialect:
 
 
 def _digits_read(dialect: Dialect, line: str) -> int:
-    cells = [cell for cell in dialect.split(line) if dialect.plain(cell) or read_clock(cell)]
+    cells = [cell for cell in dialect.split(line) if dialect.plain(cell) or is_clock(cell)]
     return sum(map(str.isdigit, "".join(cells)))
 
 

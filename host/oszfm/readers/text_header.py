@@ -22,18 +22,24 @@ def find_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[st
     blank = [""] * len(layout.columns)
     if not rows:
         return blank, blank
+    # Some loggers put symbols or remarks between the names and the units or data.
+    timed = next((row for row in reversed(rows) if is_time_name(row[0]) and not row[0].endswith(":")), None)
     if not _is_units(rows[0], rows[1:]):
-        return rows[0], [unit_in(name) for name in rows[0]]
-    units = [unit_in(cell) or cell for cell in rows[0]]
-    # Some loggers put symbols between the names and the units.
-    names = next((row for row in rows[:0:-1] if is_time_name(row[0])), rows[min(1, len(rows) - 1)])
-    return names, [unit or unit_in(name) for unit, name in zip(units, names, strict=True)]
+        has_unit = timed and len(timed) > 1 and unit_in(timed[0])
+        names = timed if timed and has_unit and not is_time_name(rows[0][0]) else rows[0]
+        return names, [unit_in(name) for name in names]
+    names = timed or rows[min(1, len(rows) - 1)]
+    return names, [unit_in(cell) or cell or unit_in(name) for cell, name in zip(rows[0], names, strict=True)]
 
 
 def _is_units(row: list[str], above: list[list[str]]) -> bool:
+    bracketed = [cell.startswith(("(", "[")) for cell in row]
+    if len(row) == 1:
+        return bool(above) and bracketed[0]
     if all(map(is_unit, row)):
         return bool(above) or bool(unit_in(row[0]))
-    return bool(above) and is_time_name(above[0][0]) and is_unit(row[0]) and bool(unit_in(row[0]))
+    under_time = bool(above) and is_time_name(above[0][0])
+    return under_time and (all(bracketed[1:]) or (is_unit(row[0]) and bool(unit_in(row[0]))))
 
 
 def _labels(line: str, layout: Layout) -> list[str] | None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from oszfm.errors import OszfmError
 from oszfm.readers.limits import CHANNELS, HEADER_LINES, check_channels
-from oszfm.readers.text_clock import read_clock
+from oszfm.readers.text_clock import is_clock
 from oszfm.readers.text_dialect import Dialect
 
 _RUN = 20
@@ -41,7 +41,7 @@ def find_layout(head: list[str], dialect: Dialect) -> Layout:
     first = block.first_row()
     if first is None or numbered[first][0] > HEADER_LINES:
         raise OszfmError(
-            f"there is no table of numbers in the first {min(len(head), HEADER_LINES)} lines; "
+            f"there is no table of numbers, or none within the limit of {HEADER_LINES} header lines; "
             "export the samples as columns, or give --dtype if the file is raw binary"
         )
     if first == 0 and _numbers_its_columns(rows[:3], dialect):
@@ -55,7 +55,7 @@ def find_layout(head: list[str], dialect: Dialect) -> Layout:
 def _kind(cell: str, dialect: Dialect) -> str:
     if not cell:
         return _EMPTY
-    return _NUMBER if dialect.number(cell) is not None or read_clock(cell) else _TEXT
+    return _NUMBER if dialect.number(cell) is not None or is_clock(cell) else _TEXT
 
 
 def _numbers_its_columns(rows: list[list[str]], dialect: Dialect) -> bool:

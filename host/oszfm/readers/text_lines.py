@@ -38,7 +38,7 @@ def _unmarked(start: bytes) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.01 * len(start):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-        if re.search(r"\d[\r\n,;\t ]", start.decode(encoding, "replace")):
+        if re.search(r'\d[\s,;|"]', start.decode(encoding, "replace")):
             return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.errors import OszfmError
 from oszfm.readers.columns import Column
 from oszfm.readers.job import Job
-from oszfm.readers.text_clock import Clock, read_clock
+from oszfm.readers.text_clock import Clock, is_clock, read_clock
 from oszfm.readers.text_layout import Layout
 from oszfm.readers.text_lines import Text
 
@@ -54,11 +55,14 @@ class RowParser:
         self.clocks: dict[int, Clock] = {}
         for column in layout.columns:
             cells = layout.cells(column)[:20]
-            stamps = [stamp for cell in cells if (stamp := read_clock(cell))]
+            stamps = [stamp for cell in cells if (stamp := read_clock(cell)) is not None]
             if 2 * len(stamps) > len(cells):
                 self.clocks[column] = Clock(stamps[0])
+        self.blank_lines = 0
         self._spoilt = 0
         self._first_spoilt = 0
+        self._misspelt = 0
+        self._example = ""
 
     def parse(self, job: Job, text: Text) -> list[Column]:
         """Return the columns. A cell that is empty or not a number is NaN."""
@@ -66,6 +70,8 @@ class RowParser:
         filled = 0
         for number, lines in data_lines(job, text, self._layout):
             rows = self._rows(number, lines)
+            if len(rows) < len(lines):
+                self.blank_lines += "\n".join(lines).rstrip().split("\n").count("") if len(rows) else 0
             rows[np.abs(rows) > _OVERRANGE] = np.nan
             if len(known := np.flatnonzero(~np.isnan(rows).all(axis=1))):
                 filled = len(spools[0]) + int(known[-1]) + 1
@@ -73,6 +79,10 @@ class RowParser:
                 if column in self.clocks:
                     self.clocks[column].pass_midnight(values)
                 spool.append(values)
+        if self._misspelt > max(filled / 10, 20):
+            raise OszfmError(
+                f"{self._misspelt} lines cannot be read, such as {self._example}; export plain numbers"
+            )
         if self._spoilt:
             job.note(f"{self._spoilt} line(s) have text in place of numbers, first line {self._first_spoilt}")
         return [spool.column().cut(0, filled) for spool in spools]
@@ -120,6 +130,11 @@ class RowParser:
         if label or None in values:
             self._spoilt += 1
             self._first_spoilt = self._first_spoilt or number
+        for column, value in zip(self._layout.columns, values, strict=True):
+            if value is None and re.match(r"\W*\d", cells[column]):
+                self._misspelt += 1
+                self._example = self._example or f"line {number} with {cells[column][:30]!r}"
+                break
         if label or values[0] is None:  # such as `Mean,0.52`: its numbers are no samples either
             return [math.nan] * len(values)
         return [math.nan if value is None else value for value in values]
@@ -128,5 +143,5 @@ class RowParser:
         if column >= len(cells) or not cells[column]:
             return math.nan
         if column in self.clocks:
-            return self.clocks[column].seconds(cells[column]) if read_clock(cells[column]) else None
+            return self.clocks[column].seconds(cells[column]) if is_clock(cells[column]) else None
         return self._dialect.number(cells[column])

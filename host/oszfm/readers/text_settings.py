@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator
-from fractions import Fraction
 from itertools import pairwise
 
-from oszfm.readers.labels import INTERVAL_KEYS, RATE_KEYS, START_KEYS, hertz_per, seconds_per
-from oszfm.readers.tables import Stated
+from oszfm.readers.labels import INTERVAL_KEYS, RATE_KEYS, START_KEYS, hertz_per, is_time_name, seconds_per
+from oszfm.readers.tables import Stated, reciprocal
 from oszfm.readers.text_dialect import Dialect
 
 _LENGTH_KEYS = r"record.?length"
@@ -29,7 +28,7 @@ def find_settings(lines: list[str], dialect: Dialect) -> Stated:
         return float(length) if length else None
 
     rates = [*_values(lines, RATE_KEYS, hertz_per, dialect)]
-    rates += [_reciprocal(step) for step in _values(lines, INTERVAL_KEYS, interval, dialect) if step]
+    rates += [reciprocal(step) for step in _values(lines, INTERVAL_KEYS, interval, dialect) if step]
     agreed = rates and min(rates) > 0 and max(rates) < 1.01 * min(rates)
     units = [match[1] for line in lines if (match := _TIME_UNIT.search(line)) and seconds_per(match[1])]
     return Stated(
@@ -48,12 +47,10 @@ def is_setting(cells: list[str], dialect: Dialect) -> bool:
     values = [cell for cell in cells[1:] if cell]
     if not values or any(dialect.number(cell) is None for cell in values):
         return False
-    return bool(re.match(rf"(?:{keys})\b", cells[0], re.I)) or not all(map(str.isdecimal, values))
-
-
-def _reciprocal(step_s: float) -> float:
-    """Invert the decimal that was written, so that 1e-05 gives 100000 exactly."""
-    return float(1 / Fraction(f"{step_s:.15g}")) if 1e-30 < step_s < 1e30 else 0.0
+    if re.match(rf"(?:{keys})\b", cells[0], re.I):
+        return True
+    numbered = all(map(str.isdecimal, values)) and len(set(values)) == len(values)
+    return not numbered and not is_time_name(cells[0])
 
 
 def _stacked(lines: list[str], dialect: Dialect) -> Iterator[str]:
@@ -74,9 +71,10 @@ def _values(
     for line in lines:
         for key in pattern.finditer(line):
             rest = line[key.end() :]
-            in_cells = dialect.separator and dialect.separator in key["gap"]
-            cells = dialect.split('"' * key["gap"].endswith('"') + rest) if in_cells else [rest]
-            value = _VALUE.match(cells[0])
+            separator = next((character for character in key["gap"] if character in ",;|\t"), None)
+            quote = '"' if key["gap"].endswith('"') else ""
+            cells = Dialect(separator, ".").split(quote + rest) if separator else [rest]
+            value = _VALUE.match(cells[0]) if cells else None
             number = _number(value[1], dialect) if value else None
             if not value or number is None:
                 continue

@@ -6,12 +6,21 @@ from functools import partial
 
 import numpy as np
 
+from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
 from oszfm.readers.decimal_times import MOST_DECIMALS, DecimalTimes
 from oszfm.readers.edge_times import exact_edges
 from oszfm.readers.job import Contents, Entry, Job
-from oszfm.readers.labels import is_index_name, seconds_per
-from oszfm.readers.tables import Series, edge_entry, is_index, logic_entries, sample_entries, split_table
+from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
+from oszfm.readers.tables import (
+    Series,
+    edge_entry,
+    is_index,
+    logic_entries,
+    rises,
+    sample_entries,
+    split_table,
+)
 from oszfm.readers.text_dialect import find_dialect
 from oszfm.readers.text_header import find_labels
 from oszfm.readers.text_layout import Layout, find_layout
@@ -34,6 +43,8 @@ def read_table(job: Job, text: Text, decimal: str | None) -> Contents:
         if column in parser.clocks:
             job.note("time is counted from the first row's time stamp")
             name, unit = "time", "s"
+        elif layout.cells(column)[-1:] and layout.cells(column)[-1].endswith("s"):
+            unit = "s"  # each cell has its own unit, and was read in seconds
         table.append(Series(name, values, unit))
     if stated.length and stated.length > table[0].values.length:
         job.note(
@@ -53,6 +64,10 @@ def read_table(job: Job, text: Text, decimal: str | None) -> Contents:
         return Contents("logic analyser CSV", [entry for entries in logic for entry in entries])
     if job.edges:
         return Contents("edge times as text", _edge_entries(job, text, layout, table))
+    if len(table) == 1 and is_time_name(table[0].name) and rises(table[0].values):
+        raise OszfmError("the file has times but no signal; give --edges if they are edge times")
+    if len(table) == 1 and parser.blank_lines:
+        job.note(f"{parser.blank_lines} empty line(s) were skipped; write NaN where a sample is missing")
     entries = [entry for time, signals in groups for entry in sample_entries(job, time, signals, stated)]
     return Contents("delimited text", entries)
 

@@ -29,6 +29,21 @@ class Axis:
     remark: str = ""
 
 
+def without_strays(stamps: Column) -> Column:
+    """Replace by NaN each stamp that is infinite, or out of order while its two neighbours are in order."""
+
+    def fetch(start: int, stop: int) -> NDArray[Any]:
+        inner = stamps.read(start - 1, stop + 1)
+        inner = inner if inner.dtype == np.float32 else inner.astype(np.float64)
+        edges = np.array([-np.inf, np.inf], inner.dtype)
+        times = np.concatenate([edges[: int(start == 0)], inner, edges[2 - int(stop == stamps.length) :]])
+        before, own, after = times[:-2], times[1:-1], times[2:]
+        stray = (before < after) & ((own < before) | (own > after))
+        return np.where(stray | np.isinf(own), np.nan, own)
+
+    return Column(stamps.length, fetch)
+
+
 def leading_junk(stamps: Column) -> int:
     """Count the first rows whose stamps do not lead up to the rest, as when a log starts with stale lines."""
     steps = np.diff(stamps.read(0, 1024))

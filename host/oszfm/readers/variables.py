@@ -1,10 +1,10 @@
 """Files of named arrays (MAT, HDF5, .npz): which are signals, and which give their timing."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from fractions import Fraction
 
 from oszfm.errors import OszfmError
 from oszfm.readers.columns import Column
@@ -19,7 +19,7 @@ from oszfm.readers.labels import (
     unit_in,
 )
 from oszfm.readers.limits import check_channels
-from oszfm.readers.tables import Series, Stated, edge_entry, is_index, rises, sample_entries
+from oszfm.readers.tables import Series, Stated, edge_entry, is_index, reciprocal, rises, sample_entries
 
 _SHORT = 16
 """Beside a longer array, one of fewer values than this holds settings."""
@@ -105,25 +105,22 @@ def _shared(a: Sequence[str], b: Sequence[str]) -> int:
 
 
 def _stated(array: Variable, scalars: list[Variable]) -> Stated:
-    rates: dict[str, float] = {}
-    starts: dict[str, float] = {}
-    for scalar in scalars:
-        value = float(scalar.columns[0].at(0))
-        if not np.isfinite(value):
-            continue
-        if (unit := _unit_after(RATE_KEYS, scalar)) is not None and (size := hertz_per(unit or "Hz")):
-            rates[scalar.name] = value * size
-        elif (unit := _unit_after(INTERVAL_KEYS, scalar)) is not None and value > 0:
-            if length := seconds_per(unit or "s"):
-                rates[scalar.name] = float(f"{1 / (value * length):.15g}")
-        elif (unit := _unit_after(START_KEYS, scalar)) is not None and (length := seconds_per(unit or "s")):
-            starts[scalar.name] = value * length
+    rates = _settings(scalars, RATE_KEYS, lambda unit: hertz_per(unit or "Hz"))
+    intervals = _settings(scalars, INTERVAL_KEYS, lambda unit: seconds_per(unit or "s"))
+    starts = _settings(scalars, START_KEYS, lambda unit: seconds_per(unit or "s"))
+    rates |= {name: reciprocal(step_s) for name, step_s in intervals.items()}
     rate = _nearest(array, [scalar for scalar in scalars if rates.get(scalar.name, 0) > 0])
     start = _nearest(array, [scalar for scalar in scalars if scalar.name in starts])
     return Stated(rates[rate.name] if rate else None, starts[start.name] if start else 0.0)
 
 
-def _unit_after(keys: str, scalar: Variable) -> str | None:
-    """Return what follows a key in a name such as `rate_kHz`, or None if the name is another."""
-    match = re.fullmatch(rf"(?:{keys})(?:_?\d+|_?([a-z]+))??", scalar.field, re.I)
-    return (match[1] or "") if match else None
+def _settings(
+    scalars: list[Variable], keys: str, size_of: Callable[[str], Fraction | float | None]
+) -> dict[str, float]:
+    """Return, in base units, the scalars named by a key and perhaps a number or unit, as in `rate_kHz`."""
+    values = {}
+    for scalar in scalars:
+        match = re.fullmatch(rf"(?:{keys})(?:_?\d+|_([a-z]+)|(.?hz))?", scalar.field, re.I)
+        if match and (size := size_of(match[1] or match[2] or "")):
+            values[scalar.name] = float(scalar.columns[0].at(0)) * size
+    return {name: value for name, value in values.items() if math.isfinite(value)}
