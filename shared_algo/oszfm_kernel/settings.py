@@ -24,7 +24,7 @@ class Settings:
             raise ValueError(f"M is {m}; choose M from 1 to N, which is {n}")
         self.n = n
         self.m = m
-        self.depth = n // m + 1  # the most windows that are open at once
+        self.depth = (n + m - 1) // m  # the most windows that are open at once
         self.stride = min(max(m, 8), 128)  # cycles between two updates of the gate's period
 
         # The squared times of a window must sum to less than 2**64, with every interval as long as the

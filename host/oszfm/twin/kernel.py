@@ -1,5 +1,6 @@
 """Gate and fit together, with the windows and flags of `oszfm_kernel.kernel.Kernel`."""
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from oszfm.errors import OszfmError
 from oszfm.twin import fit
 from oszfm.twin.gate import Cycles, VectorGate
 from oszfm.twin.records import ESTIMATE, Records
+from oszfm_kernel import wire
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED, UNSETTLED
 from oszfm_kernel.gate import WRAP
 from oszfm_kernel.settings import Settings
@@ -45,6 +47,15 @@ class Twin:
         """Forget the signal. The next edge comes less than 2**32 ticks after `time`."""
         self._gate.resume(time)
 
+    def adopt(self, checkpoint: bytes) -> None:
+        """Carry on from a board's `wire.GATE_STATE`. Windows that were already open give no estimate."""
+        gate = self._gate
+        fields = struct.unpack(wire.GATE_STATE, checkpoint)
+        gate.time, cycle, self._sequence, held, gate.period, anchor, more, gate.strikes, gate.starts, holding = fields
+        gate.cycle, gate.held = cycle + more, held if holding else None
+        gate.anchor = gate.time - (gate.time - anchor & WRAP)
+        self._history, self._open = self._history[:0], self._open[:, :0]
+
     def feed_times(self, times: NDArray[np.int64]) -> Records:
         """Like `feed`, for rising ticks from 0 up that never wrap and may have gaps of any length."""
         if not len(times):
@@ -70,6 +81,9 @@ class Twin:
         times = np.concatenate((self._history, cycles.time))
         open_row, open_at = _every(cycles, m, 0)
         row, at = _every(cycles, m, n)
+        unseen = int(np.searchsorted(at, n - len(self._history)))  # windows that opened before `adopt`
+        row, at = row[unseen:], at[unseen:]
+        self._sequence += unseen
         first = at + len(self._history) - n
 
         # Windows open in the order they close, but a restart abandons some: find each by its position.

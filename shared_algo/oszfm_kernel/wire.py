@@ -1,0 +1,74 @@
+"""The wire format, which docs/protocol.md describes. Everything is little-endian.
+
+A frame is a header, a payload of whole 32-bit words, and the CRC-32 of both.
+"""
+
+import struct
+from binascii import crc32
+
+from oszfm_kernel.estimate import Estimate
+
+VERSION = 1
+SYNC = 0xF05A
+HEADER = "<HBBHH"  # sync, version, kind + channel, payload length, its complement
+HEADER_SIZE = 8
+MAX_PAYLOAD = 1024
+OVERHEAD = HEADER_SIZE + 4
+MAX_FRAME = MAX_PAYLOAD + OVERHEAD
+
+# Kinds of frame. The low four bits hold the channel, counted from 0.
+STATUS = 0x10
+ESTIMATES = 0x20
+CHECKPOINT = 0x30
+TICKS = 0x40
+
+# ESTIMATES: one estimate in full, then the following ones as differences.
+KEY = "<IIQQQ"  # sequence, residual << 8 | flags, cycle, time_sum, slope
+KEY_SIZE = 32
+DELTA = "<IIi"  # residual << 8 | flags, change of time_sum, change of slope
+DELTA_SIZE = 12
+
+# CHECKPOINT and TICKS begin with a serial number. Then comes the gate's state, or the ticks that it read next:
+# time, cycle, sequence, held edge, period, anchor, cycles to add, strikes, starts, whether an edge is held.
+GATE_STATE = "<qQIIIIhHHH"
+GATE_STATE_SIZE = 40
+
+# STATUS: timer_hz, prescale, sample step, ppb, N, M, source, kernel, channels, divider, the time in three pieces,
+# load, whether it is the last. Then for each channel its next sequence number, and a count for each fault.
+BOARD = "<IIIiHHBBBBHHIHH"
+BOARD_SIZE = 36
+CHANNEL = "<9I"
+SOURCES = ("timer", "adc")
+KERNELS = ("python", "thumb")
+
+# What a channel counts. The first three count events; the others count status periods.
+UNSENT, LAPPED, OVERRUN, NO_SIGNAL, NO_LOCK, TOO_FAST, CLIPPED, WEAK = range(8)
+FAULTS = ("unsent", "lapped", "overrun", "no_signal", "no_lock", "too_fast", "clipped", "weak")
+STATUS_PERIOD_MS = 100
+
+
+def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:
+    """Complete the frame at `at`, whose payload of `length` bytes is already in place."""
+    struct.pack_into(HEADER, buffer, at, SYNC, VERSION, kind, length, length ^ 0xFFFF)
+    end = at + HEADER_SIZE + length
+    struct.pack_into("<I", buffer, end, crc32(memoryview(buffer)[at:end]))
+
+
+def pack_estimates(buffer: bytearray, at: int, estimates: list[Estimate]) -> int:
+    """Move estimates from the front of the list into one payload at `at`; return its length.
+
+    A restart, or a difference too large for its field, is left for the next frame.
+    """
+    last = estimates.pop(0)
+    quality = last.residual << 8 | last.flags
+    struct.pack_into(KEY, buffer, at, last.sequence, quality, last.cycle, last.time_sum, last.slope)
+    length = KEY_SIZE
+    while estimates and length + DELTA_SIZE <= MAX_PAYLOAD:
+        new = estimates[0]
+        later, steeper = (new.time_sum - last.time_sum) % (1 << 64), new.slope - last.slope
+        if new.cycle == 0 or later >> 32 or not -(1 << 31) <= steeper < 1 << 31:
+            break
+        struct.pack_into(DELTA, buffer, at + length, new.residual << 8 | new.flags, later, steeper)
+        length += DELTA_SIZE
+        last = estimates.pop(0)
+    return length
