@@ -1,0 +1,107 @@
+"""One input's way from its ring to its estimates, and the record of what went wrong on it."""
+
+from micropython import const
+
+from oszfm_board.plan import Plan
+from oszfm_board.ring import Ring
+from oszfm_board.timers import Clock
+from oszfm_kernel import wire
+from oszfm_kernel.settings import MIN_PERIOD
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from oszfm_board.plain import Fitter
+
+MEASURING = const(-1)  # a channel's state is this, or one of wire's faults
+_COUNT_MASK = const(0x3FFF_FFFF)  # counts wrap here, to stay off the heap
+
+
+class Sink:
+    """What a channel hands its results to."""
+
+    tracing = False  # whether `on_ticks` is wanted
+
+    def on_estimates(self, channel: "Channel") -> None:
+        """Take everything that waits in `channel.fitter`."""
+        raise NotImplementedError
+
+    def on_ticks(self, channel: "Channel", ticks: bytearray, start: int, stop: int) -> None:
+        """The fitter has just read these. They hold only while `channel.ring.intact()`."""
+
+    def on_break(self, channel: "Channel") -> None:
+        """The fitter has been made to forget its signal."""
+
+
+class Channel:
+    """Subclasses move the data, in `poll`. Only recovery from a fault allocates."""
+
+    def __init__(self, number: int, ring: Ring, fitter: "Fitter", clock: Clock, plan: Plan, sink: Sink) -> None:
+        self.number, self.ring, self.fitter, self.sink = number, ring, fitter, sink
+        self.state = MEASURING
+        self.counts = [0] * len(wire.FAULTS)
+        self.edges = 0  # since the last inspection
+        self.fruitless = 0  # edges since the last estimate
+        self._clock, self._plan = clock, plan
+        self._strain = 0  # rises with every loss of data, and falls with every inspection
+        self._patience_ms = 3 * (plan.period_ms(number) or 500) + wire.STATUS_PERIOD_MS
+        self._silent_ms = 0 if plan.periods[number] else self._patience_ms
+        self._asleep_ms = 0  # silence since the fitter last heard the time
+        self._most_edges = clock.ticks_per_second // MIN_PERIOD * wire.STATUS_PERIOD_MS // 1000
+
+    def poll(self) -> None:
+        """Work through all that the ring holds."""
+        raise NotImplementedError
+
+    def overran(self) -> bool:
+        """True if the peripheral has lost a value since the last call."""
+        raise NotImplementedError
+
+    def resynchronise(self) -> None:
+        """Skip to the newest data, and bring the clock up to date."""
+        raise NotImplementedError
+
+    def count(self, fault: int, times: int = 1) -> None:
+        self.counts[fault] = (self.counts[fault] - _COUNT_MASK - 1 + times) & _COUNT_MASK
+
+    def recover(self, fault: int) -> None:
+        """Data is missing or corrupt: start again from the present, and skip the estimates that were due."""
+        self.count(fault)
+        self._strain = min(self._strain + 2, 4)
+        self.fitter.discard()
+        self.resynchronise()
+        clock = self._clock
+        self.fitter.skip(clock.wraps << 32 | clock.high << 16 | clock.low)
+        self._forget()
+
+    def inspect(self, elapsed_ms: int) -> None:
+        """Update `state`. Call it every status period, just after reading the clock."""
+        if not self.ring.keep_clocked() or self.overran():
+            self.recover(wire.OVERRUN)
+        if self.edges:
+            self._silent_ms = self._asleep_ms = 0
+        else:
+            self._silent_ms = min(self._silent_ms + elapsed_ms, self._patience_ms)
+            self._asleep_ms += elapsed_ms
+            if self._asleep_ms >= self._clock.quarter_ms:  # or the next edge's wrap count would be unknown
+                self._asleep_ms = 0
+                self._forget()
+        self.state = self.diagnose()
+        if self.state != MEASURING:
+            self.count(self.state)
+        self.fruitless = min(self.fruitless + self.edges, 1 << 20)
+        self.edges = 0
+        self._strain = max(self._strain - 1, 0)
+
+    def diagnose(self) -> int:
+        unlocked = self.fruitless > 2 * self._plan.settings.n + 32
+        if self._strain > 2 or (unlocked and self.edges > self._most_edges):
+            return wire.TOO_FAST
+        if self._silent_ms == self._patience_ms:
+            return wire.NO_SIGNAL
+        return wire.NO_LOCK if unlocked else MEASURING
+
+    def _forget(self) -> None:
+        # Resume a quarter of a wrap ago, which is before any edge that is still on its way.
+        high = self._clock.high - 0x4000
+        self.fitter.resume(self._clock.wraps + (high >> 16), high & 0xFFFF)
+        self.sink.on_break(self)

@@ -1,0 +1,63 @@
+"""The console's language: a line of text in, a command and its checked argument out."""
+
+HELP = """\
+start               measure
+stop                stop measuring
+source timer|adc    logic edges, or a sine wave
+channels 1|2        how many timer inputs
+n NUMBER|auto       periods in a window
+m NUMBER|auto       periods from one window to the next
+ppm NUMBER          how fast this board's crystal runs
+calibrate HZ        find that from a known frequency on channel 1
+status              show the settings and what is in use
+save                keep the settings, and start with them at power-up
+exit                go to the MicroPython prompt (so does Ctrl-C)
+help                this list"""
+
+_PLACES = {"ppm": 3, "calibrate": 9}  # decimal arguments become whole numbers of this many places
+
+
+def parse(line: str) -> "tuple[str, int | str]":
+    """The command and its argument ("" if it takes none). A ValueError holds the reply to a bad line."""
+    words = line.lower().replace("=", " ").split() or ["help"]
+    name = "help" if words[0] == "?" else words[0]
+    usages = {entry.split()[0]: entry[:20].strip() for entry in HELP.split("\n")}
+    if name not in usages:
+        nearest = min(sorted(usages), key=lambda known: _distance(name, known))
+        close = _distance(name, nearest) <= min(2, len(nearest) // 2) or nearest.startswith(name)
+        hint = f"did you mean '{usages[nearest]}'?" if close else "type 'help' for the list"
+        raise ValueError(f"there is no command '{name}'; {hint}")
+    usage = usages[name].split()
+    if len(words) == len(usage) == 1:
+        return name, ""
+    if len(words) == len(usage):
+        if name == "source":
+            return name, words[1]
+        if words[1] == "auto" and name in ("n", "m"):
+            return name, 0
+        value = _number(words[1], _PLACES.get(name, 0))
+        if value is not None and (value > 0 or name == "ppm"):
+            return name, value
+    raise ValueError(f"write it as '{usages[name]}'")
+
+
+def _number(text: str, places: int) -> "int | None":
+    """`text` times 10**places, or None if that is no whole number. No float is involved."""
+    sign = -1 if text[0] == "-" else 1
+    mantissa, _, exponent = (text[1:] if text[0] in "+-" else text).partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    if not (whole + fraction).isdigit() or (exponent and not (exponent.isdigit() and len(exponent) == 1)):
+        return None
+    value, remainder = divmod(int(whole + fraction) * 10 ** (places + int(exponent or "0")), 10 ** len(fraction))
+    return None if remainder and not places else sign * value
+
+
+def _distance(left: str, right: str) -> int:
+    """Letters to insert, delete or change."""
+    row = list(range(len(right) + 1))
+    for letter in left[:12]:
+        diagonal, row[0] = row[0], row[0] + 1
+        for column, other in enumerate(right, 1):
+            best = min(row[column] + 1, row[column - 1] + 1, diagonal + (letter != other))
+            diagonal, row[column] = row[column], best
+    return row[-1]

@@ -1,0 +1,106 @@
+"""The plain engine: `oszfm_kernel` itself behind the interface that the channels use. Slow, and it allocates."""
+
+import struct
+
+from oszfm_kernel import detector, wire
+from oszfm_kernel.estimate import Estimate
+from oszfm_kernel.gate import WRAP
+from oszfm_kernel.kernel import Kernel
+from oszfm_kernel.settings import Settings
+
+NAME = "python"
+
+# Core cycles, for planning what a board can keep up with. An estimate's cost includes sending it.
+EDGE_CYCLES = 45_000
+ESTIMATE_CYCLES = 250_000
+SAMPLE_CYCLES = 12_000
+
+BATCH = 16  # edges or samples to a call, so that the caller soon hears of a lapped ring
+
+seal = wire.seal
+
+
+def copy(buffer: bytearray, at: int, ticks: bytearray, start: int, count: int) -> None:
+    """Copy `count` 32-bit words, from index `start` on, to byte `at` of the buffer."""
+    buffer[at : at + 4 * count] = ticks[4 * start : 4 * (start + count)]
+
+
+class Fitter:
+    """Turns 32-bit edge times into estimates, which wait here until they are packed, taken or discarded."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._kernel = Kernel(settings)
+        self._waiting: list[Estimate] = []
+
+    def feed(self, ticks: bytearray, start: int, stop: int) -> int:
+        """Read words from index `start` on; return the index reached, which may fall short of `stop`."""
+        stop = min(stop, start + BATCH)
+        self._waiting += self._kernel.feed(struct.unpack_from(f"<{stop - start}I", ticks, 4 * start))
+        return stop
+
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def pack(self, buffer: bytearray, at: int) -> int:
+        """Move one or more estimates into an ESTIMATES payload at `at`; return its length."""
+        return wire.pack_estimates(buffer, at, self._waiting)
+
+    def take(self, most: int) -> list[Estimate]:
+        """The newest `most` estimates. The others are discarded."""
+        estimates, self._waiting = self._waiting[-most:], []
+        return estimates
+
+    def discard(self) -> None:
+        self._waiting = []
+
+    def resume(self, wraps: int, high: int) -> None:
+        """Forget the signal. The next edge comes less than a wrap after this time, whose low 16 bits are 0."""
+        self._kernel.resume(wraps << 32 | high << 16)
+
+    def skip(self, now: int) -> None:
+        """Pass over the sequence numbers of the windows that would have closed by `now`, and one more."""
+        kernel = self._kernel
+        if kernel.period:
+            kernel.sequence += max(now - kernel.time, 0) // (kernel.period * kernel.settings.m)
+        kernel.sequence = kernel.sequence + 1 & WRAP
+
+    def put_sequence(self, buffer: bytearray, at: int) -> None:
+        """Write the next estimate's sequence number."""
+        struct.pack_into("<I", buffer, at, self._kernel.sequence)
+
+    def put_checkpoint(self, buffer: bytearray, at: int) -> None:
+        """Write wire.GATE_STATE."""
+        gate = self._kernel
+        words = gate.sequence, gate.held or 0, gate.period, gate.anchor & WRAP
+        halves = 0, gate.strikes, gate.starts, gate.held is not None
+        struct.pack_into(wire.GATE_STATE, buffer, at, gate.time, gate.cycle, *(words + halves))
+
+
+class Detector:
+    """Turns 16-bit samples into edge times: after each `feed`, the first `count` words of `ticks`."""
+
+    def __init__(self, step: int, timeout: int) -> None:
+        self._detector = detector.Detector(step, timeout)
+        self.ticks = bytearray(4 * BATCH)
+        self.count = 0
+
+    def restart(self, time: int) -> None:
+        """Forget the signal. The next sample comes one step after `time`."""
+        self._detector = detector.Detector(self._detector.step, self._detector.timeout, time)
+
+    def feed(self, samples: bytearray, start: int, stop: int) -> int:
+        """Read samples from index `start` on; return the index reached, which may fall short of `stop`."""
+        stop = min(stop, start + 2 * BATCH)
+        edges = self._detector.feed(struct.unpack_from(f"<{stop - start}H", samples, 2 * start))
+        self.count = len(edges)
+        for index, edge in enumerate(edges):
+            struct.pack_into("<I", self.ticks, 4 * index, edge)
+        return stop
+
+    def take_clipped(self) -> bool:
+        """True if the signal has reached either end of the range since the last call."""
+        clipped, self._detector.clipped = self._detector.clipped, False
+        return clipped
+
+    def weak(self) -> bool:
+        return self._detector.weak

@@ -1,0 +1,57 @@
+"""The board's side of `oszfm verify`: edges or samples arrive as base64, and frames go back the same way."""
+
+import gc
+import time
+from binascii import a2b_base64, b2a_base64
+
+import pyb
+
+from oszfm_board.engines import load_engine
+from oszfm_board.usb import Port
+from oszfm_kernel import wire
+from oszfm_kernel.settings import Settings
+
+
+class Replay:
+    """With a `step`, the input is 16-bit samples for the detector; without, 32-bit edge times."""
+
+    def __init__(self, kernel: str, n: int, m: int, step: int = 0, timeout: int = 0) -> None:
+        self.engine = load_engine(kernel)
+        self._frame = bytearray(wire.MAX_FRAME)
+        self._detector = self.engine.Detector(step, timeout) if step else None
+        gc.collect()
+        try:
+            self._fitter = self.engine.Fitter(Settings(n, m))
+        except MemoryError:
+            raise ValueError(f"the board's memory cannot hold {n // m} open windows; lower N / M") from None
+        pyb.USB_VCP().init(flow=pyb.USB_VCP.RTS)  # make the host wait rather than lose its long lines
+
+    def feed(self, text: str) -> None:
+        data = a2b_base64(text)
+        detector = self._detector
+        if not detector:
+            self._fit(data, len(data) // 4)
+            return
+        start = 0
+        while start < len(data) // 2:
+            start = detector.feed(data, start, len(data) // 2)
+            if detector.count:  # the detector's own output is compared too
+                self.engine.copy(self._frame, wire.HEADER_SIZE, detector.ticks, 0, detector.count)
+                self._send(wire.TICKS, 4 * detector.count)
+            self._fit(detector.ticks, detector.count)
+
+    def _fit(self, ticks: "bytes | bytearray", count: int) -> None:
+        start = 0
+        while start < count:
+            start = self._fitter.feed(ticks, start, count)
+            while self._fitter.waiting():
+                self._send(wire.ESTIMATES, self._fitter.pack(self._frame, wire.HEADER_SIZE))
+
+    def _send(self, kind: int, length: int) -> None:
+        self.engine.seal(self._frame, 0, kind, length)
+        line = b2a_base64(memoryview(self._frame)[: length + wire.OVERHEAD])
+        with Port(pyb.USB_VCP.RTS) as vcp:
+            sent = vcp.write(line) or 0
+            while sent < len(line):
+                time.sleep_ms(1)
+                sent += vcp.write(line, sent, len(line) - sent) or 0

@@ -1,0 +1,47 @@
+"""Typing and printing over USB, without ever waiting for the other end."""
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_LONGEST_LINE = const(60)
+_CTRL_C = const(3)
+_ESCAPE = const(27)
+_BACKSPACES = (8, 127)
+_LINE_ENDS = (10, 13)
+
+
+class Terminal:
+    def __init__(self, vcp: "Any") -> None:
+        self._vcp = vcp
+        self.typed = ""  # the line so far
+        self._escaped = False  # inside the sequence that a cursor key sends
+
+    def say(self, text: str) -> None:
+        """What does not fit into USB's buffer, because nobody reads it, is dropped."""
+        self._vcp.write((text + "\n").replace("\n", "\r\n").encode())
+
+    def listen(self) -> str:
+        """Echo what has been typed; return a line once it is complete, else ""."""
+        for _ in range(_LONGEST_LINE):
+            received = self._vcp.read(1)
+            if not received:
+                break
+            byte = received[0]
+            if byte == _CTRL_C:  # it came while interrupts were off, as they are just after a reset
+                raise KeyboardInterrupt
+            if self._escaped or byte == _ESCAPE:
+                self._escaped = byte == _ESCAPE or chr(byte) in "[O;0123456789"
+            elif byte in _LINE_ENDS and self.typed:
+                line, self.typed = self.typed, ""
+                self.say("")
+                return line
+            elif byte in _BACKSPACES and self.typed:
+                self.typed = self.typed[:-1]
+                self._vcp.write(b"\b \b")
+            elif 32 <= byte < 127 and len(self.typed) < _LONGEST_LINE:
+                self.typed += chr(byte)
+                self._vcp.write(received)
+        return ""

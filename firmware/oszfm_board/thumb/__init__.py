@@ -1,0 +1,18 @@
+"""The Thumb-2 engine: what `oszfm_board.plain` does, with the same names and the same bits, much faster.
+
+MicroPython's assembler knows few instructions, and only on r0-r7. The others are written as raw opcodes,
+each with its mnemonic beside it; the tests disassemble every one.
+"""
+
+from oszfm_board.thumb.detector import Detector
+from oszfm_board.thumb.fitter import Fitter
+from oszfm_board.thumb.framing import copy, seal
+
+__all__ = ["Detector", "Fitter", "copy", "seal"]
+
+NAME = "thumb"
+
+# Core cycles, for planning what a board can keep up with. An estimate's cost includes sending it.
+EDGE_CYCLES = 11
+ESTIMATE_CYCLES = 1250
+SAMPLE_CYCLES = 45
