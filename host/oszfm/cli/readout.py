@@ -1,0 +1,64 @@
+"""What a person sees on stderr while a stream runs."""
+
+import math
+import shutil
+import sys
+
+from oszfm.cli.common import note
+from oszfm.link.faults import active_faults
+from oszfm.link.stream import Stream
+from oszfm.series import Series
+
+
+class Readout:
+    """In a terminal, one line that is rewritten. Anywhere, a message the first time a channel shows a fault."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._status = stream, stream.status
+        self._readings = ["waiting"] * len(stream.status.faults)
+        self._faults: list[list[str]] = [[] for _ in self._readings]
+        self._announced: set[tuple[int, str]] = set()
+        self._width = 0  # of the line on the screen
+
+    def show(self, batch: list[Series]) -> None:
+        for channel, series in enumerate(batch):
+            if len(series):
+                self._readings[channel] = _reading(series.frequency_hz[-1], series.u_frequency_hz[-1])
+        if self._stream.status is self._status:
+            return
+        self._faults, self._status = active_faults(self._status, self._stream.status), self._stream.status
+        for channel, faults in enumerate(self._faults):
+            if {"no_signal", "no_lock", "weak"} & set(faults):
+                self._readings[channel] = "--"
+            for fault in faults:
+                if (channel, fault) not in self._announced:
+                    self._announced.add((channel, fault))
+                    self.clear()
+                    note(f"channel {channel + 1} at {self._status.time_s:.1f} s: {fault.replace('_', ' ')}")
+        if sys.stderr.isatty():
+            self._draw()
+
+    def clear(self) -> None:
+        if self._width:
+            print("\r" + " " * self._width, end="\r", file=sys.stderr, flush=True)
+        self._width = 0
+
+    def _draw(self) -> None:
+        channels = [
+            f"{number}: {' '.join([reading, *faults])}"
+            for number, (reading, faults) in enumerate(zip(self._readings, self._faults, strict=True), 1)
+        ]
+        status = self._status
+        parts = [f"{status.time_s:6.1f} s", *channels, f"load {status.cpu_load:.0%}", f"lost {self._stream.lost}"]
+        line = "  ".join(parts).ljust(self._width)[: shutil.get_terminal_size().columns - 1]
+        self._width = len(line)
+        print("\r" + line, end="", file=sys.stderr, flush=True)
+
+
+def _reading(frequency_hz: float, u_hz: float) -> str:
+    if not math.isfinite(frequency_hz):
+        return "unsettled"
+    if not u_hz > 0:
+        return f"{frequency_hz:.9g} Hz"
+    decimals = max(1 - math.floor(math.log10(u_hz)), 0)
+    return f"{frequency_hz:.{decimals}f} ± {u_hz:.{decimals}f} Hz"

@@ -1,0 +1,36 @@
+"""Where the firmware's source files are, in a checkout or an installed wheel. None of them is imported."""
+
+import importlib.util
+from pathlib import Path
+
+OLDEST_MICROPYTHON = (1, 25)
+MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with single-precision floats
+
+
+def modules() -> dict[str, Path]:
+    """The kernel's and the firmware's files, by module name."""
+    found = {}
+    for package in "oszfm_kernel", "oszfm_board":
+        folder = _folder(package)
+        for path in sorted(folder.rglob("*.py")):
+            parts = (package, *path.relative_to(folder).with_suffix("").parts)
+            if "startup" not in parts:
+                found[".".join(parts).removesuffix(".__init__")] = path
+    return found
+
+
+def profiles() -> dict[str, Path]:
+    """The board profiles, by module name: `oszfm_` and the board's name in lower case."""
+    return {path.stem: path for path in sorted(_folder("oszfm_profiles").glob("*/oszfm_*.py"))}
+
+
+def startup_file(name: str) -> Path:
+    """Our `boot.py` or `main.py`."""
+    return _folder("oszfm_board") / "startup" / name
+
+
+def _folder(package: str) -> Path:
+    spec = importlib.util.find_spec(package)
+    if not spec or not spec.submodule_search_locations:
+        raise ImportError(f"{package} is missing from this installation")
+    return Path(next(iter(spec.submodule_search_locations)))

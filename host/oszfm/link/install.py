@@ -1,0 +1,154 @@
+"""Putting the firmware on a stock MicroPython board: compiled by mpy-cross, and copied by mpremote."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from oszfm.errors import OszfmError
+from oszfm.link import firmware
+from oszfm.link.mpy import compile_module
+from oszfm.link.ports import is_virtual, opened, resolve
+from oszfm.link.repl import Disconnected, Identity, Repl, connect
+
+PACKAGES = ("oszfm_kernel", "oszfm_board")
+STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
+COPY_TIMEOUT_S = 300
+WITHOUT = {
+    "boot.py": "add pyb.usb_mode('VCP') to it, or the computer's writes to the USB drive can stall a measurement",
+    "main.py": "for the serial console, end it with 'from oszfm_board import console; console.run()'",
+}
+
+# These two run on the board.
+READ_FILE = """
+def read(path):
+    try:
+        with open(path, "rb") as file:
+            return file.read(4096)
+    except OSError:
+        return b""
+"""
+REMOVE_TREE = """
+import os
+def remove(path):
+    try:
+        if os.stat(path)[0] & 0x4000:
+            for name in os.listdir(path):
+                remove(path + "/" + name)
+            os.rmdir(path)
+        else:
+            os.remove(path)
+    except OSError:
+        pass
+"""
+
+
+def install(port: str = "auto", *, replace: bool = False, report: Callable[[str], None] | None = None) -> None:
+    """A user's own boot.py and main.py are kept; with `replace`, they are backed up and replaced.
+
+    `report` hears what is done, a line at a time.
+    """
+    say = report or (lambda line: None)
+    device = port if is_virtual(port) else resolve(port)
+    with tempfile.TemporaryDirectory() as folder:
+        with opened(device) as serial:
+            repl = Repl(serial)
+            repl.enter()
+            identity = repl.identify()
+            profile = check_board(identity)
+            say(f"found {identity.board} with MicroPython {'.'.join(map(str, identity.micropython))}")
+            size = _compile(Path(folder, "lib"), profile)
+            if is_virtual(device):
+                say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
+                return
+            for name in WITHOUT:
+                if _clear_the_way(repl, name, replace, say):
+                    Path(folder, name).write_bytes(firmware.startup_file(name).read_bytes())
+            stale = [*PACKAGES, *(name + suffix for name in firmware.profiles() for suffix in (".py", ".mpy"))]
+            repl.run(REMOVE_TREE)
+            for name in stale:
+                repl.run(f"remove('/flash/lib/{name}')")
+        say(f"copying {size} bytes to /flash/lib")
+        _copy(device, Path(folder))
+
+    with connect(device) as repl:
+        repl.require_firmware()
+        repl.run("import os\nfrom oszfm_board import board, thumb\nboard.Board()\nos.sync()")
+        with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
+            repl.write(b"import machine\nmachine.reset()\x04")
+            repl.read()
+    say("installed; the board is restarting")
+
+
+def check_board(identity: Identity) -> str:
+    """The name of the board's profile."""
+    version = ".".join(map(str, identity.micropython))
+    if identity.micropython < firmware.OLDEST_MICROPYTHON:
+        oldest = ".".join(map(str, firmware.OLDEST_MICROPYTHON))
+        raise OszfmError(f"the board has MicroPython {version}; flash {oldest} or later from micropython.org")
+    profile = f"oszfm_{identity.board.lower()}"
+    if profile not in firmware.profiles():
+        known = ", ".join(name.removeprefix("oszfm_").upper() for name in firmware.profiles())
+        raise OszfmError(
+            f"there is no profile for the board {identity.board or '(unnamed)'}; use one of {known},"
+            " or add a profile as docs/boards.md shows"
+        )
+    if identity.mpy != firmware.MPY_VERSION:
+        raise OszfmError(
+            f"MicroPython {version} loads .mpy format {identity.mpy:#x}, not {firmware.MPY_VERSION:#x};"
+            " flash a version from 1.25 to 1.29, or install the source with mip"
+        )
+    return profile
+
+
+def is_users_own(text: bytes, name: str) -> bool:
+    """False for a start-up file that is missing, as MicroPython made it, or exactly ours."""
+    lines = text.decode("utf-8", "replace").splitlines()
+    if lines == firmware.startup_file(name).read_text("utf-8").splitlines():
+        return False
+    stock = not lines or lines[0].startswith(f"# {name} -- ")
+    return not stock or len(text) >= 4096 or any(_is_code(line.strip()) for line in lines)
+
+
+def _is_code(line: str) -> bool:
+    return bool(line) and not line.startswith("#") and line not in STOCK_LINES
+
+
+def _compile(lib: Path, profile: str) -> int:
+    size = 0
+    for name, source in (firmware.modules() | {profile: firmware.profiles()[profile]}).items():
+        parts = name.split(".") + ["__init__"] * (source.stem == "__init__")
+        target = lib.joinpath(*parts).with_suffix(".mpy")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        size += target.write_bytes(compile_module(source))
+    return size
+
+
+def _clear_the_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -> bool:
+    """True if our start-up file may be written."""
+    text = repl.evaluate(f"read('/flash/{name}')", READ_FILE)
+    if not (isinstance(text, bytes) and is_users_own(text, name)):
+        say(f"writing {name}, " + ("which turns the USB drive off" if name == "boot.py" else "the serial console"))
+        return True
+    if not replace:
+        say(f"keeping your {name}; {WITHOUT[name]} (or use --replace)")
+        return False
+    taken = str(repl.evaluate("' '.join(os.listdir('/flash')).lower()", "import os")).split()
+    backup = next(f"{name}.bak{number or ''}" for number in range(len(taken) + 1) if f"{name}.bak{number or ''}" not in taken)
+    repl.run(f"os.rename('/flash/{name}', '/flash/{backup}')")
+    say(f"your {name} is now {backup}; writing ours")
+    return True
+
+
+def _copy(device: str, folder: Path) -> None:
+    names = sorted(path.name for path in folder.iterdir())
+    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "fs", "cp", "-r", *names, ":/flash/"]
+    try:
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S)
+    except subprocess.TimeoutExpired:
+        raise OszfmError("the board stopped answering during the copy; reset it and install again") from None
+    if result.returncode:
+        complaint = (result.stderr.strip() or result.stdout.strip() or "no reason given").splitlines()[-1]
+        raise OszfmError(f"the copy failed ({complaint}); free some space on the board and install again")

@@ -1,0 +1,49 @@
+"""A thread that keeps a port drained. The board can hold only milliseconds of a fast stream."""
+
+import queue
+import threading
+
+from oszfm.link.repl import Disconnected, Repl
+
+MAX_READS = 4096  # waiting to be decoded: over a minute. Beyond that the board drops estimates, and counts them
+
+
+class Reader:
+    def __init__(self, repl: Repl) -> None:
+        self._repl = repl
+        self._reads: queue.Queue[bytes | None] = queue.Queue(MAX_READS)  # None: the port has gone
+        self._stopping = threading.Event()
+        self._gone = False
+        self._thread = threading.Thread(target=self._drain, daemon=True)
+        self._thread.start()
+
+    def take(self, most: int = 64) -> bytes:
+        """What has arrived, from at most so many reads. Raises `Disconnected` once nothing is left."""
+        if self._gone:
+            raise Disconnected
+        pieces = []
+        while len(pieces) < most and not self._reads.empty():
+            piece = self._reads.get()
+            if piece is None:
+                self._gone = True
+                break
+            pieces.append(piece)
+        return b"".join(pieces)
+
+    def idle(self) -> bool:
+        return self._reads.empty()
+
+    def close(self) -> None:
+        self._stopping.set()
+        while self._thread.is_alive():
+            while not self._reads.empty():  # it may be waiting for room
+                self._reads.get()
+            self._thread.join(0.05)
+
+    def _drain(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                if data := self._repl.read():
+                    self._reads.put(data)
+        except Disconnected:
+            self._reads.put(None)

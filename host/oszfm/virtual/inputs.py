@@ -1,0 +1,66 @@
+"""Signals to wire to a virtual board's pins. Time 0 is when the board's timebase starts."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+ADC_FULL_SCALE = 4095
+
+
+class Signal:
+    """A sine for the ADC, and its rising edges for a timer. The voltages are fractions of the ADC's range."""
+
+    amplitude = 0.4
+    offset = 0.5
+
+    def cycles(self, time_s: Floats) -> Floats:
+        raise NotImplementedError
+
+    def edges(self, start_s: float, stop_s: float, divider: int) -> Floats:
+        """The times of every `divider`-th edge after `start_s`, up to and including `stop_s`."""
+        raise NotImplementedError
+
+    def captures(self, start: int, stop: int, timer_hz: int, prescale: int, divider: int) -> bytes:
+        """What a 32-bit timer captures between two times in timer clocks."""
+        times = self.edges(start / timer_hz, stop / timer_hz, divider)
+        return ((times * timer_hz).astype(np.int64) // prescale).astype("<u4").tobytes()
+
+    def samples(self, first: int, interval: int, count: int, timer_hz: int) -> bytes:
+        """What a 12-bit ADC reads, with times in timer clocks."""
+        cycles = self.cycles((first + interval * np.arange(count)) / timer_hz)
+        level = np.clip(self.offset + self.amplitude * np.sin(2 * np.pi * cycles), 0, 1)
+        return np.round(level * ADC_FULL_SCALE).astype("<u2").tobytes()
+
+
+class Oscillator(Signal):
+    """A steady frequency in hertz, or a rising function that gives the phase in cycles at any times."""
+
+    def __init__(self, phase: float | Callable[[Floats], Floats], amplitude: float = 0.4, offset: float = 0.5) -> None:
+        self._phase, self.amplitude, self.offset = phase, amplitude, offset
+
+    def cycles(self, time_s: Floats) -> Floats:
+        return self._phase(time_s) if callable(self._phase) else self._phase * time_s
+
+    def edges(self, start_s: float, stop_s: float, divider: int) -> Floats:
+        first, last = self.cycles(np.array([start_s, stop_s])) // divider
+        if first == last:
+            return np.empty(0)
+        grid = np.linspace(start_s, stop_s, 4 + int(last - first) // 2)
+        return np.interp(divider * np.arange(first + 1, last + 1), self.cycles(grid), grid)
+
+
+class Edges(Signal):
+    """Rising edges at the given times, in seconds and in order."""
+
+    def __init__(self, times_s: ArrayLike) -> None:
+        self._times = np.asarray(times_s, np.float64)
+        self._numbers = np.arange(len(self._times), dtype=np.float64)
+
+    def cycles(self, time_s: Floats) -> Floats:
+        return np.interp(time_s, self._times, self._numbers)
+
+    def edges(self, start_s: float, stop_s: float, divider: int) -> Floats:
+        first, stop = np.searchsorted(self._times, [start_s, stop_s], "right")
+        return self._times[first + (divider - 1 - first) % divider : stop : divider]
