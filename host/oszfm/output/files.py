@@ -30,7 +30,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield Path(path)
             return
         target = Path(os.path.realpath(path))
-        draft = target.with_name(f".draft{os.getpid()}{target.suffix}")
+        draft = target.with_name(f".draft{os.getpid()}.{target.name[-50:]}")
         try:
             yield draft
             draft.replace(target)
