@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # a file's name may hold dollar signs
     "axes.grid": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -44,7 +43,8 @@ def drawing(path: PathLike, size: tuple[float, float], title: str = "") -> Itera
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(size, dpi=110, layout="constrained")
         if title:
-            figure.suptitle("".join(letter if letter.isprintable() else "?" for letter in title))
+            shown = "".join(letter if letter.isprintable() else "?" for letter in title)
+            figure.suptitle(shown, parse_math=False)  # a file's name may hold dollar signs
         yield figure
         with replacing(path) as draft:
             figure.savefig(draft, format=kind)

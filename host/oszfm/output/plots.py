@@ -13,7 +13,7 @@ from oszfm.motion import Collision, Measurement
 from oszfm.output.figures import drawing
 from oszfm.output.files import PathLike
 from oszfm.output.overview import Overview
-from oszfm.output.units import prefixed
+from oszfm.output.units import UNITS, prefixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Curves = Mapping[str, Floats]
 
-UNITS = {"velocity_m_s": "m/s", "displacement_m": "m", "acceleration_m_s2": "m/s²", "force_n": "N"}
+AGAINST_TIME = ("velocity_m_s", "displacement_m", "acceleration_m_s2")
 MEASURED, TRUE, FLAGGED = "tab:blue", "black", "tab:orange"
 DRAWN_ROWS = 10_000  # a longer record is drawn from its extremes
 MARKED_ROWS = 100  # a shorter one has a dot on each row
@@ -46,29 +46,30 @@ def plot(
     motion = measurement.velocity_m_s is not None
     with drawing(path, (11, 7.5) if motion else (10, 4), title) as figure:
         if not motion:
-            _frequency(figure.add_subplot(), _thinned(measurement), truth or {})
+            _frequency(figure.add_subplot(), thinned(measurement), truth or {})
             return
         grid = figure.add_gridspec(4, 2, width_ratios=(3, 2), height_ratios=(1.3, 1, 1, 1))
-        _frequency(figure.add_subplot(grid[0, :]), _thinned(measurement), truth or {})
+        _frequency(figure.add_subplot(grid[0, :]), thinned(measurement), truth or {})
         truth = _same_origin(truth or {}, measurement, impact)
         if impact:
             middle_s = impact.onset_s + impact.contact_s / 2
             measurement = measurement[np.abs(measurement.time_s - middle_s) < impact.contact_s]
-        rows = _thinned(measurement)
+        rows = thinned(measurement)
         truth = _within(truth, rows)
         panels = [figure.add_subplot(grid[row, 0]) for row in (1, 2, 3)]
-        for axes, name in zip(panels, UNITS, strict=False):
+        for axes, name in zip(panels, AGAINST_TIME, strict=True):
             _against_time(axes, name, rows, truth, last=axes is panels[-1])
             if impact:
                 contact_s = np.array([0, impact.contact_s]) + impact.onset_s
-                axes.axvspan(*_Time(rows).of(contact_s), color="0.93", zorder=0)
+                axes.axvspan(*_scale("time_s", rows).of(contact_s), color="0.93", zorder=0)
         _against_displacement(figure.add_subplot(grid[1:, 1]), rows, truth)
 
 
-class _Scale:
-    """An axis's unit, with a round offset taken off if the values differ only in their late digits."""
+class Scale:
+    """A column's unit on an axis, with a round offset taken off if the values differ only in late digits."""
 
-    def __init__(self, name: str, unit: str, values: Floats) -> None:
+    def __init__(self, column: str, values: Floats) -> None:
+        name, unit = column.partition("_")[0], UNITS[column]
         values = values[np.isfinite(values)]
         size, span = (float(np.abs(values).max()), float(np.ptp(values))) if len(values) else (0.0, 0.0)
         self._offset = 0.0
@@ -76,29 +77,19 @@ class _Scale:
             self._offset = round(float(np.median(values)), -math.ceil(math.log10(span)))
             size = float(np.abs(values - self._offset).max())
             name = f"{name} {'-' if self._offset > 0 else '+'} {abs(self._offset):.16g} {unit}"
-        self._factor, unit = self._prefixed(size, unit)
+        self._factor, unit = prefixed(min(size, 1) if unit == "s" else size, unit)  # never kiloseconds
         self.label = f"{name} ({unit})"
-
-    _prefixed = staticmethod(prefixed)
 
     def of(self, values: Floats) -> Floats:
         return (values - self._offset) / self._factor
 
 
-class _Time(_Scale):
-    def __init__(self, rows: Measurement) -> None:
-        super().__init__("time", "s", rows.time_s)
-
-    @staticmethod
-    def _prefixed(size: float, unit: str) -> tuple[float, str]:
-        return prefixed(min(size, 1), unit)  # nobody counts in kiloseconds
+def _scale(column: str, rows: Measurement) -> Scale:
+    return Scale(column, getattr(rows, column))
 
 
-def _scale(name: str, rows: Measurement) -> _Scale:
-    return _Scale(name.partition("_")[0], UNITS[name], getattr(rows, name))
-
-
-def _thinned(measurement: Measurement) -> Measurement:
+def thinned(measurement: Measurement) -> Measurement:
+    """Few enough rows to draw quickly, with every extreme among them."""
     overview = Overview(DRAWN_ROWS)
     overview.push(measurement)
     return overview.rows() or measurement
@@ -120,7 +111,7 @@ def _within(truth: Curves, rows: Measurement) -> Curves:
 
 
 def _frequency(axes: "Axes", rows: Measurement, truth: Curves) -> None:
-    time, scale = _Time(rows), _Scale("frequency", "Hz", rows.frequency_hz)
+    time, scale = _scale("time_s", rows), _scale("frequency_hz", rows)
     _curve(axes, "frequency_hz", rows, _within(truth, rows), scale)
     _shade(axes, rows, rows.flags & ~np.uint16(Flag.UNCOUNTED) != 0)
     axes.set_xlabel(time.label)
@@ -132,11 +123,11 @@ def _against_time(axes: "Axes", name: str, rows: Measurement, truth: Curves, las
     flags = rows.flags if name == "displacement_m" else rows.flags & ~np.uint16(Flag.UNCOUNTED)
     _shade(axes, rows, flags != 0)
     axes.tick_params(labelbottom=last)
-    axes.set_xlabel(_Time(rows).label if last else "")
+    axes.set_xlabel(_scale("time_s", rows).label if last else "")
 
 
-def _curve(axes: "Axes", name: str, rows: Measurement, truth: Curves, scale: _Scale) -> None:
-    time, values = _Time(rows), getattr(rows, name)
+def _curve(axes: "Axes", name: str, rows: Measurement, truth: Curves, scale: Scale) -> None:
+    time, values = _scale("time_s", rows), getattr(rows, name)
     x = time.of(rows.time_s)
     axes.plot(x, scale.of(values), ".-" if len(rows) < MARKED_ROWS else "-", color=MEASURED, label="measured")
     if (u := getattr(rows, f"u_{name}", None)) is not None:
@@ -154,7 +145,7 @@ def _shade(axes: "Axes", rows: Measurement, flagged: NDArray[np.bool_]) -> None:
     """Shade each flagged stretch, up to the good rows on either side."""
     if not flagged.any():
         return
-    x = _Time(rows).of(rows.time_s)
+    x = _scale("time_s", rows).of(rows.time_s)
     first, stop = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2).T
     left, right = x[np.maximum(first - 1, 0)], x[np.minimum(stop, len(x) - 1)]
     spans, height = list(zip(left, right - left, strict=True)), axes.get_xaxis_transform()

@@ -4,14 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from oszfm.output.units import prefixed, quantity
+from oszfm.output.summary import RANGES
+from oszfm.output.units import UNITS, prefixed, quantity
 
-MOTION = {
-    "velocity_m_s": "m/s",
-    "displacement_m": "m",
-    "acceleration_m_s2": "m/s²",
-    "force_n": "N",
-}
 IMPACT = {
     "onset_s": ("impact onset", "s"),
     "contact_s": ("contact time", "s"),
@@ -50,7 +45,8 @@ def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _motion(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, unit in MOTION.items():
+    for name in RANGES:
+        unit = UNITS[name]
         lowest, highest = result.get(f"min_{name}"), result.get(f"max_{name}")
         if lowest is not None and highest is not None:
             factor, multiple = prefixed(max(-lowest, highest), unit)

@@ -2,6 +2,14 @@
 
 import math
 
+UNITS = {
+    "time_s": "s",
+    "frequency_hz": "Hz",
+    "velocity_m_s": "m/s",
+    "displacement_m": "m",
+    "acceleration_m_s2": "m/s²",
+    "force_n": "N",
+}
 PREFIXES = dict(zip(range(-15, 10, 3), ("f", "p", "n", "µ", "m", "", "k", "M", "G"), strict=True))
 
 
