@@ -3,6 +3,15 @@
 from oszfm.motion.impact import Collision, find_impact
 from oszfm.motion.measurement import Measurement
 from oszfm.motion.optics import Optics
+from oszfm.motion.paper import with_paper_uncertainty
 from oszfm.motion.stream import MotionStream, measure
 
-__all__ = ["Collision", "Measurement", "MotionStream", "Optics", "find_impact", "measure"]
+__all__ = [
+    "Collision",
+    "Measurement",
+    "MotionStream",
+    "Optics",
+    "find_impact",
+    "measure",
+    "with_paper_uncertainty",
+]

@@ -10,7 +10,6 @@ from oszfm.motion.joining import HISTORY, cycles_between
 from oszfm.motion.rows import COUNTED, Rows, blank
 from oszfm.series import Series
 
-REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
 MAX_DOUBT = 0.5  # cycles; with more, a second whole number would fit as well
 MAX_MISS = 0.3  # cycles between the prediction and the nearest whole number
 
@@ -46,9 +45,7 @@ class CycleCounter:
 
     def _count(self, rows: Rows, series: Series, restarted: NDArray[np.bool_]) -> None:
         """Fill in `cycles` and `segment`."""
-        # Repairs that leave the edges far from the fit may have gained or lost a cycle.
-        slipping = (series.flags & Flag.UNSTEADY.value > 0) & (series.flags & REPAIRED > 0)
-        doubtful = slipping | np.isnan(series.frequency_hz)
+        doubtful = np.isnan(series.frequency_hz)  # such a window may have gained or lost a cycle
         rows["cycles"] = np.where(doubtful, np.nan, series.cycle)
         doubts = self._broken + np.cumsum(restarted | doubtful)
         trusted = np.flatnonzero(~doubtful)
