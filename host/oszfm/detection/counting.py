@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from oszfm.detection.bursts import BurstTwin
 from oszfm.detection.detector import Detector
 from oszfm.detection.samples import Floats
 from oszfm.detection.scatter import Scatter
@@ -45,8 +46,8 @@ def count(
 
 class _Counter:
     def __init__(self, waveform: Waveform, survey: Survey, detector: Detector, n: int, m: int) -> None:
-        self._twin = Twin(n, m)
-        self._scale = scale = ticks_per_unit(self._twin.settings, survey.longest)
+        self._scale = scale = ticks_per_unit(Settings(n, m), survey.longest)
+        self._twin = BurstTwin(n, m, detector.grid * scale) if detector.pauses else Twin(n, m)
         self._on_grid = detector.grid * scale > 1
         self._builder = SeriesBuilder(
             n,
@@ -68,6 +69,8 @@ class _Counter:
         fits = self._builder.decode(np.concatenate([*self._records, self._twin.flush()]))
         self._records.clear()
         variance, rough_variance = (v * self._scale**2 for v in scatter.around(fits["centre"] / self._scale))
+        if isinstance(self._twin, BurstTwin):
+            self._twin.vouch(fits)
         self._disown_noise(fits, rough_variance)
         self._builder.rehearse(fits)
         return self._builder.judge(fits, None if self._on_grid else variance + 1 / 12)
@@ -76,5 +79,6 @@ class _Counter:
         """Among the edges of noise, a few in a row are regular now and then."""
         n = self._builder.n
         if n < CHANCE_N:
-            orderly = (fits["squares"] < (n - 2) * (ORDER * fits["period"]) ** 2) & (n > 4)
+            allowed = ORDER * fits["period"] + self._builder.quantum / 2
+            orderly = (fits["squares"] < (n - 2) * allowed**2) & (n > 4 or isinstance(self._twin, BurstTwin))
             fits["flags"][(variance > (CHAOS * fits["period"]) ** 2) & ~orderly] |= Flag.UNSETTLED.value

@@ -12,6 +12,7 @@ class Detector(Protocol):
 
     name: str
     noise: EdgeNoise
+    pauses: bool  # the signal is clean, and comes in bursts
     grid: float  # what the edges are in effect rounded to, or 0
     interpolation: float  # the step across which a sine is taken for a straight line, or 0
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.detection import samples
+from oszfm.detection.bursts import BurstTwin, has_pauses
 from oszfm.detection.counting import Progress, ticks_per_unit
 from oszfm.detection.windows import SAMPLE_EDGES, suitable_n
 from oszfm.errors import OszfmError
@@ -16,7 +17,7 @@ from oszfm.readers.channels import EdgeList
 from oszfm.series import Fits, Series, SeriesBuilder
 from oszfm.twin import Twin
 from oszfm.twin.records import Records
-from oszfm_kernel.settings import MIN_PERIOD
+from oszfm_kernel.settings import MIN_PERIOD, Settings
 
 Counts = NDArray[np.int64]
 
@@ -49,11 +50,13 @@ class Listed:
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
         alike = np.abs(np.diff(intervals)) <= intervals[:, 1:] / 8 + 2 * (intervals[:, 1:] > 6)
         self.cycles = edges.length if alike.mean() > 0.7 else 0  # of a periodic signal
+        start = max(edges.length - SAMPLE_EDGES, 0) // 2
+        counts = edges.read(start, min(start + SAMPLE_EDGES, edges.length))
+        self._sample = (counts - counts[0]).astype(np.float64)
+        self._pauses = not tick_hz and has_pauses(self._sample, 1)
 
     def suitable_n(self) -> int:
-        start = max(self._edges.length - SAMPLE_EDGES, 0) // 2
-        counts = self._edges.read(start, min(start + SAMPLE_EDGES, self._edges.length))
-        return suitable_n((counts - counts[0]).astype(np.float64), self._edges.length)
+        return suitable_n(self._sample, self._quantum)
 
     def count(self, lengths: Sequence[int], m: int, progress: Progress) -> list[Series]:
         edges = self._edges
@@ -61,8 +64,8 @@ class Listed:
         start_s = float(edges.start_s + first * edges.unit_s)
         counters = []
         for n in lengths:
-            twin = Twin(n, m)
-            scale = self._scale(twin, last - first)
+            scale = self._scale(Settings(n, m), last - first)
+            twin = BurstTwin(n, m, max(scale, 1)) if self._pauses else Twin(n, m)
             tick_hz, quantum = float(Fraction(scale) / edges.unit_s), self._quantum * scale
             builder = SeriesBuilder(n, m, tick_hz, start_s=start_s, quantum=max(quantum, 1))
             counters.append(_Counter(twin, builder, scale, quantum))
@@ -74,16 +77,16 @@ class Listed:
             progress(start + len(counts), edges.length)
         return [counter.finish() for counter in counters]
 
-    def _scale(self, twin: Twin, span: int) -> float:
+    def _scale(self, settings: Settings, span: int) -> float:
         """Ticks to a count."""
         if self._own_ticks:
-            if MIN_PERIOD <= self._shortest and self._longest <= twin.settings.max_period:
+            if MIN_PERIOD <= self._shortest and self._longest <= settings.max_period:
                 return 1.0
             self.notes = [
-                f"a board needs {MIN_PERIOD} to {twin.settings.max_period} ticks to a period at this N, and "
+                f"a board needs {MIN_PERIOD} to {settings.max_period} ticks to a period at this N, and "
                 f"channel {self._edges.name} has {self._longest:.0f}; the ticks were rescaled"
             ]
-        return min(ticks_per_unit(twin.settings, self._longest), 2.0 ** (62 - span.bit_length()))
+        return min(ticks_per_unit(settings, self._longest), 2.0 ** (62 - span.bit_length()))
 
 
 class _Counter:
@@ -102,6 +105,8 @@ class _Counter:
     def finish(self) -> Series:
         self._take(self._twin.flush())
         fits = np.concatenate(self._fits)
+        if isinstance(self._twin, BurstTwin):
+            self._twin.vouch(fits)
         self._builder.rehearse(fits)
         return self._builder.judge(fits)
 

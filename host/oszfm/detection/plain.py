@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from oszfm.detection import samples
+from oszfm.detection.bursts import has_pauses
 from oszfm.detection.levels import find_levels
 from oszfm.detection.samples import Floats, averaged, read
 from oszfm.detection.survey import Survey
@@ -12,8 +15,7 @@ from oszfm.readers.channels import Waveform
 from oszfm.uncertainty import WHITE
 
 CHATTER_SNR = 300  # below this, a slow edge lingers in the noise
-AVERAGED_PERIOD = 24  # samples that are left when a slow and noisy signal has been averaged
-SHARP = 0.7  # of the swing within one sample: interpolation no longer tells where the edge was
+AVERAGED_PERIOD = 16  # samples that are left when a slow and noisy signal has been averaged
 
 
 class Plain:
@@ -26,8 +28,10 @@ class Plain:
         self._longest_rise = survey.longest / factor * 0.75
         reduced = replace(survey, longest=survey.longest / factor, noise=survey.noise / factor)
         self._levels = find_levels(self._waveform, reduced)
-        self.grid = float(factor) if survey.two_level and survey.steepness > SHARP else 0.0
+        self.grid = float(survey.sharp)
         self.interpolation = 0.0 if survey.two_level else float(factor)
+        self.sample = np.concatenate([edges for edges, _ in self.edges(*survey.example)])
+        self.pauses = has_pauses(self.sample, self.grid)
 
     def edges(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Floats, int]]:
         levels, factor = self._levels, self._factor

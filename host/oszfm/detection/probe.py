@@ -36,34 +36,39 @@ def probe(samples: Floats) -> Sighting | None:
     centred = samples - samples[present].mean()
     scale = np.abs(centred[present]).max()
     centred /= scale
-    spectrum = _Spectrum(np.where(present, centred, 0))
 
     ordered = np.sort(centred[present])
     for trim in len(ordered) // 50, 0:  # first without spikes; then narrow pulses count as well
         base, top = ordered[trim], ordered[-1 - trim]
         if crossings := _regular_crossings(centred, base, top):
-            period, cycles = crossings
-            swing = top - base
             break
+    spectrum = _Spectrum(np.clip(centred, 2 * base - top, 2 * top - base))
+    line = spectrum.strongest_line()
+    if crossings and line and line * crossings[0] > 5.5 * len(samples) and spectrum.share(line) > 0.25:
+        crossings = None  # they are those of a hum that the signal rides on
+    if crossings:
+        (period, cycles), swing = crossings, top - base
+    elif line:
+        period, cycles, swing = len(samples) / line, line, math.sqrt(8 * spectrum.power(line))
     else:
-        if (line := spectrum.strongest_line()) is None:
-            return None
-        period, cycles = len(samples) / line, line
-        swing = math.sqrt(8 * spectrum.power(line))
+        return None
 
     line = len(samples) / period
-    overtone = spectrum.overtone(line)
-    inner = np.abs(centred[present] - (base + top) / 2) < (top - base) / 4
-    rises = np.sort(np.diff(centred[present]))[-max(round(cycles), 1) :]
+    busy = min(period * (cycles + 2), len(ordered))
+    two_level = bool(crossings) and period > 4.05 and 5 * _inner(centred, base, top) < busy
+    overtone = 1 if two_level else spectrum.overtone(line)
+    steps = np.sort(np.diff(centred[present]))
+    # The harmonics of sharp edges fold over the whole spectrum, but between the edges there is only noise.
+    noise = (np.median(np.abs(steps)) / 0.6745) ** 2 / 2 if two_level else spectrum.white_variance()
     return Sighting(
         period=period * overtone,
         cycles=cycles / overtone,
         swing=swing * scale,
         clarity=spectrum.clarity(line / overtone),
-        noise=spectrum.white_variance() * scale**2,
+        noise=float(noise * scale**2),
         crossed=bool(crossings) and overtone == 1,
-        two_level=bool(crossings) and period > 4.5 and _is_two_level(centred[present], inner, period, cycles),
-        steepness=float(np.median(rises) / swing),
+        two_level=two_level,
+        steepness=float(np.median(steps[-max(round(cycles), 1) :]) / swing),
         overtone=overtone,
     )
 
@@ -74,17 +79,19 @@ def _regular_crossings(samples: Floats, base: float, top: float) -> tuple[float,
     intervals = np.diff(np.concatenate((trigger.feed(samples), trigger.finish())))
     if len(intervals) < 2 or top == base:
         return None
-    tolerance = min(0.02 * len(intervals), 0.15) * intervals[1:] + 1 / (1 + 8 / intervals[1:])
+    sharp = 10 * _inner(samples, base, top) < len(samples)  # such edges are rounded to a sample
+    tolerance = min(0.02 * len(intervals), 0.15) * intervals[1:] + (1.1 if sharp else 0.2)
     alike = np.abs(np.diff(intervals)) <= tolerance
     if alike.mean() < (0.7 if len(alike) > 8 else 1):
         return None
-    period = float(np.median(intervals[1:][alike]))
+    usual = np.sort(intervals[1:][alike])[alike.sum() // 2]
+    period = float(intervals[np.abs(intervals - usual) <= 0.3 * usual].mean())
     return (period, alike.sum() + 1.0) if period >= SHORTEST_PERIOD else None
 
 
-def _is_two_level(samples: Floats, inner: Floats, period: float, cycles: float) -> bool:
-    """A sine spends a third of each period in the inner half of its swing, and much more if it pauses."""
-    return bool(inner.sum() < 0.2 * min(period * (cycles + 2), len(samples)))
+def _inner(samples: Floats, base: float, top: float) -> int:
+    """How many samples lie in the inner half of the swing. For a sine it is a third of them."""
+    return int(np.count_nonzero(np.abs(samples - (base + top) / 2) < (top - base) / 4))
 
 
 class _Spectrum:
@@ -92,11 +99,16 @@ class _Spectrum:
 
     def __init__(self, samples: Floats) -> None:
         taper = np.hanning(len(samples) + 1)[:-1]
-        self._bins = np.abs(np.fft.rfft(samples * taper)) ** 2 * 2 / (len(samples) * (taper @ taper))
+        self._bins = (
+            np.abs(np.fft.rfft(np.nan_to_num(samples) * taper)) ** 2 * 2 / (len(samples) * (taper @ taper))
+        )
 
     def power(self, line: float) -> float:
         reach = 2 + int(line / 50)  # a frequency that changes spreads the line
         return float(self._bins[max(round(line) - reach, 1) : round(line) + reach + 1].sum())
+
+    def share(self, line: float) -> float:
+        return self.power(line) / float(self._bins.sum())
 
     def clarity(self, line: float) -> float:
         floor = min(self._floors(round(line), 256), default=0)
@@ -121,7 +133,7 @@ class _Spectrum:
             if (lower := round(line / order)) >= 6:
                 peak = lower - 1 + int(self._bins[lower - 1 : lower + 2].argmax())
                 offset = np.average(np.arange(-1, 2), weights=self._bins[peak - 1 : peak + 2] + 1e-30)
-                in_tune = abs((peak + offset) * order - line) < 0.3 * order + 0.02 * line
+                in_tune = abs((peak + offset) * order - line) < 0.3 * order + 0.005 * line
                 strong = self.power(peak) > FUNDAMENTAL_SHARE * self.power(line)
                 if in_tune and strong and self._prominent(peak):
                     return order

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from oszfm.detection.bursts import has_silences
 from oszfm.detection.counting import Progress, count
 from oszfm.detection.detector import Detector
 from oszfm.detection.plain import Plain
@@ -12,7 +13,7 @@ from oszfm.detection.ridge import REACH
 from oszfm.detection.samples import Floats, excerpt
 from oszfm.detection.survey import survey
 from oszfm.detection.tracking import Tracking, shortest_window
-from oszfm.detection.windows import SAMPLE_EDGES, USUAL_N, suitable_n
+from oszfm.detection.windows import SHORT_N, USUAL_N, suitable_n
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
@@ -20,7 +21,7 @@ from oszfm.series import Series
 from oszfm_kernel.settings import MAX_N
 
 DETECTORS = ("auto", "plain", "tracking")
-CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter, which would blur its bursts
+CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter
 HOPELESS_CLARITY = 15  # below this, crossings are noise unless many samples can be averaged
 WORTHWHILE = 0.9  # the filter must bring the uncertainty down to this share
 
@@ -50,14 +51,16 @@ class Sampled:
     def suitable_n(self) -> int:
         n = 0
         for name in self._candidates:
-            n = max(n, suitable_n(self._some_edges(name), self.cycles))
+            fitting = suitable_n(self._some_edges(name), float(self.survey.sharp))
+            if name == "tracking" or self.survey.crossed or fitting > SHORT_N:  # else it is chance
+                n = max(n, fitting)
             if n == USUAL_N:
                 break
-        return max(n, self.shortest_n) if self.shortest_n < self.cycles / 2 else n
+        return max(n, self.shortest_n) if 2 < self.shortest_n < self.cycles / 2 else n
 
     def edges(self, n: int) -> Floats:
         """In samples."""
-        return np.concatenate([edges for edges, _ in self._make(self.detector, n).edges()] or [np.empty(0)])
+        return _all_edges(self._make(self.detector, n))
 
     def count(self, lengths: Sequence[int], m: int, progress: Progress) -> list[Series]:
         """A series for each of these lengths, shortest first, by the detector that does best."""
@@ -83,26 +86,22 @@ class Sampled:
         return self._plain if name == "plain" else Tracking(self.waveform, self.survey, n)
 
     def _promising(self) -> list[str]:
+        """The detectors worth a try. A filter would blur bursts, and might carry on through their pauses."""
         found = self.survey
         if found.two_level and found.crossed and found.snr > CLEAN_SNR:
             return ["plain"]
         if not found.crossed and (found.clarity < HOPELESS_CLARITY or found.overtone > 1 or found.snr < 2):
             return ["tracking"]
+        if found.crossed and (self._plain.pauses or has_silences(self._plain.sample)):
+            return ["plain"]
         return ["plain", "tracking"]
 
     def _some_edges(self, name: str) -> Floats:
         """From where the survey saw the signal."""
-        found, length = self.survey, self.waveform.length
-        span = min(round(SAMPLE_EDGES * found.period), length)
-        start = min(max(found.example - span // 4, 0), length - span)
-        if name == "tracking":
-            part = excerpt(self.waveform, start, start + span)
-            batches = Tracking(
-                part, found, max(shortest_window(found), min(USUAL_N, int(self.cycles)))
-            ).edges()
-        else:
-            batches = self._plain.edges(start, start + span)
-        return np.concatenate([edges for edges, _ in batches] or [np.empty(0)])
+        if name == "plain":
+            return self._plain.sample
+        n = max(shortest_window(self.survey), min(USUAL_N, int(self.cycles)))
+        return _all_edges(Tracking(excerpt(self.waveform, *self.survey.example), self.survey, n))
 
     def _filter_helps(self, plain: Series, tracking: Series) -> bool:
         """If it yields clearly more of the record; or less noise, and loses no more than its own length."""
@@ -118,3 +117,7 @@ class Sampled:
         period = self.waveform.rate_hz / series.frequency_hz
         plausible = (period > self.survey.shortest / REACH) & (period < self.survey.longest * REACH)
         return series[plausible & (series.flags & Flag.UNSTEADY.value == 0)]
+
+
+def _all_edges(detector: Detector) -> Floats:
+    return np.concatenate([edges for edges, _ in detector.edges()] or [np.empty(0)])

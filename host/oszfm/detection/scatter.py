@@ -14,6 +14,7 @@ FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 GROUP = 32  # differences that share a median
 POOL = np.array([1.0, 2, 2, 2, 1])  # weights of the groups around a window
 OUTLIER = 50  # times the median square: a gap or a step, not noise
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
 FEWEST = 48  # differences; with fewer the residuals know better
 
 
@@ -37,28 +38,33 @@ class Scatter:
         full = max(len(means) - 4, 0) // GROUP * GROUP
         self._means = means[full:]
         if full:
-            self._groups.append(_summarise(means[: full + 4], GROUP))
+            self._groups.append(self._summarise(means[: full + 4], GROUP))
 
     def around(self, times: Floats) -> tuple[Floats, Floats]:
-        """An edge's variance at these times, or NaN; and the median's view of it, which outliers sway too."""
-        rest = [_summarise(self._means, len(self._means) - 4)] if len(self._means) >= 4 + GROUP // 4 else []
-        centre, median, total, count = np.concatenate(self._groups + rest, axis=1)
+        """An edge's variance at these times, or NaN; and a rough one that leaves no outlier out."""
+        left = len(self._means) - 4
+        rest = [self._summarise(self._means, left)] if left >= GROUP // 4 else []
+        centre, rough, total, count = np.concatenate(self._groups + rest, axis=1)
         if count.sum() < FEWEST:
             return np.full(len(times), np.nan), np.full(len(times), np.nan)
 
-        # A group that is far noisier than both neighbours' neighbours is no guide to them, nor they to it.
-        near = np.clip(np.arange(len(centre))[:, None] + np.arange(-2, 3), 0, len(centre) - 1)
-        ratio = (median[near] + 1e-300) / (median[:, None] + 1e-300)
-        weights = POOL * ((ratio < OUTLIER) & (ratio > 1 / OUTLIER))
-        pooled = (weights * total[near]).sum(axis=1) / (weights * count[near]).sum(axis=1)
+        # A group that is far noisier than another is no guide to it, nor the other way round.
+        near = np.arange(len(centre))[:, None] + np.arange(len(POOL))
+        total, count = np.pad(total, 2)[near], np.pad(count, 2)[near]
+        mean = total / np.maximum(count, 1)
+        own = mean[:, 2:3]
+        weights = POOL * ((mean <= OUTLIER * own) & (own <= OUTLIER * mean))
+        count = (weights * count).sum(axis=1)
+        pooled = (weights * total).sum(axis=1) / np.where(count >= FEWEST, count, np.nan)
         group = np.searchsorted((centre[1:] + centre[:-1]) / 2, times)
-        return pooled[group] / self._gain, median[group] / 0.455 / self._gain
+        return pooled[group] / self._gain, rough[group] / MEDIAN_SQUARE / self._gain
 
-
-def _summarise(means: Floats, size: int) -> Floats:
-    """For each group of differences: its time, the median square, and the sum and count of the others."""
-    squares = (np.diff(means, 4) ** 2).reshape(-1, size)
-    median = np.sort(squares, axis=1)[:, size // 2]
-    usual = squares <= OUTLIER * median[:, None]
-    centre = (means[2:-2:size] + means[1 + size :: size]) / 2
-    return np.stack((centre, median, (squares * usual).sum(axis=1), usual.sum(axis=1)))
+    def _summarise(self, means: Floats, size: int) -> Floats:
+        """For each group: its time, the median square, and the sum and count of the squares that are noise."""
+        squares = np.sort((np.diff(means, 4) ** 2).reshape(-1, size), axis=1)
+        period = np.diff(means)[: squares.size].reshape(-1, size).min(axis=1, keepdims=True) / self._block
+        whole = squares < period**2  # the others span a missing edge, or a gap
+        typical = np.take_along_axis(squares, whole.sum(axis=1, keepdims=True) // 2, axis=1)
+        noise = whole & (squares <= OUTLIER * typical)
+        centre = (means[2:-2:size] + means[1 + size :: size]) / 2
+        return np.stack((centre, squares[:, size // 2], (squares * noise).sum(axis=1), noise.sum(axis=1)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from oszfm.detection.probe import Sighting, probe
 from oszfm.detection.samples import Floats, averaged, blocks, excerpt, read
+from oszfm.detection.windows import SAMPLE_EDGES
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -16,7 +17,9 @@ LONG_EXCERPT = 1 << 16  # for a line that the short ones cannot lift out of the 
 EXCERPTS = 12  # at each scale
 ZOOM = 8  # from one scale to the next
 BLOCK = 2048  # samples whose range shows where something happens
+SHARP = 0.7  # of the swing within one sample
 FEWEST_SAMPLES = 12
+AMPLE_CYCLES = 24  # in an excerpt; with fewer, a coarser scale may know better
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Survey:
     shortest: float  # period
     longest: float
     cycles: float  # an estimate for the whole record
-    example: int  # where an excerpt with the signal begins
+    example: tuple[int, int]  # start and stop of a stretch that has the signal
     middle: float  # of the samples' range
     swing: float
     clarity: float
@@ -36,6 +39,11 @@ class Survey:
     two_level: bool
     steepness: float
     overtone: float
+
+    @property
+    def sharp(self) -> bool:
+        """The edges are too steep for the samples to tell where between them they fell."""
+        return self.two_level and self.steepness > SHARP
 
     @property
     def snr(self) -> float:
@@ -54,11 +62,14 @@ class _Scale:
         return float(values[round(quantile * (len(values) - 1))])
 
     @property
+    def period(self) -> float:
+        return self.typical("period") * self.factor
+
+    @property
     def merit(self) -> float:
-        """Strong beats weak, and much beats little; but a signal beats a larger drift that is far slower."""
-        cycles = sum(sighting.cycles for sighting in self.sightings)
-        share = len(self.sightings) / self.tried * min(cycles / 8, 1)
-        return self.typical("swing") ** 2 * share / (self.typical("period") * self.factor) ** 0.7
+        """Strong beats weak, and much beats little; but fast beats slow, lest drift win, and fine beats coarse."""
+        share = len(self.sightings) / self.tried * min(self.typical("cycles") / AMPLE_CYCLES, 1)
+        return float(self.typical("swing") ** 2 * share / self.period**0.7 / self.factor**0.15)
 
 
 def survey(waveform: Waveform) -> Survey:
@@ -74,31 +85,34 @@ def survey(waveform: Waveform) -> Survey:
             scales.append(scale)
             if (
                 scale.typical("swing") > np.nanmax(highs) / 3 - np.nanmin(lows) / 3
-                and scale.typical("cycles") > 8
+                and scale.typical("cycles") > AMPLE_CYCLES
             ):
                 break
     if not scales:
         raise OszfmError(_absence(waveform))
 
     best = max(scales, key=lambda scale: scale.merit)
-    period = best.typical("period") * best.factor
+    period = best.period
+    finest = min((s for s in scales if 0.5 < s.period / period < 2), key=lambda scale: scale.factor)
     seen = sum(sighting.cycles for sighting in best.sightings)
     looked_at = min(best.tried * EXCERPT * best.factor, waveform.length)
     start = best.starts[len(best.starts) // 2]
-    close_up = read(waveform, start, min(start + EXCERPT * best.factor, start + 8 * EXCERPT, waveform.length))
+    close_up = read(waveform, start, min(start + LONG_EXCERPT, waveform.length))
+    span = min(round(SAMPLE_EDGES * period), waveform.length)
+    example_start = min(max(start - span // 4, 0), waveform.length - span)
     return Survey(
         period=period,
         shortest=best.typical("period", 0) * best.factor,
         longest=best.typical("period", 1) * best.factor,
-        cycles=min(seen / looked_at, 1 / best.typical("period", 0) / best.factor) * waveform.length,
-        example=start,
+        cycles=float(min(seen / looked_at, 1 / best.typical("period", 0) / best.factor)) * waveform.length,
+        example=(example_start, example_start + span),
         middle=float(np.nanmedian(lows + highs)) / 2,
         swing=best.typical("swing"),
         clarity=best.typical("clarity", 0.25),
-        noise=max(best.typical("noise", 0.25) * (best.factor == 1), _fastest_noise(close_up, period)),
+        noise=finest.typical("noise", 0.25) if finest.factor == 1 else _fastest_noise(close_up),
         crossed=bool(best.typical("crossed")),
         two_level=bool(best.typical("two_level")),
-        steepness=best.typical("steepness") if best.factor == 1 else _steepness(close_up, best),
+        steepness=finest.typical("steepness") if finest.factor == 1 else _steepness(close_up, finest),
         overtone=best.typical("overtone"),
     )
 
@@ -154,11 +168,11 @@ def _look(waveform: Waveform, factor: int, size: int, ranges: Floats) -> _Scale:
     return _Scale(factor, count, starts, sightings)
 
 
-def _fastest_noise(samples: Floats, period: float) -> float:
+def _fastest_noise(samples: Floats) -> float:
     """The variance that shows from sample to sample, where the signal itself is far too slow to."""
     bends = np.abs(np.diff(samples.astype(np.float64), 2))
     bends = bends[np.isfinite(bends)]
-    return float(np.median(bends) / 0.6745) ** 2 / 6 if period > 100 and len(bends) else 0.0
+    return float(np.median(bends) / 0.6745) ** 2 / 6 if len(bends) else 0.0
 
 
 def _steepness(samples: Floats, scale: _Scale) -> float:

@@ -36,10 +36,12 @@ class Tracking:
     """The filter is as wide as the noise allows, and never so narrow that a window of `n` would notice."""
 
     name = "tracking"
-    grid = interpolation = 0.0
+    pauses = False
+    interpolation = 0.0
 
     def __init__(self, waveform: Waveform, survey: Survey, n: int) -> None:
         self._waveform, self._survey = waveform, survey
+        self.grid = float(survey.sharp)
         cutoff = max(NARROWEST / n, survey.clarity / (2 * AMPLE_SNR))  # in carrier frequencies
         frame = max(min(1.5 * AMPLE_SNR / survey.clarity, NARROWEST / cutoff), FEWEST_FRAME_PERIODS)
         self._ridge = ridge = follow_ridge(waveform, survey, frame)
@@ -81,7 +83,7 @@ class Tracking:
         baseband = self._mix_down(low, high, guide, frequency)
         positions = np.arange(low + reach, high - reach + 1) * cell
 
-        sound = self._sound(positions, np.abs(baseband), reach)
+        sound = self._sound(positions, np.abs(baseband), (2 * reach + CELLS) // 3)
         turns = np.nan_to_num(np.angle(baseband) / math.tau)
         turns[1:] -= np.cumsum(np.rint(np.diff(turns)))
         phase = np.maximum.accumulate(np.convolve(guide, self._phase_filter, "valid") + turns)
@@ -105,11 +107,12 @@ class Tracking:
         return np.convolve(means, self._lowpass, "valid")
 
     def _sound(self, positions: NDArray[np.intp], envelope: Floats, reach: int) -> NDArray[np.bool_]:
-        """Where the carrier is there throughout the filter's span."""
+        """Where the carrier is there throughout the filter's weightier part."""
         ridge = self._ridge
         frame = np.rint(np.interp(positions, ridge.centre, np.arange(len(ridge.centre)))).astype(np.intp)
         snr = self._snr[frame]
-        dip = np.clip(1 - 5 / np.sqrt(snr + 1e-9), 0.1, 0.5)  # as deep as noise alone never goes
+        noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
+        dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
         fine = ridge.present[frame] & (snr > WORKABLE_SNR * 0.7) & (envelope > dip * ridge.amplitude[frame])
         faults = np.cumsum(np.pad(~fine, (reach + 1, reach)))
         return np.asarray(faults[2 * reach + 1 :] == faults[: len(fine)])

@@ -1,0 +1,6 @@
+"""From a file or an array to frequency and motion, in one call. See docs/detection.md."""
+
+from oszfm.analysis.pipeline import analyze
+from oszfm.analysis.result import Analysis
+
+__all__ = ["Analysis", "analyze"]
