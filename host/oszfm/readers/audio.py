@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.columns import CHUNK, Column
+from oszfm.readers.entries import Stated, sample_entries
 from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
-from oszfm.readers.tables import Series, Stated, sample_entries
+from oszfm.readers.tables import Series
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {
@@ -26,6 +27,9 @@ _NUMBER_TYPES = {
     "DOUBLE": ("float64", 0, "float64"),
 }
 _DECODED = ("float32", 0, "float32")
+_LONGEST_HEADER = 1024
+_OPEN_ENDED = (0x7FFFFFFF, 0xFFFFFFFF)
+"""Sizes that a recorder states when it cannot go back to write the true one."""
 _STATED_SIZE = re.compile(r"^\s*(?:data|SSND|Riff size|riff) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
 
 
@@ -41,11 +45,15 @@ def read_audio(job: Job) -> Contents:
                     "the samples' encoding is not supported; save as PCM or float WAV"
                 ) from error
             raise
+    if not sound.frames and job.size > _LONGEST_HEADER:
+        raise OszfmError(
+            "the header counts no samples, as when a recording is not closed; repair it in a sound editor"
+        )
     if not sound.frames:
         raise OszfmError("the sound file is empty after its header; record or copy it again")
     check_channels(sound.channels)
     for stated, actual in _STATED_SIZE.findall(sound.extra_info)[:1]:
-        if int(stated) > int(actual):
+        if int(stated) > int(actual) and int(stated) not in _OPEN_ENDED:
             job.note(f"the file is truncated: it has {actual} of the {stated} bytes that its header states")
     asked, shift, own = _NUMBER_TYPES.get(sound.subtype, _DECODED)
     lock = threading.Lock()

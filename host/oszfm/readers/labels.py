@@ -35,7 +35,7 @@ INTERVAL_KEYS = (
     r"sampl(?:e|ing).?(?:interval|period)|(?:time|t|x|wf).?(?:interval|inc(?:r|rement)?|step)|increment"
     r"|delta.?[xt]|(?:h|signal)resolution|abtastintervall|interval|dt|ts"
 )
-START_KEYS = r"[tx].?(?:0|start|org|origin|zero)|start(?:.?time)?|wf_start_offset"
+START_KEYS = r"[tx].?(?:0|start|org|origin|zero)|start(?:.?time)?|wf_start_offset|hoffset"
 
 
 def _words(label: str) -> str:
@@ -67,7 +67,7 @@ def unit_in(label: str) -> str:
     """Return the unit in a label such as `Time (ms)`, `t / ms`, `time_ms` or `Second`, or ''."""
     bracketed: list[str] = _BRACKETED.findall(label)
     words = re.findall(r"[^\W\d_]+", _words(label))
-    if len(words) > 1 and not is_time_name(label) and "/" not in label:
+    if len(words) > 1 and not is_time_name(label) and "/" not in label and words[-2] != "in":
         words = []  # the last word of `Channel H` is no unit
     if re.search(r"(?<![^\W\d_])(?:[^\W\dt]|mm|cm|km|rad|deg)/", label):
         words = []  # nor is that of `m/s`

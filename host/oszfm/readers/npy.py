@@ -8,10 +8,11 @@ import numpy as np
 
 from oszfm.errors import OszfmError
 from oszfm.readers.columns import Column, check_real
+from oszfm.readers.entries import Stated, edge_entry, sample_entries
 from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series, Stated, edge_entry, is_even, sample_entries
+from oszfm.readers.tables import Series, is_even
 from oszfm.readers.variables import Variable, variable_entries
 
 if TYPE_CHECKING:

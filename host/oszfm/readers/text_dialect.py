@@ -31,6 +31,7 @@ class Dialect:
         if self.separator is None:
             quoted = '"' in line
             return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if quoted else line.split()
+        line = line.replace(" -> ", self.separator, 1)  # after the time stamp of Arduino's serial monitor
         if '"' in line:
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
@@ -55,7 +56,7 @@ class Dialect:
 
     @cached_property
     def _number(self) -> re.Pattern[str]:
-        groups = "".join(set(".,") - set(self.marks)) + " '\u2019"
+        groups = "".join(set(".,") - set(self.marks)) + "'\u2019" + ("" if self.separator == "," else " ")
         whole = rf"(?:[0-9]+|[1-9]\d?\d?(?P<group>[{groups}])\d{{3}}(?:(?P=group)\d{{3}})*)"
         bare_point = r"|\." if "." in self.marks else ""
         decimals = rf"[{self.marks}][0-9]+"
@@ -71,11 +72,16 @@ def find_dialect(head: list[str], decimal: str | None) -> Dialect:
     candidates = [
         Dialect(separator, mark)
         for separator in _SEPARATORS
-        if separator is None or 2 * sum(separator in line for line in probes) >= len(probes)
+        if separator is None or 4 * sum(separator in line for line in probes) >= len(probes)
         for mark in decimal or ".,"
         if mark != separator or any('"' in line for line in probes)
     ]
-    best = max(candidates, key=lambda dialect: sum(_digits_read(dialect, line) for line in probes))
+
+    def merit(dialect: Dialect) -> float:
+        """Splitting at blanks loses empty cells, so it has to be clearly better."""
+        return sum(_digits_read(dialect, line) for line in probes) * (1 if dialect.separator else 0.8)
+
+    best = max(candidates, key=merit)
     if decimal:
         return best
     if best.separator in (",", None) and (pairs := _comma_pairs(lines)):

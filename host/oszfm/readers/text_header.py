@@ -8,10 +8,22 @@ from oszfm.readers.text_layout import Layout
 from oszfm.readers.text_settings import is_setting
 
 _HEADER_ROWS = 4
+_SOURCES = re.compile(r"\W*(?:source|trace ?name|channel ?(?:data|name))\b", re.I)
 
 
 def find_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[str]]:
     """Return each data column's name and unit, either of which may be ''."""
+    names, units = _nearest_labels(preamble, layout)
+    if len(set(names)) < len(names) or not any(names):
+        # A row of the preamble may tell the channels apart where the header does not.
+        for row in (_labels(line, layout) for line in preamble if _SOURCES.match(line)):
+            if row:
+                pairs = zip(names, row, strict=True)
+                return [old if _SOURCES.match(new) else new for old, new in pairs], units
+    return names, units
+
+
+def _nearest_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[str]]:
     lines = [line for line in preamble if re.search(r"\w", line)][-_HEADER_ROWS:]
     rows: list[list[str]] = []
     for line in reversed(lines):
@@ -23,12 +35,11 @@ def find_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[st
     if not rows:
         return blank, blank
     # Some loggers put symbols or remarks between the names and the units or data.
-    timed = next((row for row in reversed(rows) if is_time_name(row[0]) and not row[0].endswith(":")), None)
+    timed = [row for row in rows if len(row) > 1 and is_time_name(row[0]) and not row[0].endswith(":")]
     if not _is_units(rows[0], rows[1:]):
-        has_unit = timed and len(timed) > 1 and unit_in(timed[0])
-        names = timed if timed and has_unit and not is_time_name(rows[0][0]) else rows[0]
+        names = timed[0] if timed and unit_in(timed[0][0]) and not unit_in(rows[0][0]) else rows[0]
         return names, [unit_in(name) for name in names]
-    names = timed or rows[min(1, len(rows) - 1)]
+    names = timed[-1] if timed else rows[min(1, len(rows) - 1)]
     return names, [unit_in(cell) or cell or unit_in(name) for cell, name in zip(rows[0], names, strict=True)]
 
 
@@ -58,7 +69,7 @@ def _labels(line: str, layout: Layout) -> list[str] | None:
 
 def _readings(line: str, dialect: Dialect, width: int) -> list[list[str]]:
     """Split a header line, which is often a comment and not always separated as the data are."""
-    line = re.sub(r"^ *(?:[#%;!]+|//) *(?=[^\s,;])", "", line) if not line.startswith(";") else line
+    line = re.sub(r"^ *(?:[#%!]+|//) *(?=[^\s,;])", "", line)
     others = [Dialect(separator, ".").split(line) for separator in "\t;,"]
     others.append(re.split(r"\s{2,}", line.strip()))
     others.append(Dialect(None, ".").split(re.sub(r"\s+(?=[(\[/])|(?<=/)\s+|(?<=[Cc]hannel) ", "", line)))

@@ -40,15 +40,18 @@ def find_layout(head: list[str], dialect: Dialect) -> Layout:
     block = _Block(["".join(_kind(cell, dialect) for cell in row) for row in rows])
     first = block.first_row()
     if first is None or numbered[first][0] > HEADER_LINES:
+        doubt = f"none within the limit of {HEADER_LINES} header lines" if len(head) > HEADER_LINES else ""
         raise OszfmError(
-            f"there is no table of numbers, or none within the limit of {HEADER_LINES} header lines; "
+            f"there is no table of numbers, or {doubt or 'it is too short'}; "
             "export the samples as columns, or give --dtype if the file is raw binary"
         )
     if first == 0 and _numbers_its_columns(rows[:3], dialect):
         first = 1
-    columns = block.columns(first)
-    check_channels(len(columns))
     data = [row for index, row in enumerate(rows) if index >= first and block.is_data(index)]
+    columns = block.columns(first)
+    if first:
+        columns = sorted(columns + _empty_but_named(rows[first - 1], data, columns))
+    check_channels(len(columns))
     return Layout(dialect, numbered[first][0], columns, data, block.margin)
 
 
@@ -56,6 +59,12 @@ def _kind(cell: str, dialect: Dialect) -> str:
     if not cell:
         return _EMPTY
     return _NUMBER if dialect.number(cell) is not None or is_clock(cell) else _TEXT
+
+
+def _empty_but_named(header: list[str], data: list[list[str]], columns: list[int]) -> list[int]:
+    """Return the channels between others that have no samples yet. Dropping one would renumber the rest."""
+    named = (index for index, name in enumerate(header) if name and columns[0] < index < columns[-1])
+    return [index for index in named if not any(index < len(row) and row[index] for row in data)]
 
 
 def _numbers_its_columns(rows: list[list[str]], dialect: Dialect) -> bool:
@@ -78,7 +87,8 @@ class _Block:
     def __init__(self, shapes: list[str]) -> None:
         self._shapes = shapes
         counts = Counter(shape.rstrip() for shape in shapes if _NUMBER in shape)
-        usual = max(counts, key=lambda shape: counts[shape] * shape.count(_NUMBER) ** 0.5, default="")
+        # Settings, which start with a label, may outnumber the rows of a short record.
+        usual = max(counts, key=lambda shape: counts[shape] * (1 if shape[0] == _TEXT else 5), default="")
         self._anchors = [index for index, kind in enumerate(usual) if kind == _NUMBER]
         self.margin = usual.startswith(_EMPTY + _NUMBER)
         self._labelled = _TEXT in usual
@@ -107,13 +117,15 @@ class _Block:
         return first if share > 0.5 or enough == _RUN else None
 
     def columns(self, first: int) -> list[int]:
-        """Return the columns with numbers, but for a few that each follow a label: those are settings."""
+        """Return the columns with numbers, but for a few that each have a label: those are settings."""
         shapes = [self._shapes[row] for row in self._rows(first) if self.is_data(row)]
         numbers, labelled = Counter[int](), Counter[int]()
         for shape, count in Counter(shapes).items():
             for match in re.finditer(_NUMBER, shape):
                 numbers[match.start()] += count
-                labelled[match.start()] += count * shape.endswith(_TEXT, 0, match.start())
+                labelled[match.start()] += count * (
+                    _TEXT in shape[max(match.start() - 1, 0) : match.end() + 1]
+                )
         return sorted(
             column
             for column, count in numbers.items()

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
+from oszfm.readers.entries import Stated, reciprocal
 from oszfm.readers.labels import INTERVAL_KEYS, RATE_KEYS, START_KEYS, hertz_per, is_time_name, seconds_per
-from oszfm.readers.tables import Stated, reciprocal
 from oszfm.readers.text_dialect import Dialect
 
 _LENGTH_KEYS = r"record.?length"
@@ -33,7 +33,7 @@ def find_settings(lines: list[str], dialect: Dialect) -> Stated:
     units = [match[1] for line in lines if (match := _TIME_UNIT.search(line)) and seconds_per(match[1])]
     return Stated(
         rate_hz=rates[0] if agreed else None,
-        start_s=next(_values(lines, START_KEYS, interval, dialect), 0.0),
+        start_s=next(filter(None, _values(lines, START_KEYS, interval, dialect)), 0.0),
         time_unit=units[0] if units else "",
         length=next(_values(lines, _LENGTH_KEYS, lambda _: 1.0, dialect), None),
     )
@@ -42,8 +42,10 @@ def find_settings(lines: list[str], dialect: Dialect) -> Stated:
 def is_setting(cells: list[str], dialect: Dialect) -> bool:
     """Tell whether a row is a label and its values, as opposed to names some of which are numbers."""
     keys = "|".join((RATE_KEYS, INTERVAL_KEYS, START_KEYS, _LENGTH_KEYS))
-    if re.match(rf"(?:{keys})\b\W*?[:= ]\s*[-+.\d]", cells[0], re.I):
+    if re.match(rf"(?:{keys})\b\W*?[:= ]\s*[-+.\d]", " ".join(cells[:2]), re.I):
         return True
+    if len(cells) == 1:
+        return ":" in cells[0]
     values = [cell for cell in cells[1:] if cell]
     if not values or any(dialect.number(cell) is None for cell in values):
         return False
@@ -76,7 +78,7 @@ def _values(
             cells = Dialect(separator, ".").split(quote + rest) if separator else [rest]
             value = _VALUE.match(cells[0]) if cells else None
             number = _number(value[1], dialect) if value else None
-            if not value or number is None:
+            if not value or number is None or not abs(number) < 1e30:
                 continue
             next_cell = cells[1] if len(cells) > 1 and size_of(cells[1]) else ""
             unit = value[2] or key["key_unit"] or key["suffix"] or next_cell

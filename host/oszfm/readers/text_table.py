@@ -10,17 +10,10 @@ from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
 from oszfm.readers.decimal_times import MOST_DECIMALS, DecimalTimes
 from oszfm.readers.edge_times import exact_edges
+from oszfm.readers.entries import edge_entry, logic_entries, sample_entries
 from oszfm.readers.job import Contents, Entry, Job
 from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
-from oszfm.readers.tables import (
-    Series,
-    edge_entry,
-    is_index,
-    logic_entries,
-    rises,
-    sample_entries,
-    split_table,
-)
+from oszfm.readers.tables import Series, is_index, rises, split_table
 from oszfm.readers.text_dialect import find_dialect
 from oszfm.readers.text_header import find_labels
 from oszfm.readers.text_layout import Layout, find_layout

@@ -64,6 +64,8 @@ def find_axis(job: Job, stamps: Column) -> Axis:
         return replace(line, remark=uneven if deviation > 0.1 * line.step else "")
 
     step, jitter = _usual_step(stamps)
+    if step < 1e-9 * line.step:
+        raise _too_uneven(line)
     slots, jumps, misfit = _count_slots(job, stamps, step)
     # One long step may be rounding or a lost row. Rounding makes many.
     if deviation <= 0.75 * _last_digit(stamps) and repeats + jumps > 3:
@@ -184,10 +186,13 @@ def _last_digit(stamps: Column) -> float:
     largest = np.abs(ends).max()
     decade = int(np.floor(np.log10(largest * (1 - 1e-12))))
     top = ends[np.abs(ends) >= 10.0**decade].astype(np.float64)
-    for power in range(decade, decade - 15, -1):
-        if np.all(np.abs(top - np.rint(top / 10.0**power) * 10.0**power) <= 1e-15 * largest):
-            return max(10.0**power, float(np.spacing(largest)))
-    return float(np.spacing(largest))
+    powers = (10.0**power for power in range(decade, decade - 15, -1))
+    digit = next((p for p in powers if np.all(np.abs(top - np.rint(top / p) * p) <= 1e-15 * largest)), 0.0)
+    # Many instruments compute their stamps in single precision, then print more digits than that has.
+    single = 2.0 ** (np.floor(np.log2(largest)) - 23)
+    top = top[np.abs(top) >= single * 2**23]
+    was_single = np.all(np.abs(top - np.rint(top / single) * single) <= 0.51 * digit)
+    return float(digit + (single if was_single else np.spacing(largest)))
 
 
 def _too_uneven(line: Axis) -> OszfmError:

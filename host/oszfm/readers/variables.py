@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from oszfm.errors import OszfmError
 from oszfm.readers.columns import Column
+from oszfm.readers.entries import Stated, edge_entry, reciprocal, sample_entries
 from oszfm.readers.job import Entry, Job
 from oszfm.readers.labels import (
     INTERVAL_KEYS,
@@ -19,7 +20,7 @@ from oszfm.readers.labels import (
     unit_in,
 )
 from oszfm.readers.limits import check_channels
-from oszfm.readers.tables import Series, Stated, edge_entry, is_index, reciprocal, rises, sample_entries
+from oszfm.readers.tables import Series, is_index, rises
 
 _SHORT = 16
 """Beside a longer array, one of fewer values than this holds settings."""

@@ -71,6 +71,8 @@ def test_wav_options_and_faults(load, refusal):
     assert "leave out --edges" in refusal(content, edges=True)
     assert "leave out --dtype" in refusal(content, dtype="int16")
     assert "empty" in refusal(content[:44])
+    assert "not closed" in refusal(content[:40] + bytes(4) + content[44:])
+    assert not load(content[:40] + b"\xff" * 4 + content[44:]).notes
     assert "truncated" in refusal(content[:30])
 
 

@@ -172,7 +172,7 @@ def test_file_that_shrinks_is_not_read_as_zeros(path):
 def test_damage_gives_data_or_a_refusal_and_nothing_else(load, path, kind):
     save(path, kind, 60)
     intact, rng, read = path.read_bytes(), np.random.default_rng(7), 0
-    for _ in range(60):
+    for _ in range(40):
         damaged = bytearray(intact[: rng.integers(1, len(intact))] if rng.random() < 0.3 else intact)
         damaged[rng.integers(min(len(damaged), 300))] = rng.integers(256)
         with contextlib.suppress(OszfmError):

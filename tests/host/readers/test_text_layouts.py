@@ -71,6 +71,20 @@ LAYOUTS = {
         "Zeit;Kanal A;Kanal B\n(µs);(V);(mV)\n\n" + rows("{us:.2f};{a};{b}").replace(".", ","),
         ["Kanal A", "Kanal B"],
     ),
+    "more settings than rows": (
+        "".join(f"Setting {i},{i}.5,1\n" for i in range(300)) + "ms,u,v\n" + rows("{ms:.1f},{a},{b}"),
+        ["u", "v"],
+    ),
+    "names in the preamble": (
+        'Channel Data,CH 1,CH 2\nScale =,0.1,2\n"Time (s)","Voltage (V)","Voltage (V)"\n' + PLAIN,
+        ["CH 1", "CH 2"],
+    ),
+    "paired columns under settings": (
+        "Source,CH1,Source,CH2,\nSampling Period,5e-4,Sampling Period,5e-4,\nWaveform Data,,Waveform Data,,\n"
+        + rows("{t:e},{a},{t:e},{b},"),
+        ["CH1", "CH2"],
+    ),
+    "unit after in": ("in ms,C1 in V,C2 in V\n" + rows("{ms:.3E},{a},{b}"), ["C1 in V", "C2 in V"]),
     "comments": (
         "#Acquisition\n#Sample rate: 2000Hz\n#Level: 1.65 V\n\nTime (s),Channel 1 (V),Channel 2 (V)\n"
         + PLAIN,
@@ -88,6 +102,14 @@ LAYOUTS = {
     "empty time column": (LABVIEW + rows("\t{a}\t{b}").replace(".", ","), ["In", "Out"]),
     "index before time": (",t/ms,x,y\n" + rows("{i},{ms:.1f},{a},{b}"), ["x", "y"]),
     "unnamed index before time": (rows("{i} {t:.4f} {a} {b}"), ["1", "2"]),
+    "index last": (
+        "CH1,CH2,X,Increment,Start\nVolt,Volt,Sequence,5e-04,-5e-02\n" + rows("{a},{b},{i}"),
+        ["CH1", "CH2"],
+    ),
+    "settings before their labels": (
+        rows("{t:.4f},{a},{b},,{side}", ["200,Points", "0.5,Scale"]),
+        ["1", "2"],
+    ),
     "time last": ("x,y,elapsed_us\n" + rows("{a},{b},{us:.0f}"), ["x", "y"]),
     "unnamed time last": (rows("{a},{b},{t:.4f}"), ["1", "2"]),
     "aligned columns": (
@@ -171,6 +193,14 @@ def test_times_without_a_signal_are_named_as_the_cause(refusal):
     assert "no signal" in refusal("Time (s),CH1\n" + rows("{t:.4f},"))
 
 
+def test_channel_that_starts_late_keeps_its_place(load):
+    late, early = load(
+        "t (s),a,b\n" + "".join(f"{i},{i if i > 2400 else ''},7\n" for i in range(2500))
+    ).channels
+    assert np.isnan(late.values[:2401]).all()
+    assert (late.values[-1], early.values[0]) == (2499, 7)
+
+
 def test_fewer_rows_than_stated_are_noted(load):
     assert "200 of the 1000 rows" in load("Record Length,1000\nTIME,a,b\n" + PLAIN).notes
 
@@ -179,6 +209,7 @@ def test_fewer_rows_than_stated_are_noted(load):
     ("content", "cause"),
     [
         ("Time,CH1\n", "no table of numbers"),
+        ("Time,CH1\n0,1\n", "too short"),
         (" \n\n", "no table of numbers"),
         ("Dear Ann,\nthe 2 runs of 3 May are in box 14.\n", "no table of numbers"),
         ("remark\n" * 2100 + PLAIN, "limit of 2000 header lines"),
@@ -186,7 +217,7 @@ def test_fewer_rows_than_stated_are_noted(load):
         ((",".join(["0.25"] * 300) + "\n") * 5, "limit of 256"),
         (",".join(["0.25"] * 3000), "limit of 256"),
     ],
-    ids=["header only", "blank", "prose", "long preamble", "long line", "wide", "one row"],
+    ids=["header only", "one sample", "blank", "prose", "long preamble", "long line", "wide", "one row"],
 )
 def test_file_without_a_usable_table_is_refused(refusal, content, cause):
     assert cause in refusal(content, rate_hz=1)

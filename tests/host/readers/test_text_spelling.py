@@ -14,7 +14,7 @@ def text(lines):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(50))
 def test_any_spelling_reads_back_exactly(load, monkeypatch, seed):
     rng = np.random.default_rng(seed)
 

@@ -40,6 +40,20 @@ def test_odd_rate_is_not_rounded_beyond_the_stamps_precision(load, seed):
     assert channel.start_s == pytest.approx(5, abs=1e-9)
 
 
+@pytest.mark.parametrize("form", ["{:.7e}", "{:.9e}", "{}"])
+@pytest.mark.parametrize("delay", [0.01, 0.02])
+def test_stamps_computed_in_single_precision(load, form, delay):
+    (channel,) = load(table((delay + np.arange(N) / 1e9).astype(np.float32).tolist(), form=form)).channels
+    assert_array_equal(channel.values, WAVE)
+    assert channel.rate_hz == pytest.approx(1e9, rel=1e-4)
+
+
+def test_serial_monitor_log(load):
+    lines = (f"12:00:{i / 100:06.3f} -> {500 + i % 7},{600 + i % 9}\n" for i in range(N))
+    first, second = load("".join(lines)).channels
+    assert (first.rate_hz, first.values[6], second.values[8]) == (100, 506, 608)
+
+
 def test_jitter_is_averaged_out(load):
     file = load(table((np.arange(N) + np.random.default_rng(1).uniform(-0.2, 0.2, N)) / 403.7))
     assert_array_equal(file.channels[0].values, WAVE)
