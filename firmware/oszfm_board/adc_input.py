@@ -33,31 +33,27 @@ _SURVEY_SWING = const(64)  # as oszfm_kernel.detector.MIN_SWING, which need not 
 class AdcChannel(Channel):
     detector: "Detector"
     source: "AdcInput"
+    _edges = 0
 
-    def poll(self) -> None:
-        ring, detector, fitter, sink = self.ring, self.detector, self.fitter, self.sink
-        remaining = ring.remaining()
-        if not remaining:
-            return
-        stop = ring.size - remaining
-        if stop == ring.position and not ring.intact():
-            self.recover(wire.LAPPED)
-            return
-        while ring.position != stop:
-            start = ring.position
-            if not ring.release(detector.feed(ring.buffer, start, stop if stop > start else ring.size)):
-                self.recover(wire.LAPPED)
-                return
-            self.edges += detector.count
-            start = 0
-            while start < detector.count:
-                reached = fitter.feed(detector.ticks, start, detector.count)
-                if sink.tracing:
-                    sink.on_ticks(self, detector.ticks, start, reached)
-                if fitter.waiting():
-                    self.fruitless = -self.edges
-                    sink.on_estimates(self)
-                start = reached
+    def read(self, start: int, stop: int) -> bool:
+        detector, fitter, sink = self.detector, self.fitter, self.sink
+        if not self.ring.release(detector.feed(self.ring.buffer, start, stop)):
+            return False
+        self._edges += detector.count
+        start = 0
+        while start < detector.count:
+            reached = fitter.feed(detector.ticks, start, detector.count)
+            if sink.tracing:
+                sink.on_ticks(self, detector.ticks, start, reached)
+            if fitter.waiting():
+                sink.on_estimates(self)
+            start = reached
+        return True
+
+    def take_edge_count(self) -> int:
+        super().take_edge_count()  # which counts samples here
+        edges, self._edges = self._edges, 0
+        return edges
 
     def overran(self) -> bool:
         return bool(mem32[self.source.status] >> reg.ADC_SR_OVR & 1)
@@ -70,15 +66,15 @@ class AdcChannel(Channel):
         self.source.pacer.start()
         self.detector.restart(clock.high << 16 | clock.low)
 
-    def diagnose(self) -> int:
-        state, clipped = super().diagnose(), self.detector.take_clipped()
+    def diagnose(self, edges: int) -> int:
+        state, clipped = super().diagnose(edges), self.detector.take_clipped()
         if state != wire.TOO_FAST and self.detector.weak():
             return wire.WEAK
         return wire.CLIPPED if clipped and state == MEASURING else state
 
 
 class AdcInput:
-    def __init__(self, board: Board, clock: Clock, buffers: list[bytearray]) -> None:
+    def __init__(self, board: Board, clock: Clock, buffers: list[memoryview]) -> None:
         profile = board.profile
         self._board, self._clock = board, clock
         self._ring = Ring(buffers[0], 2, 2, profile.ADC_STREAM, 0)

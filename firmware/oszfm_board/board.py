@@ -40,6 +40,7 @@ def _installed_profiles() -> list[str]:
         except OSError:
             continue
         for file in files:
-            if file.startswith("oszfm_") and file.endswith("py"):
-                names.append(file[len("oszfm_") : file.index(".")].upper())
+            name = file.split(".")[0]
+            if name.startswith("oszfm_") and name not in ("oszfm_board", "oszfm_kernel"):
+                names.append(name[len("oszfm_") :].upper())
     return sorted(names)

@@ -17,9 +17,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_LARGEST_RING = const(32768)  # bytes
-_SMALLEST_RING = const(4096)
-_SPARE_HEAP = const(14000)  # for the fitters, and for whoever reads the estimates
+_SMALLEST_RING = const(4096)  # bytes
+_SPARE_HEAP = const(3000)  # for whoever reads the estimates
+_FITTER_BYTES = const(2000)
 _WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
 _CTRL_C = const(3)
 
@@ -54,7 +54,7 @@ class Capture:
             raise self._too_deep() from None
         gc.collect()
         self._input.start(self.plan)
-        self._inspected_at = time.ticks_ms()
+        self.period_end = time.ticks_add(time.ticks_ms(), wire.STATUS_PERIOD_MS)
 
     def stop(self) -> None:
         micropython.kbd_intr(-1)  # a second Ctrl-C must not leave the DMA writing to a heap that is let go
@@ -65,37 +65,49 @@ class Capture:
         finally:
             micropython.kbd_intr(_CTRL_C)
 
-    def poll(self) -> bool:
-        """Work through the rings. True once in every status period, when the channels' states are new."""
-        now = time.ticks_ms()
-        elapsed_ms = time.ticks_diff(now, self._inspected_at)
-        due = elapsed_ms >= wire.STATUS_PERIOD_MS
-        if due and not self.clock.read():  # nobody polled for so long that the rings' times are ambiguous
-            for channel in self.channels:
-                channel.recover(wire.LAPPED)
+    def poll(self) -> None:
+        """Work through the rings, and inspect the channels if that is due."""
+        elapsed_ms = self.begin_period() if time.ticks_diff(time.ticks_ms(), self.period_end) >= 0 else 0
         for channel in self.channels:
             channel.poll()
-            if due:
+            if elapsed_ms:
                 channel.inspect(elapsed_ms)
-        if due:
-            self._inspected_at = now
-        return due
 
-    def _allocate_rings(self) -> list[bytearray]:
+    def begin_period(self) -> int:
+        """Read the clock and start the next status period. Returns how many milliseconds the last one took."""
+        now = time.ticks_ms()
+        elapsed_ms = time.ticks_diff(now, self.period_end) + wire.STATUS_PERIOD_MS
+        self.period_end = time.ticks_add(now, wire.STATUS_PERIOD_MS)
+        if not self.clock.read():  # nobody polled for so long that the rings' times are ambiguous
+            for channel in self.channels:
+                channel.recover(wire.LAPPED)
+        return elapsed_ms
+
+    def _allocate_rings(self) -> list[memoryview]:
+        """As large as the heap allows, once there is room for everything that comes after them."""
         request = self.request
-        gc.collect()
         depth = request.n // request.m if request.m else 0
-        share = (gc.mem_free() - _SPARE_HEAP) // request.channels - 2 * _WINDOW_BYTES * depth
-        for size in range(min(share, _LARGEST_RING) & -1024, _SMALLEST_RING - 1, -1024):
+        gc.collect()
+        try:  # one fitter more than the channels, because making one takes twice its size for a moment
+            kept = [bytearray((request.channels + 1) * (_FITTER_BYTES + _WINDOW_BYTES * depth))]
+        except MemoryError:
+            raise self._too_deep() from None
+        largest = min((gc.mem_free() - _SPARE_HEAP) // request.channels, self.engine.RING_BYTES) & -512
+        for size in range(largest, _SMALLEST_RING - 1, -512):
             try:
-                return [bytearray(size) for _ in range(request.channels)]
+                rings = memoryview(bytearray(size * request.channels))
             except MemoryError:  # the free memory lies in pieces
-                gc.collect()
+                continue
+            kept.clear()
+            return [rings[at : at + size] for at in range(0, len(rings), size)]
+        kept.clear()
         raise self._too_deep()
 
     def _too_deep(self) -> ValueError:
         gc.collect()
-        deepest = ((gc.mem_free() - _SPARE_HEAP) // self.request.channels - _SMALLEST_RING) // (2 * _WINDOW_BYTES)
+        channels = self.request.channels
+        share = (gc.mem_free() - _SPARE_HEAP - channels * _SMALLEST_RING) // (channels + 1)
+        deepest = (share - _FITTER_BYTES) // _WINDOW_BYTES * 2 // 3  # the heap is never in one piece
         if deepest < 2:
             return ValueError("too little memory is free; reset the board")
         return ValueError(f"the board's memory holds about {deepest} open windows; keep N / M below that")

@@ -1,9 +1,11 @@
 """One input's way from its ring to its estimates, and the record of what went wrong on it."""
 
+from array import array
+
 from micropython import const
 
 from oszfm_board.plan import Plan
-from oszfm_board.ring import Ring
+from oszfm_board.ring import CONSUMED, POSITION, Ring
 from oszfm_board.timers import Clock
 from oszfm_kernel import wire
 from oszfm_kernel.settings import MIN_PERIOD
@@ -33,14 +35,14 @@ class Sink:
 
 
 class Channel:
-    """Subclasses move the data, in `poll`. Only recovery from a fault allocates."""
+    """Only recovery from a fault allocates."""
 
     def __init__(self, number: int, ring: Ring, fitter: "Fitter", clock: Clock, plan: Plan, sink: Sink) -> None:
         self.number, self.ring, self.fitter, self.sink = number, ring, fitter, sink
         self.state = MEASURING
-        self.counts = [0] * len(wire.FAULTS)
-        self.edges = 0  # since the last inspection
-        self.fruitless = 0  # edges since the last estimate
+        self.counts = array("I", (0 for _ in wire.FAULTS))
+        self._sequence = 0  # as the last inspection found it
+        self._fruitless = 0  # edges since an inspection last found new estimates
         self._clock, self._plan = clock, plan
         self._strain = 0  # rises with every loss of data, and falls with every inspection
         self._patience_ms = 3 * (plan.period_ms(number) or 500) + wire.STATUS_PERIOD_MS
@@ -50,7 +52,27 @@ class Channel:
 
     def poll(self) -> None:
         """Work through all that the ring holds."""
+        ring = self.ring
+        stop = ring.size - ring.remaining()
+        if stop == ring.size:  # the DMA has lost its clock, which the next inspection will mend
+            return
+        start = ring.cursor[POSITION]
+        intact = start != stop or ring.intact()
+        while intact and start != stop:
+            intact = self.read(start, stop if stop > start else ring.size)
+            start = ring.cursor[POSITION]
+        if not intact:
+            self.recover(wire.LAPPED)
+
+    def read(self, start: int, stop: int) -> bool:
+        """Work through some of these slots and release them. False if they had been overwritten."""
         raise NotImplementedError
+
+    def take_edge_count(self) -> int:
+        """Edges since the last call."""
+        cursor = self.ring.cursor
+        edges, cursor[CONSUMED] = cursor[CONSUMED], 0
+        return edges
 
     def overran(self) -> bool:
         """True if the peripheral has lost a value since the last call."""
@@ -77,7 +99,8 @@ class Channel:
         """Update `state`. Call it every status period, just after reading the clock."""
         if not self.ring.keep_clocked() or self.overran():
             self.recover(wire.OVERRUN)
-        if self.edges:
+        edges = self.take_edge_count()
+        if edges:
             self._silent_ms = self._asleep_ms = 0
         else:
             self._silent_ms = min(self._silent_ms + elapsed_ms, self._patience_ms)
@@ -85,16 +108,16 @@ class Channel:
             if self._asleep_ms >= self._clock.quarter_ms:  # or the next edge's wrap count would be unknown
                 self._asleep_ms = 0
                 self._forget()
-        self.state = self.diagnose()
+        sequence, self._sequence = self._sequence, self.fitter.sequence(0)
+        self._fruitless = min(self._fruitless + edges, 1 << 20) if sequence == self._sequence else 0
+        self.state = self.diagnose(edges)
         if self.state != MEASURING:
             self.count(self.state)
-        self.fruitless = min(self.fruitless + self.edges, 1 << 20)
-        self.edges = 0
         self._strain = max(self._strain - 1, 0)
 
-    def diagnose(self) -> int:
-        unlocked = self.fruitless > 2 * self._plan.settings.n + 32
-        if self._strain > 2 or (unlocked and self.edges > self._most_edges):
+    def diagnose(self, edges: int) -> int:
+        unlocked = self._fruitless > 2 * self._plan.settings.n + 32
+        if self._strain > 2 or (unlocked and edges > self._most_edges):
             return wire.TOO_FAST
         if self._silent_ms == self._patience_ms:
             return wire.NO_SIGNAL

@@ -1,5 +1,7 @@
 """Frames waiting for USB. They are built in place, so that nothing is copied or allocated."""
 
+from array import array
+
 from micropython import const
 
 from oszfm_kernel.wire import HEADER_SIZE, MAX_FRAME, OVERHEAD
@@ -8,44 +10,47 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SIZE = const(6144)
+SIZE = const(5632)
+_TAIL = const(0)  # where the next frame goes
+_LIMIT = const(1)  # where the room for it ends
 
 
 class Outbox:
-    """A ring in which every frame lies in one piece. `send` owns the tail and `flush` the head."""
+    """A ring in which every frame lies in one piece. Senders move the tail; `flush` owns everything else."""
 
     def __init__(self, vcp: "Any", seal: "Any") -> None:
         self.buffer = bytearray(SIZE)
-        self._vcp, self._seal = vcp, seal
-        self._head = self._tail = 0
+        self.marks = array("H", (0, SIZE))
+        self._write, self._seal = vcp.write, seal
+        self._head = 0
         self._fold = 0  # where the data ends and goes on from 0; 0 while it is all in one piece
 
     def reserve(self) -> int:
         """Where to write the next payload, or 0 if there is no room for the largest."""
-        if self._fold:
-            if self._tail + MAX_FRAME > self._head:
-                return 0
-        elif self._tail + MAX_FRAME > SIZE:
-            if self._head < MAX_FRAME:
-                return 0
-            self._fold, self._tail = self._tail, 0
-        return self._tail + HEADER_SIZE
+        tail, limit = self.marks
+        return tail + HEADER_SIZE if tail + MAX_FRAME <= limit else 0
 
     def send(self, kind: int, length: int) -> None:
         """Queue the payload that was written where `reserve` said."""
-        self._seal(self.buffer, self._tail, kind, length)
-        self._tail += length + OVERHEAD
+        self._seal(self.buffer, self.marks[_TAIL], kind, length)
+        self.marks[_TAIL] += length + OVERHEAD
 
     def flush(self) -> bool:
         """Give USB what it will take at once. True if nothing is left."""
-        while True:
-            end = self._fold or self._tail
-            if end > self._head:
-                self._head += self._vcp.write(self.buffer, self._head, end - self._head) or 0
-                if self._head < end:
-                    return False
+        marks, head = self.marks, self._head
+        end = self._fold or marks[_TAIL]
+        if end > head:
+            head += self._write(self.buffer, head, end - head) or 0
+        if head == end:
             self._head = 0
             if not self._fold:
-                self._tail = 0
+                marks[_TAIL] = 0
                 return True
-            self._fold = 0
+            self._fold, marks[_LIMIT] = 0, SIZE
+            return self.flush()
+        self._head = head
+        if not self._fold and head > SIZE - end:  # there is more room at the front than at the back
+            self._fold, marks[_TAIL] = end, 0
+        if self._fold:
+            marks[_LIMIT] = head
+        return False

@@ -14,6 +14,7 @@ NAME = "python"
 EDGE_CYCLES = 45_000
 ESTIMATE_CYCLES = 250_000
 SAMPLE_CYCLES = 12_000
+RING_BYTES = 8192  # at most; the heap is better spent on fewer collections
 
 BATCH = 16  # edges or samples to a call, so that the caller soon hears of a lapped ring
 
@@ -22,7 +23,8 @@ seal = wire.seal
 
 def copy(buffer: bytearray, at: int, ticks: bytearray, start: int, count: int) -> None:
     """Copy `count` 32-bit words, from index `start` on, to byte `at` of the buffer."""
-    buffer[at : at + 4 * count] = ticks[4 * start : 4 * (start + count)]
+    words = struct.unpack_from(f"<{count}I", ticks, 4 * start)
+    struct.pack_into(f"<{count}I", buffer, at, *words)
 
 
 class Fitter:
@@ -64,9 +66,9 @@ class Fitter:
             kernel.sequence += max(now - kernel.time, 0) // (kernel.period * kernel.settings.m)
         kernel.sequence = kernel.sequence + 1 & WRAP
 
-    def put_sequence(self, buffer: bytearray, at: int) -> None:
-        """Write the next estimate's sequence number."""
-        struct.pack_into("<I", buffer, at, self._kernel.sequence)
+    def sequence(self, half: int) -> int:
+        """The low (0) or high (1) 16 bits of the next estimate's sequence number."""
+        return self._kernel.sequence >> 16 * half & 0xFFFF
 
     def put_checkpoint(self, buffer: bytearray, at: int) -> None:
         """Write wire.GATE_STATE."""

@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_POLL_US = const(1000)
+_ROUND_US = const(1000)
 
 
 def run(request: Request, duration_ms: int = 0, trace: bool = False) -> None:
@@ -43,6 +43,12 @@ class Streamer(Sink):
         self._source = wire.SOURCES.index(request.source)
         self._kernel = wire.KERNELS.index(self.capture.engine.NAME)
         self._load = 0  # thousandths
+        self._asleep_us = 0  # in this status period
+        self._express: Any = None
+        if self.capture.engine.NAME == "thumb" and request.source == "timer":
+            from oszfm_board.thumb import express
+
+            self._express = express
         self.tracing = trace
         if trace:
             from oszfm_board.tracer import Tracer
@@ -51,39 +57,35 @@ class Streamer(Sink):
 
     def start(self) -> None:
         self.capture.start()
+        if self._express:
+            self._lanes = self._express.lanes(self.capture.channels)
         if self.tracing:
             self._tracer.start()
         self._send_status(False)
 
     def measure(self, duration_ms: int) -> None:
-        capture, outbox, vcp = self.capture, self._outbox, self._vcp
-        busy_us = 0
-        period_start = time.ticks_us()
-        last_ms = time.ticks_ms()
+        """The chores of a status period are done one at a time, with the rings emptied in between."""
+        capture, vcp = self.capture, self._vcp
+        began_us = time.ticks_us()
+        left_ms = duration_ms
         while True:
-            woke = time.ticks_us()
-            if capture.poll():
-                self._load = min(busy_us // (time.ticks_diff(woke, period_start) // 1000 or 1), 1000)
-                busy_us, period_start = 0, woke
-                self._send_status(False)
-                if self.tracing:
-                    self._tracer.begin_burst()
-                if vcp.any() or not vcp.isconnected():
-                    break
-            outbox.flush()
+            ending = 0 < duration_ms and left_ms <= wire.STATUS_PERIOD_MS
+            self._work(time.ticks_add(capture.period_end, left_ms - wire.STATUS_PERIOD_MS if ending else 0))
+            elapsed_ms = capture.begin_period()
             if duration_ms:
-                now_ms = time.ticks_ms()
-                duration_ms -= time.ticks_diff(now_ms, last_ms)
-                last_ms = now_ms
-                if duration_ms <= 0:
-                    break
-            took_us = time.ticks_diff(time.ticks_us(), woke)
-            busy_us += took_us
-            if took_us < _POLL_US:
-                time.sleep_ms(1)  # asleep until the next millisecond begins
-        capture.poll()
-        capture.clock.read()
-        self._load = min(busy_us // (time.ticks_diff(time.ticks_us(), period_start) // 1000 or 1), 1000)
+                left_ms -= elapsed_ms
+            now_us = time.ticks_us()
+            self._load = max(1000 - self._asleep_us // (time.ticks_diff(now_us, began_us) // 1000 or 1), 0)
+            self._asleep_us, began_us = 0, now_us
+            for channel in capture.channels:
+                channel.inspect(elapsed_ms)
+                self._work(time.ticks_ms())
+            if ending or vcp.any() or not vcp.isconnected():
+                return
+            self._send_status(False)
+            if self.tracing:
+                self._work(time.ticks_ms())
+                self._tracer.begin_burst()
 
     def finish(self) -> None:
         """Send the last status, which tells the host how many estimates there were in all."""
@@ -111,6 +113,21 @@ class Streamer(Sink):
         if self.tracing:
             self._tracer.end_burst(channel)
 
+    def _work(self, deadline_ms: int) -> None:
+        """Empty the rings and feed USB every millisecond until the deadline, and once at least."""
+        while not self._express or (self.tracing and self._tracer.busy()):
+            woke = time.ticks_us()
+            for channel in self.capture.channels:
+                channel.poll()
+            self._outbox.flush()
+            if time.ticks_diff(deadline_ms, time.ticks_ms()) <= 0:
+                return
+            done = time.ticks_us()
+            if time.ticks_diff(done, woke) < _ROUND_US:
+                time.sleep_ms(1)  # until the next millisecond begins
+                self._asleep_us += time.ticks_diff(time.ticks_us(), done)
+        self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms)
+
     def _drain(self) -> None:
         while not self._outbox.flush() and self._vcp.isconnected():
             time.sleep_ms(1)
@@ -131,9 +148,7 @@ class Streamer(Sink):
         # fmt: on
         at = start + wire.BOARD_SIZE
         for channel in capture.channels:
-            channel.fitter.put_sequence(buffer, at)
-            at += 4
-            for count in channel.counts:
-                struct.pack_into("<I", buffer, at, count)
-                at += 4
+            struct.pack_into("<HH", buffer, at, channel.fitter.sequence(0), channel.fitter.sequence(1))
+            capture.engine.copy(buffer, at + 4, channel.counts, 0, len(wire.FAULTS))
+            at += wire.CHANNEL_SIZE
         self._outbox.send(wire.STATUS, at - start)

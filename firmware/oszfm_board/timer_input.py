@@ -28,27 +28,15 @@ _DMA_TICKS = const(32)  # edges closer than this may outrun the DMA
 class TimerChannel(Channel):
     status = overcapture = 0  # TIM_SR's address, and this channel's bit in it
 
-    def poll(self) -> None:
+    def read(self, start: int, stop: int) -> bool:
         ring, fitter, sink = self.ring, self.fitter, self.sink
-        remaining = ring.remaining()
-        if not remaining:
-            return
-        stop = ring.size - remaining
-        if stop == ring.position and not ring.intact():
-            self.recover(wire.LAPPED)
-            return
-        while ring.position != stop:
-            start = ring.position
-            reached = fitter.feed(ring.buffer, start, stop if stop > start else ring.size)
-            self.edges += reached - start
-            if sink.tracing:
-                sink.on_ticks(self, ring.buffer, start, reached)
-            if not ring.release(reached):
-                self.recover(wire.LAPPED)
-                return
-            if fitter.waiting():
-                self.fruitless = -self.edges
-                sink.on_estimates(self)
+        reached = fitter.feed(ring.buffer, start, stop)
+        if sink.tracing:
+            sink.on_ticks(self, ring.buffer, start, reached)
+        intact = ring.release(reached)
+        if intact and fitter.waiting():
+            sink.on_estimates(self)
+        return intact
 
     def overran(self) -> bool:
         if not mem32[self.status] & self.overcapture:
@@ -62,7 +50,7 @@ class TimerChannel(Channel):
 
 
 class TimerInput:
-    def __init__(self, board: Board, clock: Clock, buffers: list[bytearray]) -> None:
+    def __init__(self, board: Board, clock: Clock, buffers: list[memoryview]) -> None:
         profile = board.profile
         self._board, self._clock = board, clock
         self._rings: list[Ring] = []

@@ -11,7 +11,7 @@ from oszfm_kernel import wire
 
 _CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside the estimates
 _BURST = const(800)  # edges; the outbox holds as many
-_ENDLESS = const(1 << 29)
+_ENDLESS = const(1 << 28)
 _TICKS_PER_FRAME = const(255)
 
 
@@ -41,6 +41,9 @@ class Tracer:
                     channel.fitter.put_checkpoint(self._outbox.buffer, at + 4)
                     self._send(channel, wire.CHECKPOINT, at, wire.GATE_STATE_SIZE)
                     self._due[channel.number] = self._length
+
+    def busy(self) -> bool:
+        return self._due[0] + self._due[1] > 0
 
     def end_burst(self, channel: Channel) -> None:
         self._due[channel.number] = 0

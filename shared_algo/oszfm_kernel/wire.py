@@ -38,6 +38,7 @@ GATE_STATE_SIZE = 40
 BOARD = "<IIIiHHBBBBHHIHH"
 BOARD_SIZE = 36
 CHANNEL = "<9I"
+CHANNEL_SIZE = 36
 SOURCES = ("timer", "adc")
 KERNELS = ("python", "thumb")
 

@@ -30,8 +30,8 @@ _LEFT = const(20)  # how many of them are still to come
 _TO_UPDATE = const(22)  # cycles from the last stop to each kind of event
 _TO_CLOSE = const(24)
 _TO_OPEN = const(26)
-_WRITTEN = const(28)  # bytes in _RECORDS; _feed adds to them
-_TAKEN = const(30)  # how many of those _pack has sent; it zeroes both when it catches up
+_WRITTEN = const(28)  # bytes in _RECORDS; feed_state adds to them
+_TAKEN = const(30)  # how many of those pack_state has sent; it zeroes both when it catches up
 # A snapshot is a copy of these 48 bytes. The first five fields have 64 bits, and wrap.
 _TIME = const(32)
 _SUM1 = const(40)
@@ -74,7 +74,7 @@ _STRETCH_TICKS = const(9900)  # up to 128 times within this span have squares th
 
 
 @micropython.asm_thumb
-def _feed(r0, r1, r2, r3):
+def feed_state(r0, r1, r2, r3):
     """(state, ticks, start, stop) -> the index reached: `stop`, unless the records fill up first."""
     push({r1, r8, r9, r10, r11})
     mov(r7, r0)  # r7 is the state everywhere but in the tight loop
@@ -704,7 +704,7 @@ def _feed(r0, r1, r2, r3):
 
 
 @micropython.asm_thumb
-def _pack(r0, r1, r2):
+def pack_state(r0, r1, r2):
     """(state, buffer, at) -> length. As `wire.pack_estimates`; the records never fill a whole payload."""
     push({r8, r9, r10, r11})
     add(r1, r1, r2)  # writes
@@ -752,6 +752,8 @@ def _pack(r0, r1, r2):
     pop({r8, r9, r10, r11})
 
 
+WRITTEN = _WRITTEN >> 1  # this half of the state is 0 when no estimate waits
+
 # The 16-bit pieces of the state that make up wire.GATE_STATE, from its time to its anchor.
 _CHECKPOINT = bytes(
     (offset >> 1) + half
@@ -767,7 +769,7 @@ class Fitter:
         n = settings.n
         size = _SNAPSHOTS + _SNAPSHOT_SIZE * settings.depth
         # Halves, because a word of 2**30 or more would be read onto the heap.
-        self._state = state = array("H", bytearray(size))
+        self.state = state = array("H", bytearray(size))
         struct.pack_into("<HHH", state, _N, n, settings.m, settings.stride)
         struct.pack_into("<I", state, _MAX_PERIOD, settings.max_period)
         struct.pack_into("<III", state, _OLDEST, _SNAPSHOTS, _SNAPSHOTS, size)
@@ -776,34 +778,34 @@ class Fitter:
             struct.pack_into("<IQ", state, _SCALES + 12 * index, scale & 0xFFFF_FFFF, scale >> 32)
 
     def feed(self, ticks: bytearray, start: int, stop: int) -> int:
-        return _feed(self._state, ticks, start, stop)
+        return feed_state(self.state, ticks, start, stop)
 
     def waiting(self) -> int:
-        return self._state[_WRITTEN >> 1] - self._state[_TAKEN >> 1] >> 5
+        return self.state[_WRITTEN >> 1] - self.state[_TAKEN >> 1] >> 5
 
     def pack(self, buffer: bytearray, at: int) -> int:
-        return _pack(self._state, buffer, at)
+        return pack_state(self.state, buffer, at)
 
     def take(self, most: int) -> list[Estimate]:
-        end = _RECORDS + self._state[_WRITTEN >> 1]
+        end = _RECORDS + self.state[_WRITTEN >> 1]
         estimates = []
         for offset in range(end - _RECORD_SIZE * min(self.waiting(), most), end, _RECORD_SIZE):
-            sequence, quality, cycle, time_sum, slope = struct.unpack_from(wire.KEY, self._state, offset)
+            sequence, quality, cycle, time_sum, slope = struct.unpack_from(wire.KEY, self.state, offset)
             estimates.append(Estimate(sequence, cycle, time_sum, slope, quality >> 8, quality & 0xFF))
         self.discard()
         return estimates
 
     def discard(self) -> None:
-        self._state[_WRITTEN >> 1] = self._state[_TAKEN >> 1] = 0
+        self.state[_WRITTEN >> 1] = self.state[_TAKEN >> 1] = 0
 
     def resume(self, wraps: int, high: int) -> None:
-        state = self._state
+        state = self.state
         struct.pack_into("<HHi", state, _TIME, 0, high, wraps)
         struct.pack_into("<I", state, _PERIOD, 0)
         state[_REACH >> 1] = state[_HOLDING >> 1] = 0
 
     def skip(self, now: int) -> None:
-        state = self._state
+        state = self.state
         (time,) = struct.unpack_from("<q", state, _TIME)
         (period,) = struct.unpack_from("<I", state, _PERIOD)
         (sequence,) = struct.unpack_from("<I", state, _SEQUENCE)
@@ -811,11 +813,11 @@ class Fitter:
             sequence += max(now - time, 0) // (period * state[_M >> 1])
         struct.pack_into("<I", state, _SEQUENCE, sequence + 1 & 0xFFFF_FFFF)
 
-    def put_sequence(self, buffer: bytearray, at: int) -> None:
-        struct.pack_into("<HH", buffer, at, self._state[_SEQUENCE >> 1], self._state[_SEQUENCE + 2 >> 1])
+    def sequence(self, half: int) -> int:
+        return self.state[(_SEQUENCE >> 1) + half]
 
     def put_checkpoint(self, buffer: bytearray, at: int) -> None:
-        state = self._state
+        state = self.state
         for half in _CHECKPOINT:
             struct.pack_into("<H", buffer, at, state[half])
             at += 2

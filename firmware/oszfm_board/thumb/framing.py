@@ -29,7 +29,7 @@ def _fill_table(r0, r1):
 
 
 @micropython.asm_thumb
-def _seal(r0, r1, r2, r3):
+def seal_with(r0, r1, r2, r3):
     """(buffer, at, length << 8 | kind, table)"""
     add(r0, r0, r1)
     movwt(r4, _SYNC_AND_VERSION)
@@ -78,12 +78,12 @@ def _copy(r0, r1, r2, r3):
     bne(WORD)
 
 
-_table = array("I", range(256))
-_fill_table(_table, _POLYNOMIAL)
+CRC_TABLE = array("I", range(256))
+_fill_table(CRC_TABLE, _POLYNOMIAL)
 
 
 def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:
-    _seal(buffer, at, length << 8 | kind, _table)
+    seal_with(buffer, at, length << 8 | kind, CRC_TABLE)
 
 
 def copy(buffer: bytearray, at: int, ticks: bytearray, start: int, count: int) -> None:

@@ -3,6 +3,7 @@
 import importlib.util
 from pathlib import Path
 
+PACKAGES = ("oszfm_kernel", "oszfm_board")
 OLDEST_MICROPYTHON = (1, 25)
 MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with single-precision floats
 
@@ -10,7 +11,7 @@ MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with s
 def modules() -> dict[str, Path]:
     """The kernel's and the firmware's files, by module name."""
     found = {}
-    for package in "oszfm_kernel", "oszfm_board":
+    for package in PACKAGES:
         folder = _folder(package)
         for path in sorted(folder.rglob("*.py")):
             parts = (package, *path.relative_to(folder).with_suffix("").parts)
@@ -25,7 +26,7 @@ def profiles() -> dict[str, Path]:
 
 
 def startup_file(name: str) -> Path:
-    """Our `boot.py` or `main.py`."""
+    """One of the files that `install` puts around the firmware, such as `main.py`."""
     return _folder("oszfm_board") / "startup" / name
 
 

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.mpy import compile_module
+from oszfm.link.archive import library_files
 from oszfm.link.ports import is_virtual, opened, resolve
 from oszfm.link.repl import Disconnected, Identity, Repl, connect
 
-PACKAGES = ("oszfm_kernel", "oszfm_board")
 STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
 COPY_TIMEOUT_S = 300
 WITHOUT = {
@@ -21,7 +20,7 @@ WITHOUT = {
     "main.py": "for the serial console, end it with 'from oszfm_board import console; console.run()'",
 }
 
-# These two run on the board.
+# These run on the board.
 READ_FILE = """
 def read(path):
     try:
@@ -43,6 +42,21 @@ def remove(path):
     except OSError:
         pass
 """
+# One write to a file: in mpremote's small pieces, every 512 bytes would cost two sector erases.
+COPY_FILES = """
+import os
+if "lib" not in os.listdir("/flash"):
+    os.mkdir("/flash/lib")
+for name in {names!r}:
+    data = bytearray(os.stat("/remote/" + name)[6])
+    with open("/remote/" + name, "rb") as file:
+        for at in range(0, len(data), 512):
+            file.readinto(memoryview(data)[at : at + 512])
+    with open("/flash/" + name, "wb") as file:
+        if file.write(data) != len(data):
+            raise OSError("the flash is full")
+os.sync()
+"""
 
 
 def install(port: str = "auto", *, replace: bool = False, report: Callable[[str], None] | None = None) -> None:
@@ -52,30 +66,28 @@ def install(port: str = "auto", *, replace: bool = False, report: Callable[[str]
     """
     say = report or (lambda line: None)
     device = port if is_virtual(port) else resolve(port)
-    with tempfile.TemporaryDirectory() as folder:
-        with opened(device) as serial:
-            repl = Repl(serial)
-            repl.enter()
-            identity = repl.identify()
-            profile = check_board(identity)
-            say(f"found {identity.board} with MicroPython {'.'.join(map(str, identity.micropython))}")
-            size = _compile(Path(folder, "lib"), profile)
-            if is_virtual(device):
-                say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
-                return
-            for name in WITHOUT:
-                if _clear_the_way(repl, name, replace, say):
-                    Path(folder, name).write_bytes(firmware.startup_file(name).read_bytes())
-            stale = [*PACKAGES, *(name + suffix for name in firmware.profiles() for suffix in (".py", ".mpy"))]
-            repl.run(REMOVE_TREE)
-            for name in stale:
-                repl.run(f"remove('/flash/lib/{name}')")
-        say(f"copying {size} bytes to /flash/lib")
-        _copy(device, Path(folder))
+    with opened(device) as serial:
+        repl = Repl(serial)
+        repl.enter()
+        identity = repl.identify()
+        files = library_files(check_board(identity))
+        say(f"found {identity.board} with MicroPython {'.'.join(map(str, identity.micropython))}")
+        size = sum(map(len, files.values()))
+        if is_virtual(device):
+            say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
+            return
+        for name in WITHOUT:
+            if _clear_the_way(repl, name, replace, say):
+                files[name] = firmware.startup_file(name).read_bytes()
+        repl.run(REMOVE_TREE)
+        for name in (*firmware.PACKAGES, *(f"{profile}.py" for profile in firmware.profiles())):
+            repl.run(f"remove('/flash/lib/{name}')")  # source left by mip would be imported first
+    say(f"copying {size} bytes to /flash/lib")
+    _copy(device, files)
 
     with connect(device) as repl:
         repl.require_firmware()
-        repl.run("import os\nfrom oszfm_board import board, thumb\nboard.Board()\nos.sync()")
+        repl.run("from oszfm_board import board, thumb\nboard.Board()")
         with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
             repl.write(b"import machine\nmachine.reset()\x04")
             repl.read()
@@ -116,16 +128,6 @@ def _is_code(line: str) -> bool:
     return bool(line) and not line.startswith("#") and line not in STOCK_LINES
 
 
-def _compile(lib: Path, profile: str) -> int:
-    size = 0
-    for name, source in (firmware.modules() | {profile: firmware.profiles()[profile]}).items():
-        parts = name.split(".") + ["__init__"] * (source.stem == "__init__")
-        target = lib.joinpath(*parts).with_suffix(".mpy")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        size += target.write_bytes(compile_module(source))
-    return size
-
-
 def _clear_the_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -> bool:
     """True if our start-up file may be written."""
     text = repl.evaluate(f"read('/flash/{name}')", READ_FILE)
@@ -142,11 +144,15 @@ def _clear_the_way(repl: Repl, name: str, replace: bool, say: Callable[[str], No
     return True
 
 
-def _copy(device: str, folder: Path) -> None:
-    names = sorted(path.name for path in folder.iterdir())
-    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "fs", "cp", "-r", *names, ":/flash/"]
+def _copy(device: str, files: dict[str, bytes]) -> None:
+    script = COPY_FILES.format(names=list(files))
+    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "mount", ".", "exec", script]
     try:
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "lib").mkdir()
+            for name, data in files.items():
+                Path(folder, name).write_bytes(data)
+            result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S)
     except subprocess.TimeoutExpired:
         raise OszfmError("the board stopped answering during the copy; reset it and install again") from None
     if result.returncode:

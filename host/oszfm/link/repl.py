@@ -12,7 +12,7 @@ from oszfm.link.ports import Port, opened
 from oszfm_kernel import wire
 
 RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
-ATTEMPTS = 4  # to reach the prompt
+ATTEMPTS = 6  # to reach the prompt
 ATTEMPT_S = 1.5
 PATIENCE_S = 15.0  # of silence from a board that has been reached
 ENDING = re.compile(rb"\x04(Traceback[^\x04]*|)\x04>\Z")  # what the REPL says when code has ended

@@ -11,6 +11,7 @@ from oszfm.virtual.flash import Flash
 from oszfm.virtual.inputs import Signal
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace, Vcp, hardware_modules
+from oszfm.virtual.viper import ptr16, ptr32
 
 CTRL_A, CTRL_B, CTRL_C, CTRL_D = 1, 2, 3, 4
 RAW_BANNER = "raw REPL; CTRL-B to exit\r\n>"
@@ -130,11 +131,11 @@ class VirtualBoard:
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
         standins = hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
             "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),
-            "micropython": Namespace(const=int, asm_thumb=self._asm_thumb, kbd_intr=self._set_interrupt),
+            "micropython": Namespace(const=int, viper=lambda function: function, asm_thumb=self._asm_thumb, kbd_intr=self._set_interrupt),
             "os": self.flash,
             "sys": Namespace(implementation=implementation, path=["/flash/lib"]),
         }
-        return Interpreter(standins, open=self.flash.open, print=self._print)
+        return Interpreter(standins, open=self.flash.open, print=self._print, ptr16=ptr16, ptr32=ptr32)
 
     def _repl(self, python: Interpreter, raw: bool) -> bool:
         """Until a soft reset; returns whether the REPL is raw. The friendly one only takes control keys."""

@@ -96,6 +96,7 @@ def hardware_modules(
     time = Namespace(
         ticks_ms=lambda: chip.now // per_ms % TICKS_PERIOD,
         ticks_us=lambda: chip.now * 1000 // per_ms % TICKS_PERIOD,
+        ticks_add=lambda ticks, delta: (ticks + delta) % TICKS_PERIOD,
         ticks_diff=lambda new, old: (new - old + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2,
         sleep_ms=lambda ms: sleep(ms * per_ms - chip.now % per_ms),
         sleep_us=lambda us: sleep(us * per_ms // 1000),

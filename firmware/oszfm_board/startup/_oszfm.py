@@ -1,0 +1,50 @@
+"""Lets MicroPython import the firmware from one compressed file, by mounting that file at /oszfm.
+
+As separate files the firmware would not fit a BlackPill's flash, and would take a hundred sector erases to
+install. The archive is a run of entries: name length (1 byte), data length (2 bytes), name, deflated .mpy.
+"""
+
+import errno
+import gc
+
+import deflate
+import vfs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+ARCHIVE = "/flash/lib/_oszfm.bin"
+WINDOW_BITS = 9
+FOLDER, REGULAR_FILE = 0x4000, 0x8000
+
+
+class Archive:
+    def mount(self, _readonly: bool, _format: bool) -> None:
+        """There is nothing to prepare: no index is kept, to spare the heap."""
+
+    def stat(self, path: str) -> tuple[int, ...]:
+        package = "." not in path
+        self._find(path + "/__init__.mpy" if package else path).close()
+        return (FOLDER if package else REGULAR_FILE,) + (0,) * 9
+
+    def statvfs(self, _path: str) -> tuple[int, ...]:
+        return (0,) * 10
+
+    def open(self, path: str, _mode: str) -> object:
+        gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
+        return deflate.DeflateIO(self._find(path), deflate.RAW, WINDOW_BITS, True)
+
+    def _find(self, path: str) -> "BinaryIO":
+        """The archive, open at that entry's data."""
+        if path.endswith(".mpy"):
+            file, wanted = open(ARCHIVE, "rb"), path.encode()  # noqa: SIM115
+            while header := file.read(3):
+                if file.read(header[0]) == wanted:
+                    return file
+                file.seek(header[1] | header[2] << 8, 1)
+            file.close()
+        raise OSError(errno.ENOENT)
+
+
+vfs.mount(Archive(), "/oszfm")
