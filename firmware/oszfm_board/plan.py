@@ -10,8 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_LOAD_PERCENT = const(50)  # of the core, for edges and estimates; the main loop comes on top
-_MAX_ESTIMATE_RATE = const(38_000)  # per second: about 500 kB/s of USB
+_LOAD_PERCENT = const(53)  # of the core, for edges and estimates; the main loop comes on top
+_MAX_ESTIMATE_RATE = const(39_500)  # per second: about 520 kB/s of USB
 _HEADROOM = const(2)  # the signal may slow down by this factor before its period is out of range
 _MAX_PRESCALE = const(1 << 16)
 

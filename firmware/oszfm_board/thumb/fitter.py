@@ -1,8 +1,11 @@
 """Gate and fit in Thumb-2. `oszfm_kernel` defines what they compute; the comments here say how.
 
-Regular edges pass through one tight loop that checks each interval and keeps 32-bit sums, which are folded
-into the 64-bit sums once per stretch. A stretch ends at an irregular edge, which is judged on its own, or at
-a stop: a cycle at which the gate's period is updated, or a window closes or opens.
+Edges are taken in stretches, whose 32-bit sums are folded into the 64-bit ones. A stretch ends at a stop: a
+cycle at which the gate's period is updated, or a window closes or opens. There are three speeds:
+
+    smooth    sum a whole stretch unchecked, then prove from the sums that every interval was regular
+    checked   test each interval while summing, and end the stretch at the first irregular one
+    judged    one edge at a time, with all the gate's rules
 """
 
 import struct
@@ -16,7 +19,7 @@ from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import Settings
 
 # Byte offsets into a channel's state. First the 16-bit fields.
-_N = const(0)
+_WARY = const(0)  # stretches to go before the smooth way is tried again
 _M = const(2)
 _STRIDE = const(4)
 _SPAN = const(6)  # cycles from the anchor to the next update of the period
@@ -52,7 +55,7 @@ _NEWEST = const(108)
 _RING_END = const(112)
 _SEQUENCE = const(116)
 _FIRST_CYCLE = const(120)  # of the oldest open window; 64 bits
-_WEIGHTS = const(128)  # N, the triangle number, and the pyramid number in 64 bits
+_N = const(128)  # then its triangle number, and its pyramid number in 64 bits
 _SCALES = const(144)  # Settings.scales, 96 bits each
 _RECORDS = const(180)  # finished estimates, laid out as wire.KEY
 _RECORD_SIZE = const(32)
@@ -71,13 +74,15 @@ _RESTARTED = const(4)
 _UNSETTLED = const(8)
 
 _STRETCH_TICKS = const(9900)  # up to 128 times within this span have squares that sum to less than 2**32
+_SHORTEST_SMOOTH = const(32)  # edges; the proof needs as many
+_WARY_STRETCHES = const(64)
 
 
 @micropython.asm_thumb
 def feed_state(r0, r1, r2, r3):
     """(state, ticks, start, stop) -> the index reached: `stop`, unless the records fill up first."""
     push({r1, r8, r9, r10, r11})
-    mov(r7, r0)  # r7 is the state everywhere but in the tight loop
+    mov(r7, r0)  # r7 is the state everywhere but in the checked loop
     lsl(r2, r2, 2)
     add(r2, r2, r1)
     str(r2, [r7, _INPUT])
@@ -121,16 +126,137 @@ def feed_state(r0, r1, r2, r3):
     mov(r8, r6)
     mov(r9, r6)
     mov(r10, r6)
-    data(2, 0xFB06, 0xFB06)  # mul r11, r6, r6
-    add(r2, r6, r0)
     mov(r12, r5)
     data(2, 0xEB05, 0x0E84)  # add lr, r5, r4, lsl #2
+    ldrh(r2, [r7, _WARY])
+    cmp(r2, 0)
+    bne_w(WARY)
+    cmp(r4, _SHORTEST_SMOOTH)
+    bcc_w(CHECKED)
+
+    # ---- Smooth. The k edges to sum are the held one and all but the last of the stretch, which is held next.
+    # Its interval must be regular, and the k - 1 between the others must average within 1/32 of the period.
+    data(2, 0xE95E, 0x2502)  # ldrd r2, r5, [lr, #-8]
+    sub(r5, r5, r2)
+    sub(r5, r5, r0)
+    cmp(r5, r1)
+    bhi(ROUGH)
+    sub(r2, r2, r6)
+    sub(r5, r4, 1)
+    mul(r5, r3)
+    sub(r2, r2, r5)
+    lsr(r5, r5, 5)
+    add(r2, r2, r5)
+    data(2, 0xEBB2, 0x0F45)  # cmp r2, r5, lsl #1
+    bhi(ROUGH)
+    data(2, 0xFBA6, 0xB506)  # umull r11, r5, r6, r6  ; the running sums are r8-r10, and the squares r5:r11
+    data(2, 0xF1AE, 0x0E24)  # sub lr, lr, #36
+
+    label(EIGHT)
+    data(2, 0xE8BC, 0x000F)  # ldm r12!, {r0, r1, r2, r3}
+    data(2, 0x4480)  # add r8, r0
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE0, 0xB500)  # umlal r11, r5, r0, r0
+    data(2, 0x4488)  # add r8, r1
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE1, 0xB501)  # umlal r11, r5, r1, r1
+    data(2, 0x4490)  # add r8, r2
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE2, 0xB502)  # umlal r11, r5, r2, r2
+    data(2, 0x4498)  # add r8, r3
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE3, 0xB503)  # umlal r11, r5, r3, r3
+
+    data(2, 0xE8BC, 0x000F)  # ldm r12!, {r0, r1, r2, r3}
+    data(2, 0x4480)  # add r8, r0
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE0, 0xB500)  # umlal r11, r5, r0, r0
+    data(2, 0x4488)  # add r8, r1
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE1, 0xB501)  # umlal r11, r5, r1, r1
+    data(2, 0x4490)  # add r8, r2
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE2, 0xB502)  # umlal r11, r5, r2, r2
+    data(2, 0x4498)  # add r8, r3
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE3, 0xB503)  # umlal r11, r5, r3, r3
+
+    data(2, 0x45F4)  # cmp r12, lr
+    bls(EIGHT)
+    data(2, 0xF10E, 0x0E20)  # add lr, lr, #32
+    b(MORE_ONES)
+    label(SMOOTH_ONE)
+    data(2, 0xF85C, 0x0B04)  # ldr r0, [r12], #4
+    data(2, 0x4480)  # add r8, r0
+    data(2, 0x44C1)  # add r9, r8
+    data(2, 0x44CA)  # add r10, r9
+    data(2, 0xFBE0, 0xB500)  # umlal r11, r5, r0, r0
+    label(MORE_ONES)
+    data(2, 0x45F4)  # cmp r12, lr
+    bne(SMOOTH_ONE)
+
+    # If the squared residuals about the best line sum to period**2 / 32 or less, no two residuals differ by
+    # more than a quarter period, and so every interval is within 0.29 periods. With x measured from the first
+    # edge, s = sum(x), and p = (k + 1) s - 2 sum2, that is:
+    #     k (k**2 - 1) (sum(x**2) - period**2 / 32)  <=  (k**2 - 1) s**2 + 3 p**2
+    # For ticks that are in order the sums are exact. Others would have to hit a 64-bit sum by chance.
+    data(2, 0xFB04, 0x8016)  # mls r0, r4, r6, r8  ; s
+    lsl(r1, r0, 1)
+    mov(r2, 0)
+    data(2, 0xFBE4, 0x1206)  # umlal r1, r2, r4, r6
+    data(2, 0xFBA1, 0x1306)  # umull r1, r3, r1, r6
+    data(2, 0xFB02, 0x3306)  # mla r3, r2, r6, r3
+    data(2, 0xEBBB, 0x0101)  # subs r1, r11, r1  ; sum(x**2)
+    sbc(r5, r3)
+    bne(ROUGH)
+    ldr(r2, [r7, _PERIOD])
+    mul(r2, r2)
+    data(2, 0xEBA1, 0x1152)  # sub r1, r1, r2, lsr #5
+    data(2, 0xFB04, 0x0200)  # mla r2, r4, r0, r0
+    data(2, 0xEBA2, 0x0340)  # sub r3, r2, r0, lsl #1
+    data(2, 0xFBA2, 0x2303)  # umull r2, r3, r2, r3
+    data(2, 0xFB04, 0x8008)  # mla r0, r4, r8, r8
+    data(2, 0xEBA0, 0x0049)  # sub r0, r0, r9, lsl #1  ; p
+    data(2, 0xEB00, 0x0540)  # add r5, r0, r0, lsl #1
+    data(2, 0xFBC0, 0x2305)  # smlal r2, r3, r0, r5
+    data(2, 0xFB04, 0xF004)  # mul r0, r4, r4
+    sub(r0, 1)
+    mul(r0, r4)
+    data(2, 0xFBA0, 0x0101)  # umull r0, r1, r0, r1
+    sub(r2, r2, r0)
+    sbc(r3, r1)
+    bcc(ROUGH)
+    mov(r6, r4)
+    data(2, 0xF85C, 0x4C04)  # ldr r4, [r12, #-4]
+    data(2, 0xF85C, 0x3B04)  # ldr r3, [r12], #4
+    mov(r5, r12)
+    b(FOLD)
+
+    label(ROUGH)
+    mov(r0, _WARY_STRETCHES)
+    strh(r0, [r7, _WARY])
+    b(NEXT)
+    label(WARY)
+    sub(r2, 1)
+    strh(r2, [r7, _WARY])
+
+    # ---- Checked. r2 is the earliest regular time for the next edge; r8-r10 are the running sums and r11 the
+    # sum of squares, all of raw ticks modulo 2**32; r12 reads, and lr is five edges short of the end.
+    label(CHECKED)
+    data(2, 0xFB06, 0xFB06)  # mul r11, r6, r6
+    add(r2, r6, r0)
     data(2, 0xF1AE, 0x0E14)  # sub lr, lr, #20
     push({r7})
     b(MORE_FIVES)
 
-    # ---- The tight loop. r2 is the earliest regular time for the next edge; r8-r10 are the running sums and
-    # r11 the sum of squares, all of raw ticks modulo 2**32; r12 reads, and lr is five edges short of the end.
     label(FIVE)
     data(2, 0xE8BC, 0x00F8)  # ldm r12!, {r3, r4, r5, r6, r7}
     sub(r2, r3, r2)
@@ -185,7 +311,7 @@ def feed_state(r0, r1, r2, r3):
 
     label(ONE)
     data(2, 0x45F4)  # cmp r12, lr
-    beq(FOLD)
+    beq(CHECKED_END)
     data(2, 0xF85C, 0x3B04)  # ldr r3, [r12], #4
     sub(r2, r3, r2)
     cmp(r2, r1)
@@ -208,8 +334,7 @@ def feed_state(r0, r1, r2, r3):
     label(UNREAD_1)
     data(2, 0xF1AC, 0x0C04)  # sub r12, r12, #4
 
-    # ---- Fold the stretch into the 64-bit sums. Its length k goes in r6.
-    label(FOLD)
+    label(CHECKED_END)
     pop({r7})
     ldr(r6, [r7, _INPUT])
     ldr(r4, [r7, _HELD])
@@ -218,8 +343,6 @@ def feed_state(r0, r1, r2, r3):
     beq_w(JUDGE)
     lsr(r6, r6, 2)
     data(2, 0xF855, 0x3C04)  # ldr r3, [r5, #-4]  ; the last edge summed awaits its successor: hold it, and take it out again
-    str(r5, [r7, _INPUT])
-    str(r3, [r7, _HELD])
     data(2, 0xEBAA, 0x0A09)  # sub r10, r10, r9
     data(2, 0xEBA9, 0x0908)  # sub r9, r9, r8
     data(2, 0xEBA8, 0x0803)  # sub r8, r8, r3
@@ -227,9 +350,14 @@ def feed_state(r0, r1, r2, r3):
     cmp(r6, 1)
     it(hi)
     data(2, 0xF855, 0x4C08)  # ldrhi r4, [r5, #-8]
+
+    # ---- Fold k = r6 edges into the 64-bit sums. r4 is the last of them, r3 the edge to hold, r5 the input.
+    label(FOLD)
     ldr(r0, [r7, _TIME])
     ldr(r1, [r7, _TIME + 4])
-    mov(r5, r1)  # r4 is the new time's low word
+    str(r5, [r7, _INPUT])
+    str(r3, [r7, _HELD])
+    mov(r5, r1)
     cmp(r4, r0)
     it(cc)
     add(r5, 1)
@@ -386,7 +514,7 @@ def feed_state(r0, r1, r2, r3):
     ldr(r2, [r7, _TIME])
     ldr(r3, [r7, _TIME + 4])
     ldr(r4, [r7, _NEWEST])
-    ldrh(r5, [r7, _N])
+    data(2, 0xF8D7, 0x5080)  # ldr r5, [r7, #_N]
     mov(r6, 0)
     add(r2, r2, r0)
     adc(r3, r6)
@@ -455,6 +583,7 @@ def feed_state(r0, r1, r2, r3):
     ldr(r1, [r7, _ANCHOR])
     ldrh(r2, [r7, _SPAN])
     ldrh(r3, [r7, _STRIDE])
+    ldr(r4, [r7, _PERIOD])
     strh(r5, [r7, _PROBATION])
     strh(r3, [r7, _SPAN])
     sub(r1, r0, r1)
@@ -464,6 +593,8 @@ def feed_state(r0, r1, r2, r3):
     itt(eq)
     str(r0, [r7, _ANCHOR])
     mov(r5, r3)
+    cmp(r1, r4)
+    beq(UPDATED)
     bl(FOLLOW)
     label(UPDATED)
     strh(r5, [r7, _TO_UPDATE])
@@ -475,7 +606,7 @@ def feed_state(r0, r1, r2, r3):
     ldr(r6, [r7, _OLDEST])
     add(r6, r6, r7)
     data(2, 0xE8B6, 0x033F)  # ldm r6!, {r0, r1, r2, r3, r4, r5, r8, r9}  ; time, sum1, sum2, sum3
-    data(2, 0xF107, 0x0A80)  # add r10, r7, #_WEIGHTS
+    data(2, 0xF107, 0x0A80)  # add r10, r7, #_N
     data(2, 0xE89A, 0x5C00)  # ldm r10, {r10, r11, r12, lr}
     data(2, 0xFBE0, 0x890C)  # umlal r8, r9, r0, r12
     data(2, 0xFB01, 0x990C)  # mla r9, r1, r12, r9
@@ -770,10 +901,10 @@ class Fitter:
         size = _SNAPSHOTS + _SNAPSHOT_SIZE * settings.depth
         # Halves, because a word of 2**30 or more would be read onto the heap.
         self.state = state = array("H", bytearray(size))
-        struct.pack_into("<HHH", state, _N, n, settings.m, settings.stride)
+        struct.pack_into("<HH", state, _M, settings.m, settings.stride)
         struct.pack_into("<I", state, _MAX_PERIOD, settings.max_period)
         struct.pack_into("<III", state, _OLDEST, _SNAPSHOTS, _SNAPSHOTS, size)
-        struct.pack_into("<IIQ", state, _WEIGHTS, n, n * (n + 1) // 2, n * (n + 1) * (n + 2) // 6)
+        struct.pack_into("<IIQ", state, _N, n, n * (n + 1) // 2, n * (n + 1) * (n + 2) // 6)
         for index, scale in enumerate(settings.scales):
             struct.pack_into("<IQ", state, _SCALES + 12 * index, scale & 0xFFFF_FFFF, scale >> 32)
 
