@@ -9,7 +9,7 @@ from oszfm_board import registers as reg
 from oszfm_board.board import Board, enable_clock
 from oszfm_board.channel import MEASURING, Channel, Sink
 from oszfm_board.plan import Plan, Request, plan_adc
-from oszfm_board.ring import Ring
+from oszfm_board.ring import TRACED, Ring
 from oszfm_board.timers import Clock, Timer
 from oszfm_kernel import wire
 
@@ -43,7 +43,7 @@ class AdcChannel(Channel):
         start = 0
         while start < detector.count:
             reached = fitter.feed(detector.ticks, start, detector.count)
-            if sink.tracing:
+            if self.ring.cursor[TRACED]:
                 sink.on_ticks(self, detector.ticks, start, reached)
             if fitter.waiting():
                 sink.on_estimates(self)
@@ -100,7 +100,7 @@ class AdcInput:
 
     def channels(self, plan: Plan, engine: "Any", sink: Sink) -> list[Channel]:
         channel = AdcChannel(0, self._ring, engine.Fitter(plan.settings), self._clock, plan, sink)
-        channel.detector, channel.source = engine.Detector(plan.step, plan.timeout), self
+        channel.detector, channel.source = engine.new_detector(plan.step, plan.timeout), self
         return [channel]
 
     def start(self, plan: Plan) -> None:

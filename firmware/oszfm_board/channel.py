@@ -21,14 +21,12 @@ _COUNT_MASK = const(0x3FFF_FFFF)  # counts wrap here, to stay off the heap
 class Sink:
     """What a channel hands its results to."""
 
-    tracing = False  # whether `on_ticks` is wanted
-
     def on_estimates(self, channel: "Channel") -> None:
         """Take everything that waits in `channel.fitter`."""
         raise NotImplementedError
 
     def on_ticks(self, channel: "Channel", ticks: bytearray, start: int, stop: int) -> None:
-        """The fitter has just read these. They hold only while `channel.ring.intact()`."""
+        """While the ring's TRACED is not 0: what the fitter has just read. It holds if the ring is intact."""
 
     def on_break(self, channel: "Channel") -> None:
         """The fitter has been made to forget its signal."""

@@ -38,7 +38,7 @@ class Counter(Sink):
         away_ms: int = 10,
     ) -> None:
         self._request = request = Request(source, channels, kernel, n, m)
-        request.window_ms, request.largest_n, request.away_ms = 500, MAX_N, away_ms
+        request.window_ms, request.largest_n, request.away_us = 500, MAX_N, 1000 * away_ms
         self.ppb = config.load()[0]["ppb"] if ppb is None else ppb
         self._capture: Capture | None = None
 

@@ -106,3 +106,6 @@ class Detector:
 
     def weak(self) -> bool:
         return self._detector.weak
+
+
+new_detector = Detector

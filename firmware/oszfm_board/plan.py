@@ -44,7 +44,7 @@ class Request:
         self.source, self.channels, self.kernel, self.n, self.m, self.rate = source, channels, kernel, n, m, rate
         self.window_ms = 200  # a chosen window lasts about this long,
         self.largest_n = 180  # but has no more periods than this
-        self.away_ms = 3  # the rings must last this long unread
+        self.away_us = 2500  # the rings must last this long unread
 
 
 class Plan:
@@ -87,7 +87,7 @@ def plan_timer(request: Request, board: Board, engine: "Any", periods: list[int]
             raise ValueError(f"the signal is too slow for N = {plan.settings.n}; choose a smaller N")
         fastest = min([period for period in plan.periods if period] or [board.timer_hz])
         resolved = 2 * fastest >= 3 * MIN_PERIOD * plan.prescale
-        buffered = 1000 * ring_size * fastest >= request.away_ms * board.timer_hz
+        buffered = 1_000_000 * ring_size * fastest >= request.away_us * board.timer_hz
         if resolved and buffered and plan.spare_cycles(board, engine) >= 0:
             return plan
     if plan.prescale > 1 and not resolved:
@@ -106,7 +106,7 @@ def plan_adc(request: Request, board: Board, engine: "Any", period: int, shortes
     plan = Plan(request, board.timer_hz, [period], 1)
     timer_hz = board.timer_hz
     affordable = max(plan.spare_cycles(board, engine) // engine.SAMPLE_CYCLES, 1)
-    shortest = max(shortest, timer_hz // affordable, request.away_ms * timer_hz // (1000 * ring_size))
+    shortest = max(shortest, timer_hz // affordable, request.away_us * timer_hz // (1_000_000 * ring_size))
     if request.rate:
         interval = (timer_hz + request.rate // 2) // request.rate
         if interval < shortest:

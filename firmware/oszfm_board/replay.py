@@ -11,6 +11,8 @@ from oszfm_board.usb import Port
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 
+_TICKS_PER_FRAME = wire.MAX_PAYLOAD // 4
+
 
 class Replay:
     """With a `step`, the input is 16-bit samples for the detector; without, 32-bit edge times."""
@@ -18,7 +20,7 @@ class Replay:
     def __init__(self, kernel: str, n: int, m: int, step: int = 0, timeout: int = 0) -> None:
         self.engine = load_engine(kernel)
         self._frame = bytearray(wire.MAX_FRAME)
-        self._detector = self.engine.Detector(step, timeout) if step else None
+        self._detector = self.engine.new_detector(step, timeout) if step else None
         gc.collect()
         try:
             self._fitter = self.engine.Fitter(Settings(n, m))
@@ -35,9 +37,10 @@ class Replay:
         start = 0
         while start < len(data) // 2:
             start = detector.feed(data, start, len(data) // 2)
-            if detector.count:  # the detector's own output is compared too
-                self.engine.copy(self._frame, wire.HEADER_SIZE, detector.ticks, 0, detector.count)
-                self._send(wire.TICKS, 4 * detector.count)
+            for first in range(0, detector.count, _TICKS_PER_FRAME):  # its own output is compared too
+                count = min(detector.count - first, _TICKS_PER_FRAME)
+                self.engine.copy(self._frame, wire.HEADER_SIZE, detector.ticks, first, count)
+                self._send(wire.TICKS, 4 * count)
             self._fit(detector.ticks, detector.count)
 
     def _fit(self, ticks: "bytes | bytearray", count: int) -> None:

@@ -16,7 +16,8 @@ _ENABLED = const(1)  # DMA_S0CR_EN
 
 POSITION = const(0)  # in a cursor: the next slot to read,
 _GUARD = const(1)  # what the slot before it held,
-CONSUMED = const(2)  # and a count of the slots read, which the reader clears
+CONSUMED = const(2)  # a count of the slots read, which the reader clears,
+TRACED = const(3)  # and how many more ticks the channel's sink wants to see
 
 
 class Ring:
@@ -29,7 +30,7 @@ class Ring:
     def __init__(self, buffer: memoryview, width: int, controller: int, stream: int, request: int) -> None:
         self.buffer = buffer
         self.size = len(buffer) // width
-        self.cursor = array("I", (0, 0, 0))
+        self.cursor = array("I", (0, 0, 0, 0))
         self._width = width
         base = reg.DMA1 if controller == 1 else reg.DMA2
         self._clock_bit = reg.RCC_AHB1ENR_DMA1EN if controller == 1 else reg.RCC_AHB1ENR_DMA2EN
@@ -83,7 +84,7 @@ class Ring:
 
     def release(self, position: int) -> bool:
         """Hand back the slots before `position`. False if they were overwritten before they were read."""
-        old_position, old_guard, consumed = self.cursor
+        old_position, old_guard, consumed, _ = self.cursor
         self.cursor[CONSUMED] = consumed + position - old_position
         self.seek(position)  # first, so that the old guard vouches for the new one too
         return self._behind(old_position) == old_guard

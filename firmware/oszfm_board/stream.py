@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_ROUND_US = const(1000)
+_ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 
 
 def run(request: Request, duration_ms: int = 0, trace: bool = False) -> None:
@@ -49,7 +49,9 @@ class Streamer(Sink):
             from oszfm_board.thumb import express
 
             self._express = express
-        self.tracing = trace
+        else:
+            request.away_us = 2500 * _ROUND_MS
+        self._tracer: Any = None
         if trace:
             from oszfm_board.tracer import Tracer
 
@@ -59,7 +61,7 @@ class Streamer(Sink):
         self.capture.start()
         if self._express:
             self._lanes = self._express.lanes(self.capture.channels)
-        if self.tracing:
+        if self._tracer:
             self._tracer.start()
         self._send_status(False)
 
@@ -83,7 +85,7 @@ class Streamer(Sink):
             if ending or vcp.any() or not vcp.isconnected():
                 return
             self._send_status(False)
-            if self.tracing:
+            if self._tracer:
                 self._work(time.ticks_ms())
                 self._tracer.begin_burst()
 
@@ -110,12 +112,15 @@ class Streamer(Sink):
         self._tracer.send(channel, ticks, start, stop)
 
     def on_break(self, channel: Channel) -> None:
-        if self.tracing:
+        if self._tracer:
             self._tracer.end_burst(channel)
 
     def _work(self, deadline_ms: int) -> None:
-        """Empty the rings and feed USB every millisecond until the deadline, and once at least."""
-        while not self._express or (self.tracing and self._tracer.busy()):
+        """Empty the rings and feed USB again and again until the deadline, and once at least."""
+        if self._express:
+            self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms)
+            return
+        while True:
             woke = time.ticks_us()
             for channel in self.capture.channels:
                 channel.poll()
@@ -123,10 +128,9 @@ class Streamer(Sink):
             if time.ticks_diff(deadline_ms, time.ticks_ms()) <= 0:
                 return
             done = time.ticks_us()
-            if time.ticks_diff(done, woke) < _ROUND_US:
-                time.sleep_ms(1)  # until the next millisecond begins
+            if time.ticks_diff(done, woke) < 1000 * _ROUND_MS:
+                time.sleep_ms(_ROUND_MS - time.ticks_diff(done, woke) // 1000)
                 self._asleep_us += time.ticks_diff(time.ticks_us(), done)
-        self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms)
 
     def _drain(self) -> None:
         while not self._outbox.flush() and self._vcp.isconnected():

@@ -10,7 +10,7 @@ from oszfm_board import registers as reg
 from oszfm_board.board import Board
 from oszfm_board.channel import Channel, Sink
 from oszfm_board.plan import Plan, Request, plan_timer
-from oszfm_board.ring import Ring
+from oszfm_board.ring import TRACED, Ring
 from oszfm_board.timers import Clock
 from oszfm_kernel import wire
 
@@ -31,7 +31,7 @@ class TimerChannel(Channel):
     def read(self, start: int, stop: int) -> bool:
         ring, fitter, sink = self.ring, self.fitter, self.sink
         reached = fitter.feed(ring.buffer, start, stop)
-        if sink.tracing:
+        if ring.cursor[TRACED]:
             sink.on_ticks(self, ring.buffer, start, reached)
         intact = ring.release(reached)
         if intact and fitter.waiting():

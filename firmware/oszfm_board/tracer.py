@@ -7,10 +7,11 @@ from micropython import const
 from oszfm_board.capture import Capture
 from oszfm_board.channel import Channel
 from oszfm_board.outbox import Outbox
+from oszfm_board.ring import TRACED
 from oszfm_kernel import wire
 
 _CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside the estimates
-_BURST = const(800)  # edges; the outbox holds as many
+_LONGEST_BURST = const(640)  # edges; the outbox holds as many, beside the estimates
 _ENDLESS = const(1 << 28)
 _TICKS_PER_FRAME = const(255)
 
@@ -21,14 +22,14 @@ class Tracer:
     def __init__(self, capture: Capture, outbox: Outbox) -> None:
         self._capture, self._outbox = capture, outbox
         self._serials = [0, 0]
-        self._due = [0, 0]  # ticks left in each channel's burst
         self._turn = 0
 
     def start(self) -> None:
         plan = self._capture.plan
-        self._length = _ENDLESS if plan.edge_rate() <= _CONTINUOUS_RATE else _BURST
-        if plan.settings.n + plan.settings.m + 2 > self._length:
-            raise ValueError(f"at this frequency raw ticks come in bursts of {_BURST}; keep N + M below {_BURST - 1}")
+        n, m = plan.settings.n, plan.settings.m
+        self._length = _ENDLESS if plan.edge_rate() <= _CONTINUOUS_RATE else min(n + 3 * m + 2, _LONGEST_BURST)
+        if n + m + 2 > self._length:
+            raise ValueError(f"raw ticks this fast come in short bursts; keep N + M below {_LONGEST_BURST - 1}")
         self.begin_burst()
 
     def begin_burst(self) -> None:
@@ -40,18 +41,16 @@ class Tracer:
                 if at:
                     channel.fitter.put_checkpoint(self._outbox.buffer, at + 4)
                     self._send(channel, wire.CHECKPOINT, at, wire.GATE_STATE_SIZE)
-                    self._due[channel.number] = self._length
-
-    def busy(self) -> bool:
-        return self._due[0] + self._due[1] > 0
+                    channel.ring.cursor[TRACED] = self._length
 
     def end_burst(self, channel: Channel) -> None:
-        self._due[channel.number] = 0
+        channel.ring.cursor[TRACED] = 0
         self._serials[channel.number] += 1
 
     def send(self, channel: Channel, ticks: bytearray, start: int, stop: int) -> None:
-        while start < stop and self._due[channel.number]:
-            count = min(stop - start, self._due[channel.number], _TICKS_PER_FRAME)
+        cursor = channel.ring.cursor
+        while start < stop and cursor[TRACED]:
+            count = min(stop - start, cursor[TRACED], _TICKS_PER_FRAME)
             at = self._outbox.reserve()
             if at:
                 self._capture.engine.copy(self._outbox.buffer, at + 4, ticks, start, count)
@@ -60,8 +59,8 @@ class Tracer:
                 return
             self._send(channel, wire.TICKS, at, 4 * count)
             start += count
-            self._due[channel.number] -= count
-            if not self._due[channel.number]:
+            cursor[TRACED] -= count
+            if not cursor[TRACED]:
                 self.end_burst(channel)
 
     def _send(self, channel: Channel, kind: int, at: int, length: int) -> None:

@@ -4,16 +4,25 @@ MicroPython's assembler knows few instructions, and only on r0-r7. The others ar
 each with its mnemonic beside it; the tests disassemble every one.
 """
 
-from oszfm_board.thumb.detector import Detector
 from oszfm_board.thumb.fitter import Fitter
 from oszfm_board.thumb.framing import copy, seal
 
-__all__ = ["Detector", "Fitter", "copy", "seal"]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from oszfm_board.thumb.detector import Detector
+
+__all__ = ["Fitter", "copy", "new_detector", "seal"]
 
 NAME = "thumb"
 
 # Core cycles, for planning what a board can keep up with. An estimate's cost includes sending it.
 EDGE_CYCLES = 11
 ESTIMATE_CYCLES = 1250
-SAMPLE_CYCLES = 45
+SAMPLE_CYCLES = 50
 RING_BYTES = 32768  # at most
+
+
+def new_detector(step: int, timeout: int) -> "Detector":
+    from oszfm_board.thumb.detector import Detector  # only now: timer capture needs the heap for its rings
+
+    return Detector(step, timeout)

@@ -5,7 +5,7 @@ import struct
 import micropython
 from micropython import const
 
-# Byte offsets into the state. The first seven words live in r2-r6, r8 and r9 during a batch.
+# Byte offsets into the state. The first nine words live in r2-r6, r8, r9, r12 and lr during a batch.
 _PREVIOUS = const(0)
 _TIME = const(4)
 _TOTAL = const(8)
@@ -25,7 +25,7 @@ _CLIPPED = const(60)
 _WEAK = const(64)
 _WRITE = const(68)  # where the next edge goes
 _TICKS = const(72)
-_MAX_EDGES = const(255)  # to a batch: they fit one frame
+_MAX_EDGES = const(640)  # to a batch
 _SIZE = const(_TICKS + 4 * _MAX_EDGES)
 
 # As in oszfm_kernel.detector; the assembler takes only constants of this module.
@@ -40,65 +40,73 @@ _READY = const(2)
 
 @micropython.asm_thumb
 def _feed(r0, r1, r2, r3):
-    """(state, samples, start, stop). There must be room for an edge from every second sample."""
-    push({r8, r9, r10, r11})
+    """(state, samples, start, stop) -> the index reached: `stop`, unless the ticks fill up first."""
+    push({r1, r8, r9, r10, r11})
     mov(r7, r0)
     data(2, 0xEB01, 0x0A42)  # add r10, r1, r2, lsl #1  ; reads
     data(2, 0xEB01, 0x0B43)  # add r11, r1, r3, lsl #1
-    data(2, 0xE897, 0x037C)  # ldm r7, {r2, r3, r4, r5, r6, r8, r9}
+    data(2, 0xE897, 0x537C)  # ldm r7, {r2, r3, r4, r5, r6, r8, r9, r12, lr}
     b(MORE)
 
     label(SAMPLE)
     data(2, 0xF83A, 0x0B02)  # ldrh r0, [r10], #2
     add(r4, r4, r0)
     cmp(r0, r5)
-    it(cc)
-    mov(r5, r0)
+    bcc(NEW_LEAST)
+    label(LEAST_DONE)
     cmp(r0, r6)
-    it(hi)
-    mov(r6, r0)
-    data(2, 0xF1A8, 0x0801)  # sub r8, r8, #1
+    bhi(NEW_MOST)
+    label(MOST_DONE)
     data(2, 0xEBC9, 0x1000)  # rsb r0, r9, r0, lsl #4  ; the value, relative to the level
-    ldr(r1, [r7, _STEP])
-    data(2, 0xEA32, 0x0C00)  # bics r12, r2, r0
-    bpl(COMPARE)
-
-    neg(r2, r2)  # a rising crossing: interpolate
-    data(2, 0xEB00, 0x0C02)  # add r12, r0, r2
-    mul(r2, r1)
-    udiv(r2, r2, r12)
-    add(r2, r2, r3)
-    str(r2, [r7, _LAST])
-    data(2, 0xF8D7, 0xC030)  # ldr r12, [r7, #_ARMED]
-    data(2, 0xF1BC, 0x0F01)  # cmp r12, #1
-    ittt(eq)
-    str(r2, [r7, _FIRST])
-    mov(r2, 2)
-    str(r2, [r7, _ARMED])
-
+    data(2, 0xEA32, 0x0100)  # bics r1, r2, r0
+    bmi(RISING)
     label(COMPARE)
     mov(r2, r0)
+    ldr(r1, [r7, _STEP])
     add(r3, r3, r1)
-    ldr(r0, [r7, _LOW])
-    ldr(r1, [r7, _HIGH])
-    cmp(r2, r0)
-    itt(le)
     mov(r0, 1)
+    data(2, 0x4562)  # cmp r2, r12
+    it(le)
     str(r0, [r7, _ARMED])
-    cmp(r2, r1)
-    blt(TIMEOUT)
-    ldr(r0, [r7, _ARMED])
-    cmp(r0, 2)
-    beq(EDGE)
-    label(TIMEOUT)
-    data(2, 0xF1B8, 0x0F00)  # cmp r8, #0
+    data(2, 0x4572)  # cmp r2, lr
+    bge(HIGH)
+    label(COUNT)
+    data(2, 0xF1B8, 0x0801)  # subs r8, r8, #1
     beq(START_AFRESH)
     label(MORE)
     data(2, 0x45DA)  # cmp r10, r11
     bne(SAMPLE)
     b(DONE)
 
-    label(EDGE)
+    label(NEW_LEAST)
+    mov(r5, r0)
+    b(LEAST_DONE)
+    label(NEW_MOST)
+    mov(r6, r0)
+    b(MOST_DONE)
+
+    label(RISING)  # interpolate between the last value and this one
+    push({r0})
+    ldr(r1, [r7, _STEP])
+    neg(r2, r2)
+    add(r0, r0, r2)
+    mul(r2, r1)
+    udiv(r2, r2, r0)
+    add(r2, r2, r3)
+    str(r2, [r7, _LAST])
+    ldr(r0, [r7, _ARMED])
+    cmp(r0, 1)
+    ittt(eq)
+    str(r2, [r7, _FIRST])
+    mov(r2, 2)
+    str(r2, [r7, _ARMED])
+    pop({r0})
+    b(COMPARE)
+
+    label(HIGH)
+    ldr(r0, [r7, _ARMED])
+    cmp(r0, 2)
+    bne(COUNT)
     mov(r0, 0)
     str(r0, [r7, _ARMED])
     ldr(r0, [r7, _STAGE])
@@ -117,11 +125,16 @@ def _feed(r0, r1, r2, r3):
     data(2, 0x5078)  # str r0, [r7, r1]
     add(r1, 4)
     str(r1, [r7, _WRITE])
+    movw(r0, _SIZE)
+    cmp(r1, r0)
+    it(eq)
+    mov(r11, r10)
     label(BLOCK_LENGTH)
     ldr(r0, [r7, _TIMEOUT])
     data(2, 0xEBA0, 0x0008)  # sub r0, r0, r8
+    add(r0, 1)  # this sample is not yet counted
     data(2, 0xF5B0, 0x6F80)  # cmp r0, #_MIN_BLOCK
-    bcc(TIMEOUT)
+    bcc(COUNT)
     udiv(r1, r4, r0)  # the mean, in two steps because sixteen times the total needs 36 bits
     data(2, 0xFB01, 0x4410)  # mls r4, r1, r0, r4
     lsl(r4, r4, 4)
@@ -157,8 +170,8 @@ def _feed(r0, r1, r2, r3):
     mov(r1, r0)
     mov(r4, 0)
     neg(r0, r0)
-    str(r0, [r7, _LOW])
-    str(r1, [r7, _HIGH])
+    mov(r12, r0)
+    mov(lr, r1)
     str(r4, [r7, _WEAK])
 
     label(BEGIN_BLOCK)
@@ -169,8 +182,11 @@ def _feed(r0, r1, r2, r3):
     b(MORE)
 
     label(DONE)
-    data(2, 0xE887, 0x037C)  # stm r7, {r2, r3, r4, r5, r6, r8, r9}
-    pop({r8, r9, r10, r11})
+    data(2, 0xE887, 0x537C)  # stm r7, {r2, r3, r4, r5, r6, r8, r9, r12, lr}
+    mov(r0, r10)
+    pop({r1, r8, r9, r10, r11})
+    sub(r0, r0, r1)
+    lsr(r0, r0, 1)
 
 
 class Detector:
@@ -190,11 +206,10 @@ class Detector:
 
     def feed(self, samples: bytearray, start: int, stop: int) -> int:
         state = self._state
-        stop = min(stop, start + 2 * _MAX_EDGES)
         state[_WRITE], state[_WRITE + 1] = _TICKS, 0
-        _feed(state, samples, start, stop)
+        reached: int = _feed(state, samples, start, stop)
         self.count = (state[_WRITE] | state[_WRITE + 1] << 8) - _TICKS >> 2
-        return stop
+        return reached
 
     def take_clipped(self) -> bool:
         clipped = bool(self._state[_CLIPPED])

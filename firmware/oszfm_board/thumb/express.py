@@ -17,11 +17,13 @@ from oszfm_kernel.wire import ESTIMATES, UNSENT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from oszfm.virtual.viper import ptr16, ptr32
+    from oszfm_board.channel import Channel
 
 # As in the modules named; viper makes fast code only of this module's constants.
 _POSITION = const(0)  # ring
 _GUARD = const(1)
 _CONSUMED = const(2)
+_TRACED = const(3)
 _GUARD_BITS = const(0x3FFF_FFFF)
 _TAIL = const(0)  # outbox
 _LIMIT = const(1)
@@ -33,12 +35,12 @@ _FRAME_BYTES = const(22 * 32)  # of records: worth a frame of their own
 _ROUND_US = const(1000)
 
 
-def lanes(channels: list) -> tuple:
+def lanes(channels: "list[Channel]") -> "list[object]":
     """What `run` needs of each channel, where it is quick to reach."""
-    return tuple(
+    return [
         (c, ESTIMATES + c.number, c.ring.buffer, c.ring.size, c.ring.cursor, c.ring.counter, c.fitter.state)
         for c in channels
-    )
+    ]
 
 
 @micropython.viper
@@ -65,6 +67,8 @@ def run(lanes: object, outbox: object, deadline_ms: object) -> int:
             while more:
                 start = cursor[_POSITION]
                 reached = int(feed_state(state, ring, start, stop if stop >= start else size))
+                if cursor[_TRACED]:
+                    channel.sink.on_ticks(channel, ring, start, reached)
                 guard = ticks[(reached if reached else size) - 1] & _GUARD_BITS
                 if ticks[(start if start else size) - 1] & _GUARD_BITS != cursor[_GUARD]:
                     channel.poll()  # lapped: it will find the same, and recover

@@ -14,11 +14,12 @@ BYTECODE, ASSEMBLY = 0, 3  # kinds of function in an .mpy file
 
 
 def compile_module(source: Path) -> bytes:
+    """Without line numbers, which the board's heap cannot spare."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "module.mpy")
-        arguments = "-march=armv7emsp", "-s", source.name, "-o", str(output), str(source)
+        arguments = "-march=armv7emsp", "-O3", "-s", source.name, "-o", str(output), str(source)
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
         complaint = " ".join(process.communicate()[1].split())
         if process.returncode:
