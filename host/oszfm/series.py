@@ -9,18 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oszfm.flags import Flag
+from oszfm.jitter import JitterHistory
 from oszfm.twin.records import Records, residual_squares
-from oszfm.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, student, window
+from oszfm.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 
 Floats = NDArray[np.float64]
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
 BATCH = 1 << 13  # rows at a time
-WILD_JITTER = 1 / 8  # of a period: unsteady, whatever the windows before it were like
-SLIGHT_JITTER = 1e-3  # of a period: never unsteady
-SLIGHT_STEP = 2e-5  # nor is this much for each period of the window; a step of 0.11% leaves as much
-ENOUGH_FREEDOM = 150  # earlier windows lend their residuals until there are this many
 
 # One window in ticks. `squares` sums its squared residuals, and `quantum` is the grid of its edges.
 FIT = np.dtype(
@@ -106,20 +103,18 @@ class SeriesBuilder:
         self.n, self.m, self.tick_hz, self.start_s = n, m, tick_hz, start_s
         self.quantum, self.divider, self.sample_ticks, self.noise = quantum, divider, sample_ticks, noise
         self._window = window(n, noise)
-        self._sequence, self._cycle, self._time_sum = -1, -m, 0  # of the previous record
+        self._sequence, self._cycle, self._time_sum = 0xFFFF_FFFF, -m, 0  # of the previous record
         self._run = self._wraps = 0
         self._previous = np.zeros(2, FIT)  # the last two fits
         self._previous["run"] = -1
-        self._spacing = math.ceil(n / (2 * m))  # rows to half a window
-        self._depth = 16 if self._window.freedom > 8 else 48  # windows that a new one is compared with
-        self._variances = np.full(self._spacing * (self._depth - 1), np.nan)  # of the latest rows' edges
+        self._history = JitterHistory(n, m, self._window.freedom)
 
     def push(self, records: Records) -> Series:
         return self.judge(self.decode(records))
 
     def decode(self, records: Records) -> Fits:
         """The first half of `push`: undo the kernel's scaling and wrapping."""
-        steps = np.diff(records["sequence"].astype(np.int64), prepend=self._sequence) % (1 << 32)
+        steps = np.diff(records["sequence"], prepend=np.uint32(self._sequence)).astype(np.int64)
         time_sum = records["time_sum"]
         wraps = self._wraps + np.cumsum(time_sum < np.append(np.uint64(self._time_sum), time_sum)[:-1])
         fits = np.empty(len(records), FIT)
@@ -136,9 +131,10 @@ class SeriesBuilder:
 
     def rehearse(self, fits: Fits) -> None:
         """Let a record's first windows, which have none before them, be compared with those after them."""
-        opening = fits[: len(self._variances) + self._spacing]
-        variances = self._own_variance(opening, self._differences(opening))[self._spacing :]
-        self._variances[len(self._variances) - len(variances) :] = variances[::-1]
+        opening = fits[: self._history.rows]
+        self._history.rehearse(
+            self._own_variance(opening, self._differences(opening)[1]) / opening["period"] ** 2
+        )
 
     def judge(self, fits: Fits, variance: Floats | None = None) -> Series:
         """The second half of `push`: add uncertainties and flags.
@@ -152,17 +148,15 @@ class SeriesBuilder:
 
     def _judge(self, fits: Fits, known: Floats) -> Series:
         period, quantum = fits["period"], fits["quantum"]
-        changes = self._differences(fits)
+        change, bend = self._differences(fits)
         self._previous = np.concatenate((self._previous, fits))[-2:].copy()
-        own = self._own_variance(fits, changes)
-        recent = self._with_earlier(own)
-        limit = self._steady_limit(recent, period, quantum)
-        unsteady = own > limit
+        own = self._own_variance(fits, bend)
+        resolution = np.maximum(1.5 * quantum / period, (self.sample_ticks / period) ** 3)
+        unsteady, pooled = self._history.judge(own / period**2, resolution)
 
-        variance, freedom = self._pooled(recent, limit)
-        variance = np.where(np.isnan(known), variance * student(freedom) ** 2, known)
+        variance = np.where(np.isnan(known), pooled * period**2, known)
         variance = np.where(unsteady, np.maximum(own, variance), variance)
-        u_period = np.sqrt(self._period_variance(period, quantum, variance, changes[0]))
+        u_period = np.sqrt(self._period_variance(period, quantum, variance, change))
 
         # A repair that leaves the edges far from the fit was a wrong guess.
         untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | unsteady & (fits["flags"] & REPAIRED > 0)
@@ -188,38 +182,12 @@ class SeriesBuilder:
         first = np.where((np.diff(run) == 0) & (np.diff(cycle) == self.m), np.diff(period), np.nan)
         return first[1:], np.diff(first)
 
-    def _own_variance(self, fits: Fits, changes: tuple[Floats, Floats]) -> Floats:
+    def _own_variance(self, fits: Fits, bend: Floats) -> Floats:
         """The variance of each window's edges, from its residuals, or for N=2 from its neighbours."""
         if self.n > 2:
-            return fits["squares"] / self._window.squares
+            return np.asarray(fits["squares"] / self._window.squares)
         gain = self._window.correlation([0, self.m, 2 * self.m]) @ [6, -8, 2]
-        return np.asarray(changes[1] ** 2 / (gain * self._window.period_covariance[0]))
-
-    def _with_earlier(self, variance: Floats) -> Floats:
-        """For each row: its own variance, then those half a window apart before it."""
-        joined = np.concatenate((self._variances, variance))
-        rows = np.arange(len(self._variances), len(joined))
-        self._variances = joined[len(variance) :].copy()
-        return joined[rows[:, None] - self._spacing * np.arange(self._depth)]
-
-    def _steady_limit(self, recent: Floats, period: Floats, quantum: Floats) -> Floats:
-        """The most variance that noise like the earlier windows' could leave."""
-        count = np.isfinite(recent).sum(axis=1)
-        typical = np.sort(recent, axis=1)[np.arange(len(recent)), count // 2]
-        chance = 9 + 150 / self._window.freedom * (1 + 24 / np.maximum(count, 1)) ** 2 / 2
-        slight = np.maximum(max(SLIGHT_JITTER, SLIGHT_STEP * self.n) * period, 1.5 * quantum)
-        slight = np.maximum(slight, (self.sample_ticks / period) ** 2 * self.sample_ticks)
-        limit = np.where(count > 4, np.maximum(chance * typical, slight**2), np.inf)
-        return np.minimum(limit, (WILD_JITTER * period) ** 2 * (1 + 8 / self._window.freedom))
-
-    def _pooled(self, recent: Floats, limit: Floats) -> tuple[Floats, Floats]:
-        """The mean variance of the latest steady windows, and its degrees of freedom."""
-        recent = recent[:, : math.ceil(ENOUGH_FREEDOM / self._window.freedom)]
-        usable = recent <= limit[:, None]
-        usable[:, 0] = np.isfinite(recent[:, 0])
-        count = usable.sum(axis=1)
-        count = np.where(count, count, np.nan)
-        return np.where(usable, recent, 0).sum(axis=1) / count, self._window.freedom * (1 + 0.7 * (count - 1))
+        return np.asarray(bend**2 / (gain * self._window.period_covariance[0]))
 
     def _period_variance(self, period: Floats, quantum: Floats, variance: Floats, change: Floats) -> Floats:
         n, gain = self.n, self._window.period_covariance[0]

@@ -70,17 +70,20 @@ def rounding_variance(period: Floats, variance: Floats, sweep: Floats, n: int) -
     The rounding error is a sawtooth in an edge's position. Near a whole ratio one of its harmonics moves
     slowly from edge to edge, and the fit takes it for a slope. Jitter ahead of the rounding blurs it away.
     """
-    stuck = _from_whole(period) * n < 2  # such edges can flip between two steps with no jitter to speak of
-    dither = np.maximum(variance - np.where(stuck, 1 / 4, 1 / 12), 0)
-    total = np.zeros(len(period))
-    rows = np.arange(len(period))
+    total, explained = np.zeros((2, len(period)))
+    rows = np.flatnonzero(variance < 1)
     for harmonic in range(1, math.isqrt(4 * n) + 1):
-        blur = dither[rows] * (math.tau * harmonic) ** 2
-        rows, blur = rows[blur < 12], blur[blur < 12]
+        distance = _from_whole(harmonic * period[rows])
+        # Near its ratio, rounding alone can scatter the edges by more than the usual twelfth.
+        rounding = (1 + np.where(distance * n < 2, 2 / harmonic**2, 0)) / 12
+        blur = np.maximum(variance[rows] - rounding, 0) * (math.tau * harmonic) ** 2
         amplitude = np.exp(-blur / 2) / (math.pi * harmonic)
-        response = _response(harmonic * period[rows], harmonic * sweep[rows], n)
+        # The period is itself in error, so the true one may be nearer to the ratio.
+        response = _response(distance - 1 / n, harmonic * sweep[rows], n)
         total[rows] += (amplitude * response) ** 2 / 2
-    return total
+        explained[rows] += amplitude**2 / 2
+        rows = rows[blur < 12]
+    return np.asarray(total - np.minimum(explained, variance * 0.8) * 12 / math.perm(n + 2, 3))
 
 
 def interpolation_variance(period: Floats, sweep: Floats, n: int) -> Floats:
@@ -89,15 +92,15 @@ def interpolation_variance(period: Floats, sweep: Floats, n: int) -> Floats:
     total = np.zeros(len(period))
     for harmonic in 1, 2, 3:
         # This ripple is too weak to bias the period much, so an exact ratio can be believed.
-        near_whole = 2 * math.pi * (_from_whole(harmonic * period) + harmonic * sweep / 2)
-        response = np.minimum(near_whole, _response(harmonic * period, harmonic * sweep, n))
+        distance = _from_whole(harmonic * period)
+        response = np.minimum(math.tau * (distance + sweep / 2), _response(distance, harmonic * sweep, n))
         total += (amplitude / harmonic**3 * response) ** 2 / 2
     return total
 
 
-def _response(turns: Floats, sweep: Floats, n: int) -> Floats:
-    """A bound on the period error from a unit ripple that advances by `turns` from edge to edge."""
-    distance = np.maximum(_from_whole(turns) - sweep / 2, 1e-12)
+def _response(distance: Floats, sweep: Floats, n: int) -> Floats:
+    """A bound on the period error from a unit ripple whose turns from edge to edge are so far from whole."""
+    distance = np.maximum(distance - sweep / 2, 1e-12)
     peak = PEAK_RESPONSE / np.sqrt(1 + sweep * n / 2)
     return np.asarray(6 / n * np.minimum(peak, 1 / (math.pi * (n + 2) * distance)))
 

@@ -7,11 +7,13 @@ from functools import partial
 from numpy.typing import ArrayLike, DTypeLike
 
 from oszfm.analysis.counting import count_channels
+from oszfm.analysis.recorded import count_recording
 from oszfm.analysis.request import Request
 from oszfm.analysis.result import Analysis, Counted
 from oszfm.analysis.selection import in_memory
 from oszfm.errors import OszfmError
-from oszfm.motion import Optics, measure
+from oszfm.link.recording import is_recording
+from oszfm.motion import Optics, measure, with_paper_uncertainty
 from oszfm.readers import open_file
 
 Progress = Callable[[str, int, int], None]
@@ -63,9 +65,7 @@ def analyze(
     report = progress or (lambda stage, done, total: None)
     if not isinstance(data, str | os.PathLike):
         counted = count_channels(in_memory(data, rate_hz, edges), request, partial(report, "measuring"))
-    elif _is_recording(data):
-        from oszfm.analysis.recorded import count_recording
-
+    elif is_recording(data):
         counted = count_recording(data, request, ppm)
     elif ppm is not None:
         raise OszfmError("--ppm corrects a board's recording; for other files give the true --rate")
@@ -84,12 +84,6 @@ def analyze(
     return _conclude(counted, request, optics or Optics())
 
 
-def _is_recording(path: str | os.PathLike[str]) -> bool:
-    from oszfm.link.recording import is_recording
-
-    return is_recording(path)
-
-
 def _conclude(counted: Counted, request: Request, optics: Optics) -> Analysis:
     beat, reference = counted.beats[0], counted.references[0] if counted.references else None
     if request.uncertainty == "paper":
@@ -101,5 +95,7 @@ def _conclude(counted: Counted, request: Request, optics: Optics) -> Analysis:
         measurement = adaptive(counted.beats, counted.references, optics)
     else:
         measurement = measure(beat, reference, optics)
+    if request.uncertainty == "paper":
+        measurement = with_paper_uncertainty(measurement, optics)
     asked = {"uncertainty": request.uncertainty, "from_s": request.from_s, "to_s": request.to_s}
     return Analysis(measurement, beat, reference, counted.settings | asked, counted.notes)

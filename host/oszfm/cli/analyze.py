@@ -2,18 +2,12 @@
 
 import argparse
 import os
-import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 
 from oszfm.analysis import analyze
-from oszfm.analysis.pipeline import Progress
 from oszfm.analysis.request import UNCERTAINTIES
 from oszfm.cli.common import Sink, add_common_options, note
+from oszfm.cli.progress import progress_bar
 from oszfm.detection import DETECTORS
-
-PATIENCE_S = 0.7  # quicker work needs no progress bar
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     passed = "channel reference edges from_s to_s n m detector adaptive uncertainty dtype columns decimal ppm"
     with Sink(options, inputs=[options.file]) as sink:
-        with _progress_bar() as progress:
+        with progress_bar() as progress:
             analysis = analyze(
                 options.file,
                 rate_hz=options.rate,
@@ -51,27 +45,3 @@ def run(options: argparse.Namespace) -> None:
             note(remark)
         sink.push(analysis.measurement)
         sink.finish(analysis.settings, title=os.path.basename(options.file))
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress | None]:
-    """A bar on the terminal, once the work has lasted long enough to need one."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    due, bar = time.monotonic() + PATIENCE_S, None
-
-    def report(stage: str, done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None and time.monotonic() > due:
-            from rich import console, progress
-
-            bar = cleanup.enter_context(
-                progress.Progress(console=console.Console(stderr=True), transient=True)
-            )
-            bar.add_task(stage)
-        if bar is not None:
-            bar.update(bar.task_ids[0], description=stage, completed=done, total=total)
-
-    with ExitStack() as cleanup:
-        yield report

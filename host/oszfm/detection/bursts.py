@@ -39,7 +39,9 @@ def _pauses(intervals: Floats, grid: float) -> NDArray[np.intp]:
     early, period, interval = intervals[:-2], np.maximum(intervals[1:-1], 1e-9), intervals[2:]
     slack = 2 * STEADY * period + grid
     slots = np.rint(interval / period)
-    missing = (slots <= MAX_SLOTS) & (np.abs(interval - slots * period) <= slots * slack)
+    missing = (slots <= MAX_SLOTS) & (
+        np.abs(interval - slots * period) <= np.minimum(slots * slack, period / 4)
+    )
     long = interval > PAUSE * period + grid
     return 2 + np.flatnonzero((np.abs(period - early) <= slack) & long & ~missing)
 

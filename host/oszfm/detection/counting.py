@@ -1,7 +1,7 @@
 """Takes a detector's edges through the twin."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
 from oszfm.series import Fits, Series, SeriesBuilder
 from oszfm.twin import Twin
+from oszfm.twin.kernel import BATCH
 from oszfm_kernel.settings import MIN_PERIOD, Settings
 
 Progress = Callable[[int, int], None]
 
 HEADROOM = 16  # how many times longer than expected a period may become
-CHANCE_N = 64  # noise alone never gets a window this long past the gate
-CHAOS = 0.07  # periods rms: edges as scattered as this are noise
+CHANCE_CYCLES = 64  # noise alone never gets this many in a row past the gate
+CHAOS = 0.07  # periods rms: edges as scattered as this are noise; in a brief run, half as much
 ORDER = 0.005  # periods rms: a window as regular as this is no accident
 
 
@@ -36,12 +37,23 @@ def count(
     """A series for each window length, from one pass of the detector."""
     counters = [_Counter(waveform, survey, detector, n, m) for n in lengths]
     scatter = Scatter(max(lengths), detector.noise)
-    for edges, reached in detector.edges():
+    for edges in _gathered(detector, lambda reached: progress(reached, waveform.length)):
         scatter.feed(edges)
         for counter in counters:
             counter.feed(edges)
-        progress(reached, waveform.length)
     return [counter.finish(scatter) for counter in counters]
+
+
+def _gathered(detector: Detector, report: Callable[[int], None]) -> Iterator[Floats]:
+    """The edges in batches large enough to be worth a call to the twin."""
+    waiting = np.empty(0)
+    for edges, reached in detector.edges():
+        report(reached)
+        waiting = np.concatenate((waiting, edges))
+        while len(waiting) >= BATCH:
+            yield waiting[:BATCH]
+            waiting = waiting[BATCH:]
+    yield waiting
 
 
 class _Counter:
@@ -77,8 +89,11 @@ class _Counter:
 
     def _disown_noise(self, fits: Fits, variance: Floats) -> None:
         """Among the edges of noise, a few in a row are regular now and then."""
-        n = self._builder.n
-        if n < CHANCE_N:
-            allowed = ORDER * fits["period"] + self._builder.quantum / 2
-            orderly = (fits["squares"] < (n - 2) * allowed**2) & (n > 4 or isinstance(self._twin, BurstTwin))
-            fits["flags"][(variance > (CHAOS * fits["period"]) ** 2) & ~orderly] |= Flag.UNSETTLED.value
+        n, period = self._builder.n, fits["period"]
+        if n >= CHANCE_CYCLES:
+            return
+        run_ends = np.searchsorted(fits["run"], fits["run"], "right") - 1
+        chaos = np.where(fits["cycle"][run_ends] + n < CHANCE_CYCLES, CHAOS / 2, CHAOS)
+        orderly = fits["squares"] < (n - 2) * (ORDER * period + self._builder.quantum / 2) ** 2
+        orderly &= n > 4 or isinstance(self._twin, BurstTwin)
+        fits["flags"][(variance > (chaos * period) ** 2) & ~orderly] |= Flag.UNSETTLED.value

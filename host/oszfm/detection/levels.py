@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.detection.probe import HYSTERESIS
-from oszfm.detection.samples import Floats, Samples, as_floats, blocks
+from oszfm.detection.samples import Floats, Samples, about, blocks
 from oszfm.detection.survey import Survey
 from oszfm.readers.channels import Waveform
 
@@ -33,7 +33,8 @@ class Levels:
 def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     wanted = max(BLOCK_PERIODS * survey.longest, min(waveform.length / 1024, LONGEST_BLOCK))
     size = waveform.length // max(int(waveform.length / wanted), 1)
-    parts = [_describe(rows, survey) for rows in blocks(waveform, size)]
+    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4  # keeps part periods out of the mean
+    parts = [_describe(rows, taper / taper.sum(), survey) for rows in blocks(waveform, size)]
     low, high, mean, variance = np.concatenate(parts, axis=1)
     half_range = (high - low) / 2
     active = (variance > SQUELCH * survey.noise) & (half_range > 0)
@@ -61,22 +62,19 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     return Levels(size, smooth, np.append(hysteresis, hysteresis[-1]))
 
 
-def _describe(rows: Samples, survey: Survey) -> Floats:
-    """Each row's extremes, mean and variance. A taper keeps part periods out of the mean."""
+def _describe(rows: Samples, taper: Floats, survey: Survey) -> Floats:
+    """Each row's extremes, mean and variance."""
     low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
-    values = as_floats(rows)
-    offset = values.dtype.type(round(survey.middle) if rows.dtype.kind != "f" else survey.middle)
-    values, size = values - offset, rows.shape[1]
-    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4
-    mean = np.einsum("ij,j->i", values, (taper / taper.sum()).astype(values.dtype)).astype(np.float64)
-    plain_mean = np.einsum("ij->i", values).astype(np.float64) / size
-    variance = np.einsum("ij,ij->i", values, values) / size - plain_mean**2
+    values, size = about(rows, survey.middle), rows.shape[1]
+    mean = np.vecdot(values, taper.astype(values.dtype)).astype(np.float64)
+    plain_mean = np.vecdot(values, np.ones(size, values.dtype)).astype(np.float64) / size
+    variance = np.vecdot(values, values) / size - plain_mean**2
     holed = np.flatnonzero(np.isnan(mean) & (np.isfinite(high)))
     if len(holed):
         weights = np.where(np.isnan(values[holed]), 0, taper)
         mean[holed] = np.nansum(values[holed] * weights, axis=1) / weights.sum(axis=1)
         variance[holed] = np.nanvar(values[holed], axis=1)
-    return np.stack((low, high, mean + offset, np.maximum(variance, 0)))
+    return np.stack((low, high, mean + survey.middle, np.maximum(variance, 0)))
 
 
 def _smoothest(level: Floats, slight: float) -> Floats:

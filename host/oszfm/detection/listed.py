@@ -80,7 +80,7 @@ class Listed:
     def _scale(self, settings: Settings, span: int) -> float:
         """Ticks to a count."""
         if self._own_ticks:
-            if MIN_PERIOD <= self._shortest and self._longest <= settings.max_period:
+            if self._shortest >= MIN_PERIOD and self._longest <= settings.max_period:
                 return 1.0
             self.notes = [
                 f"a board needs {MIN_PERIOD} to {settings.max_period} ticks to a period at this N, and "

@@ -37,18 +37,22 @@ class Plain:
         levels, factor = self._levels, self._factor
         length = self._waveform.length if stop is None else stop // factor
         origin, drifts = start // factor, len(levels.level) > 1
+        level = 0.0 if drifts else levels.level[0]
         trigger = Trigger(
-            0.0 if drifts else levels.level[0],
-            lambda positions: levels.hysteresis[(origin + positions) // levels.size],
-            self._longest_rise,
+            level, levels.hysteresis, levels.size, start=origin, longest_rise=self._longest_rise
         )
-        shift = origin * factor + (factor - 1) / 2
         for first in range(origin, length, samples.CHUNK):
             last = min(first + samples.CHUNK, length)
             chunk = read(self._waveform, first, last)
-            edges = trigger.feed(chunk - levels.at(first, last) if drifts else chunk)
-            yield edges * factor + shift if factor > 1 or origin else edges, last * factor
-        yield trigger.finish() * factor + shift, length * factor
+            yield (
+                self._placed(trigger.feed(chunk - levels.at(first, last) if drifts else chunk)),
+                last * factor,
+            )
+        yield self._placed(trigger.finish()), length * factor
+
+    def _placed(self, edges: Floats) -> Floats:
+        """Among the waveform's own samples."""
+        return edges if self._factor == 1 else (edges + 0.5) * self._factor - 0.5
 
 
 def _averaging(survey: Survey) -> int:

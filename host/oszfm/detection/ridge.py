@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from oszfm.detection.samples import Floats, Samples, read
+from oszfm.detection.samples import Floats, Samples, about, read
 from oszfm.detection.survey import Survey
 from oszfm.readers.channels import Waveform
 
@@ -31,9 +31,7 @@ class Ridge:
 
 def normalised(waveform: Waveform, survey: Survey, start: int, stop: int) -> Samples:
     """These samples about their middle, at an amplitude near 1."""
-    samples = read(waveform, start, stop)
-    wide = np.float32 if samples.dtype.itemsize <= 2 else np.float64
-    values = np.subtract(samples, survey.middle, dtype=wide)
+    values = about(read(waveform, start, stop), survey.middle)
     values *= 2 / survey.swing
     return values.astype(np.float32, copy=False)
 

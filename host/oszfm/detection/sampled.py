@@ -56,7 +56,9 @@ class Sampled:
                 n = max(n, fitting)
             if n == USUAL_N:
                 break
-        return max(n, self.shortest_n) if 2 < self.shortest_n < self.cycles / 2 else n
+        if max(n, 2) < self.shortest_n < self.cycles / 2:
+            return min(2 * self.shortest_n, int(self.cycles / 2), MAX_N)  # the least is barely enough
+        return n
 
     def edges(self, n: int) -> Floats:
         """In samples."""

@@ -27,9 +27,11 @@ def read(waveform: Waveform, start: int, stop: int) -> Samples:
     return samples
 
 
-def as_floats(samples: Samples) -> Samples:
-    """In the narrowest type that loses nothing."""
-    return samples.astype(np.float32 if samples.dtype.itemsize <= 2 else np.float64, copy=False)
+def about(samples: Samples, middle: float) -> Samples:
+    """A copy less `middle`, in the narrowest float that holds the samples."""
+    values = samples.astype(np.result_type(samples, np.float32))
+    values -= middle
+    return values
 
 
 def blocks(waveform: Waveform, size: int) -> Iterator[Samples]:
@@ -62,7 +64,7 @@ def excerpt(waveform: Waveform, start: int, stop: int) -> Waveform:
 
 
 def _means(rows: Samples) -> Floats:
-    means = np.einsum("ij->i", as_floats(rows)).astype(np.float64) / rows.shape[1]
+    means = np.einsum("ij->i", rows, dtype=np.float64) / rows.shape[1]
     holed = np.flatnonzero(np.isnan(means))
     present = np.isfinite(rows[holed]).sum(axis=1)
     means[holed] = np.nansum(rows[holed], axis=1) / np.where(2 * present > rows.shape[1], present, np.nan)

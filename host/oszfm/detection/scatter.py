@@ -60,7 +60,7 @@ class Scatter:
         return pooled[group] / self._gain, rough[group] / MEDIAN_SQUARE / self._gain
 
     def _summarise(self, means: Floats, size: int) -> Floats:
-        """For each group: its time, the median square, and the sum and count of the squares that are noise."""
+        """For each group: its time, the median square, and the sum and count of those that are noise."""
         squares = np.sort((np.diff(means, 4) ** 2).reshape(-1, size), axis=1)
         period = np.diff(means)[: squares.size].reshape(-1, size).min(axis=1, keepdims=True) / self._block
         whole = squares < period**2  # the others span a missing edge, or a gap

@@ -67,7 +67,7 @@ class _Scale:
 
     @property
     def merit(self) -> float:
-        """Strong beats weak, and much beats little; but fast beats slow, lest drift win, and fine beats coarse."""
+        """Strong beats weak, and much beats little. Fast beats slow, lest drift win; fine beats coarse."""
         share = len(self.sightings) / self.tried * min(self.typical("cycles") / AMPLE_CYCLES, 1)
         return float(self.typical("swing") ** 2 * share / self.period**0.7 / self.factor**0.15)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from oszfm.detection.ridge import follow_ridge, normalised
@@ -84,7 +85,7 @@ class Tracking:
         positions = np.arange(low + reach, high - reach + 1) * cell
 
         sound = self._sound(positions, np.abs(baseband), (2 * reach + CELLS) // 3)
-        turns = np.nan_to_num(np.angle(baseband) / math.tau)
+        turns = np.nan_to_num(np.angle(baseband) / math.tau).astype(np.float64)
         turns[1:] -= np.cumsum(np.rint(np.diff(turns)))
         phase = np.maximum.accumulate(np.convolve(guide, self._phase_filter, "valid") + turns)
         whole = np.arange(math.ceil(phase[0]), math.floor(phase[-1]) + 1, dtype=np.float64)
@@ -92,7 +93,7 @@ class Tracking:
         kept = (sound & np.append(sound[1:], True))[place.astype(np.intp)]
         return np.asarray(positions[0] + place[kept] * cell)
 
-    def _mix_down(self, low: int, high: int, guide: Floats, frequency: Floats) -> NDArray[np.complex128]:
+    def _mix_down(self, low: int, high: int, guide: Floats, frequency: Floats) -> NDArray[np.complex64]:
         cell = self._cell
         samples = normalised(self._waveform, self._survey, low * cell, high * cell).reshape(-1, cell)
         angle = np.outer((math.tau * frequency).astype(np.float32), np.arange(cell, dtype=np.float32))
@@ -100,11 +101,11 @@ class Tracking:
         real, imaginary = (self._filtered(samples * wave(angle)) for wave in (np.sin, np.cos))
         return np.asarray(2 * real + 2j * imaginary)
 
-    def _filtered(self, cells: Samples) -> Floats:
-        count = len(cells) - CELLS + 1
-        shares = self._averaging.astype(np.float32) @ cells.T
-        means = sum(shares[k, k : k + count] for k in range(CELLS))
-        return np.convolve(means, self._lowpass, "valid")
+    def _filtered(self, cells: Samples) -> Samples:
+        spans = sliding_window_view(cells.ravel(), self._averaging.size)[:: self._cell]
+        taps = self._averaging.astype(np.float32).ravel()
+        means = np.asarray(np.vecdot(spans, taps))  # a matrix product would start threads, and be slower
+        return np.convolve(means, self._lowpass.astype(np.float32), "valid")
 
     def _sound(self, positions: NDArray[np.intp], envelope: Floats, reach: int) -> NDArray[np.bool_]:
         """Where the carrier is there throughout the filter's weightier part."""
