@@ -30,7 +30,7 @@ INHERITED = (Flag.DROPPED | Flag.BRIDGED | Flag.UNSTEADY).value  # from the wind
 
 def window_plan(n: int, m: int | None = None) -> tuple[list[int], int]:
     """The window lengths to give `adaptive`, and their step. `n` is a good fixed length for the record."""
-    m = max(n // 8, 4) if m is None else m
+    m = max(n // 8, min(n // 2, 4)) if m is None else m
     return [2 * m * steps for steps in HALF_WINDOWS if 2 * m * steps <= MAX_N] or [m], m
 
 

@@ -18,11 +18,11 @@ class CycleCounter:
     """Gives all rows one count, opens a new segment where that count is a guess, and adds the gap rows."""
 
     def __init__(self) -> None:
-        self._last: Series | None = None  # the newest row
+        self._last: Series | None = None  # the newest row, as it came
+        self._newest = np.zeros(1, COUNTED)  # and as it went
         self._history = blank(0, COUNTED)  # the newest rows that have a count
         self._broken = False  # the gate's count has been in doubt since the last of them
         self._offset = 0  # whole cycles from the gate's count to ours
-        self._segment = self._lost = 0
 
     def push(self, series: Series) -> Rows:
         if not len(series):
@@ -38,10 +38,10 @@ class CycleCounter:
         rows["time_s"], rows["flags"] = series.time_s, series.flags
         rows["hz"], rows["u_hz"] = series.frequency_hz, series.u_frequency_hz
         rows["window_s"] = math.sqrt(series.n * (series.n + 2)) * series.divider / series.frequency_hz
-        rows["lost"] = self._lost + np.cumsum(lost)
-        self._lost = int(rows["lost"][-1])
+        rows["lost"] = self._newest["lost"] + np.cumsum(lost)
         self._count(rows, series, restarted)
-        return _with_gap_rows(rows, restarted | (missing > 0), np.append(last.time_s, series.time_s[:-1]))
+        before, self._newest = self._newest, rows[-1:].copy()
+        return _with_gap_rows(before, rows, np.flatnonzero(restarted | (missing > 0)))
 
     def _count(self, rows: Rows, series: Series, restarted: NDArray[np.bool_]) -> None:
         """Fill in `cycles` and `segment`."""
@@ -59,9 +59,8 @@ class CycleCounter:
                 shifts[trusted[index]], segments[trusted[index]] = _join(before, known[at])
 
         rows["cycles"] += self._offset + np.cumsum(shifts)
-        rows["segment"] = self._segment + np.cumsum(segments)
+        rows["segment"] = self._newest["segment"] + np.cumsum(segments)
         self._offset += int(shifts.sum())
-        self._segment = int(rows["segment"][-1])
         self._history = known[-HISTORY * spacing :].copy()
         self._broken = bool(doubts[-1] > (doubts[trusted[-1]] if len(trusted) else 0))
 
@@ -73,12 +72,12 @@ def _join(before: Rows, after: np.void) -> tuple[int, bool]:
     return round(shift), not (doubt < MAX_DOUBT and abs(shift - round(shift)) < MAX_MISS)
 
 
-def _with_gap_rows(rows: Rows, after_hole: NDArray[np.bool_], previous_s: NDArray[np.float64]) -> Rows:
-    at = np.flatnonzero(after_hole)
+def _with_gap_rows(before: Rows, rows: Rows, at: NDArray[np.intp]) -> Rows:
+    """Put one ahead of each row in `at`. `before` is the row ahead of all."""
     if not len(at):
         return rows
+    previous = np.concatenate((before, rows))[at]
     gaps = blank(len(at), COUNTED)
-    gaps["time_s"] = (previous_s[at] + rows["time_s"][at]) / 2
-    gaps["flags"] = Flag.GAP.value
-    gaps[["segment", "lost"]] = rows[["segment", "lost"]][at]
+    gaps["time_s"] = (previous["time_s"] + rows["time_s"][at]) / 2
+    gaps["flags"], gaps["segment"], gaps["lost"] = Flag.GAP.value, previous["segment"], previous["lost"]
     return np.insert(rows, at, gaps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.flags import Flag
 from oszfm.motion.measurement import Measurement
 
 Floats = NDArray[np.float64]
@@ -12,12 +13,12 @@ Floats = NDArray[np.float64]
 # As shares of the peak acceleration:
 FLANK = 0.2  # where the pulse is first measured, clear of any noise
 FLOOR = 0.02  # the lowest threshold, so that the window's smoothing does not pass for an early onset
-MAX_NOISE = 0.125  # the standard deviation before and after
+MAX_GLIDE = 0.125  # the rms before and after: noise, friction and gravity
 MAX_RIVAL = 0.6  # any other push
 
 MIN_PULSE_ROWS = 3
 MIN_GLIDE_ROWS = 5
-MIN_GLIDE = 0.25  # pulse widths
+MIN_GLIDE = 0.1  # pulse widths
 MAX_RESTITUTION = 1.05  # a mass that leaves faster than it came was driven
 MIN_RESTITUTION = -0.25  # one that goes on at more than a quarter of its speed was only braked
 
@@ -41,7 +42,10 @@ class Collision:
             return measurement
         known = np.isfinite(displacement)
         origin_m = np.interp(self.onset_s, measurement.time_s[known], displacement[known])
-        return replace(measurement, displacement_m=displacement - origin_m)
+        segment = measurement.segment[known][np.searchsorted(measurement.time_s[known], self.onset_s)]
+        flags = measurement.flags & ~np.uint16(Flag.UNCOUNTED)
+        flags[known & (measurement.segment != segment)] |= Flag.UNCOUNTED.value
+        return replace(measurement, displacement_m=displacement - origin_m, flags=flags)
 
 
 def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Collision | None:
@@ -53,18 +57,17 @@ def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Colli
     acceleration = measurement.acceleration_m_s2[known]
     if len(time) < MIN_PULSE_ROWS + 2 * MIN_GLIDE_ROWS:
         return None
-    push = acceleration - np.median(acceleration)  # less gravity or friction
-    peak = int(np.abs(push).argmax())
-    contact = _contact(time, push / push[peak], peak) if push[peak] else None
-    if contact is None:
+    peak = int(np.abs(acceleration).argmax())
+    if not acceleration[peak] or not (glides := _glides(acceleration / acceleration[peak], peak)):
+        return None
+    before, after = glides
+    if not (contact := _contact(time, acceleration / acceleration[peak], peak, before, after)):
         return None
 
-    onset_s, end_s, before, after = contact
-    incoming, outgoing = (
-        float(np.polyfit(time[glide] - at, velocity[glide], 1)[1])
-        for glide, at in ((before, onset_s), (after, end_s))
-    )
-    if incoming * push[peak] >= 0 or not MIN_RESTITUTION <= -outgoing / incoming <= MAX_RESTITUTION:
+    onset_s, end_s = contact
+    incoming = float(np.polyfit(time[before] - onset_s, velocity[before], 1)[1])
+    outgoing = float(np.polyfit(time[after] - end_s, velocity[after], 1)[1])
+    if incoming * acceleration[peak] >= 0 or not MIN_RESTITUTION <= -outgoing / incoming <= MAX_RESTITUTION:
         return None
     return Collision(
         onset_s=onset_s,
@@ -77,34 +80,39 @@ def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Colli
     )
 
 
-def _contact(time: Floats, push: Floats, peak: int) -> tuple[float, float, slice, slice] | None:
-    """Onset, end and the glides on either side of a lone pulse whose peak is 1."""
+def _glides(push: Floats, peak: int) -> tuple[slice, slice] | None:
+    """The quiet rows on either side of a pulse whose peak is 1, if there are enough and it is alone."""
     first, last = _stretch(push > FLANK, peak)
     width = last - first + 1
-    margin = width // 2 + 1  # holds the pulse's feet
-    glide = max(2 * width, MIN_GLIDE_ROWS)
-    before = slice(max(first - margin - glide, 0), max(first - margin, 0))
-    after = slice(last + margin + 1, last + margin + 1 + glide)
-    if width < MIN_PULSE_ROWS or any(
-        len(push[rows]) < max(MIN_GLIDE_ROWS, MIN_GLIDE * width) or push[rows].std() > MAX_NOISE
-        for rows in (before, after)
-    ):
-        return None
-    if np.abs(np.delete(push, slice(first, last + 1))).max() > MAX_RIVAL:
-        return None
+    foot, length = width // 3 + 1, max(2 * width, MIN_GLIDE_ROWS)
+    before = slice(max(first - foot - length, 0), max(first - foot, 0))
+    after = slice(last + foot + 1, last + foot + 1 + length)
+    for glide in push[before], push[after]:
+        if len(glide) < max(MIN_GLIDE_ROWS, MIN_GLIDE * width) or np.mean(glide**2) > MAX_GLIDE**2:
+            return None
+    alone = np.abs(np.delete(push, slice(first, last + 1))).max() <= MAX_RIVAL
+    return (before, after) if alone and width >= MIN_PULSE_ROWS else None
 
-    push = push - push[before].mean()
-    threshold = max(push[before].std(), FLOOR)
+
+def _contact(
+    time: Floats, push: Floats, peak: int, before: slice, after: slice
+) -> tuple[float, float] | None:
+    """When the pulse rises above the noise before it to stay there, and when it has gone again."""
+    noise = push[before].std()
+    threshold = max(noise, FLOOR)
+    push = push - push[before].mean()  # less gravity or friction
     first, last = _stretch(push > threshold, peak)
-    if first < before.stop - width // 2 or last >= after.start + width // 2 or not 0 < first < last:
+    if first == 0 or last + 1 == len(push):
         return None
-    onset_s = _passes(time, push, first - 1, threshold)
+    onset_s, end_s = (_passes(time, push, row, threshold) for row in (first - 1, last))
 
     # Viscoelastic rubber pulls for a moment before it lets go. That is contact too.
-    dip = last + 1 + int(push[last + 1 : last + 2 + width // 4].argmin())
-    if push[dip] < -max(3 * push[before].std(), FLOOR):
-        push, last = -push, _stretch(push < -threshold, dip)[1]
-    return (onset_s, _passes(time, push, last, threshold), before, after) if last + 1 < len(push) else None
+    dip = last + 1 + int(push[last + 1 : max(after.start, last + 2)].argmin())
+    if push[dip] < -max(3 * noise, FLOOR):
+        last = _stretch(push < -threshold, dip)[1]
+        if last + 1 < len(push):
+            end_s = _passes(time, push, last, -threshold)
+    return onset_s, end_s
 
 
 def _stretch(inside: NDArray[np.bool_], row: int) -> tuple[int, int]:

@@ -62,13 +62,19 @@ class Rest:
             if early[-1] and not final:
                 self._held = beat
                 return unpaired(beat[:0])
-            # Rows are evenly spaced in cycles, so the mean period gives the mean over time.
-            self.rest_hz = float(1 / np.nanmean(1 / beat["hz"][early]))
+            self.rest_hz = _mean_hz(beat[early & np.isfinite(beat["hz"])])
         rows = unpaired(beat)
         rows["reference_hz"], rows["reference_u_hz"] = self.rest_hz, 0
         rows["reference_cycles"] = self.rest_hz * (beat["time_s"] - self._start_s)
         rows["reference_hz"][np.isnan(beat["hz"])] = np.nan
         return rows
+
+
+def _mean_hz(rows: Rows) -> float:
+    """Over time, straight across any hole."""
+    if len(rows) == 1:
+        return float(rows["hz"][0])
+    return float(np.trapezoid(rows["hz"], rows["time_s"]) / np.ptp(rows["time_s"]))
 
 
 def _ends(time_s: float) -> Rows:
