@@ -12,6 +12,7 @@ from oszfm.motion.reference import REST_S
 from oszfm.output import CsvWriter, Overview, PhaseWriter, Summary, plot, write_csv
 from oszfm.output.figures import picture_format
 from oszfm.output.files import PathLike, check_outputs, replacing
+from oszfm.output.overview import WHOLE_ROWS
 from oszfm.output.plots import Curves
 from oszfm.output.readable import describe
 from oszfm.output.summary import to_json
@@ -77,7 +78,7 @@ class Sink:
         self._options = options
         self._table = CsvWriter(options.output) if options.output else None
         self._phase = PhaseWriter(options.phase) if options.phase else None
-        self._overview = Overview()
+        self._overview: Overview | None = None
 
     def push(self, measurement: Measurement) -> None:
         self.summary.push(measurement)
@@ -85,6 +86,8 @@ class Sink:
             if writer:
                 writer.push(measurement)
         if self._options.plot or self.optics.wavelength_m:
+            # A record that comes in one batch is in memory anyway, so it stays whole however long it is.
+            self._overview = self._overview or Overview(max(WHOLE_ROWS, len(measurement)))
             self._overview.push(measurement)
 
     def finish(
@@ -98,19 +101,21 @@ class Sink:
         """Print the summary, complete the files, and return the summary. `extra` adds or replaces keys."""
         if self._table:
             self._table.close()
-        rows, impact = self._overview.rows(), None
+        overview = self._overview or Overview()
+        rows, impact = overview.rows(), None
         if rows and rows.rest_hz and not self.optics.rest_hz:
             note(
                 f"velocity is relative to the beat's mean over its first {REST_S:g} s at most; "
                 "for true velocity give a reference channel or --rest-frequency"
             )
-        elif rows and self._overview.whole and (impact := find_impact(rows, self.optics.mass_kg)):
+        elif rows and overview.whole and (impact := find_impact(rows, self.optics.mass_kg)):
             rows = self._start_from(impact, rows)
 
         result = self._report(settings, extra or {}, impact)
         if self._options.plot and rows:
             plot(rows, self._options.plot, title=title, truth=truth, impact=impact)
-        if self._phase and (phase := self._phase.finish()):
+        if self._phase and result["estimates"]:
+            phase = self._phase.finish()
             note(f"phase data: {phase.samples} samples, tau0 = {phase.tau0_s:.9g} s")
             if phase.interpolated or phase.rows_left_out:
                 note(

@@ -38,7 +38,8 @@ class Overview:
         return self._parts[0]
 
     def _gather(self) -> None:
-        rows, numbers = Measurement.concatenate(self._parts), np.concatenate(self._numbers)
+        rows = Measurement.concatenate(self._parts) if len(self._parts) > 1 else self._parts[0]
+        numbers = np.concatenate(self._numbers)
         if self._seen > self._limit:
             bucket_bits = max((self._seen // BUCKETS).bit_length() - 1, 0)
             kept = _extremes(rows, numbers >> bucket_bits)

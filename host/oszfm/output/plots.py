@@ -135,19 +135,21 @@ def _curve(axes: "Axes", name: str, rows: Measurement, truth: Curves, scale: Sca
         axes.fill_between(x, *band, color=MEASURED, alpha=0.25, linewidth=0, label="±2u", rasterized=True)
     if name in truth:
         axes.plot(time.of(truth["time_s"]), scale.of(truth[name]), "--", color=TRUE, lw=0.7, label="true")
-    if x[-1] > x[0]:
-        axes.set_xlim(x[0], x[-1])
+    if margin := (x[-1] - x[0]) / 200:
+        axes.set_xlim(x[0] - margin, x[-1] + margin)
     axes.ticklabel_format(useOffset=False)
     axes.set_ylabel(scale.label)
 
 
 def _shade(axes: "Axes", rows: Measurement, flagged: NDArray[np.bool_]) -> None:
-    """Shade each flagged stretch, up to the good rows on either side."""
+    """Shade each flagged stretch, halfway to the good rows on either side, or all the way from a gap."""
     if not flagged.any():
         return
     x = _scale("time_s", rows).of(rows.time_s)
     first, stop = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2).T
-    left, right = x[np.maximum(first - 1, 0)], x[np.minimum(stop, len(x) - 1)]
+    reach = np.where(rows.flags & Flag.GAP.value, 1, 0.5)
+    places = first - reach[first], stop - 1 + reach[stop - 1]
+    left, right = (np.interp(place, np.arange(len(x)), x) for place in places)
     spans, height = list(zip(left, right - left, strict=True)), axes.get_xaxis_transform()
     axes.broken_barh(spans, (0, 1), transform=height, color=FLAGGED, alpha=0.3, lw=0.8, label="flagged")
 

@@ -33,7 +33,9 @@ def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         return
     decimals = 1 - math.floor(math.log10(max(u_hz or 0, mean_hz * 1e-15)))  # two digits of the uncertainty
     decimals = max(decimals, 0)
-    yield "mean frequency", f"{mean_hz:.{decimals}f} Hz"
+    of_rows, of_time = (f"{hz:.{decimals}f} Hz" for hz in (mean_hz, result["time_mean_frequency_hz"]))
+    alike = mean_hz - result["time_mean_frequency_hz"] < 10.0 ** (1 - decimals)
+    yield "mean frequency", of_rows if alike else f"{of_rows} over the rows, {of_time} over time"
     if result["std_frequency_hz"] is not None:
         span = f"{result['min_frequency_hz']:.{decimals}f} to {result['max_frequency_hz']:.{decimals}f} Hz"
         yield "range", f"{span}, standard deviation {quantity(result['std_frequency_hz'], 'Hz', 3)}"

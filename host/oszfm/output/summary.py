@@ -21,6 +21,7 @@ class Summary:
         self._rows = self._flagged = self._lost = 0
         self._rest_hz: float | None = None
         self._flags: Counter[str] = Counter()
+        self._period_s = _Statistics()
         self._columns: dict[str, _Statistics] = {}
 
     def push(self, measurement: Measurement) -> None:
@@ -32,6 +33,7 @@ class Summary:
         self._flagged += len(flagged)
         for bits, count in zip(*np.unique(flagged, return_counts=True), strict=True):
             self._flags.update(dict.fromkeys(map(str, Flag(int(bits))), int(count)))
+        self._period_s.push(1 / measurement.frequency_hz)
         for name in ("time_s", "frequency_hz", "u_frequency_hz", *MEANS, *RANGES):
             if (column := getattr(measurement, name)) is not None:
                 self._columns.setdefault(name, _Statistics()).push(column)
@@ -43,6 +45,7 @@ class Summary:
         )
         result = {
             "mean_frequency_hz": frequency.mean,
+            "time_mean_frequency_hz": 1 / self._period_s.mean,  # rows come more often at a high frequency
             "std_frequency_hz": frequency.deviation,
             "min_frequency_hz": frequency.lowest,
             "max_frequency_hz": frequency.highest,
