@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from oszfm.checks import check_positive
 from oszfm.errors import OszfmError
-from oszfm.signals.scenes import Scene
+from oszfm.signals.scenes import Impact, Scene
 
 Floats = NDArray[np.float64]
 Noise = Literal["background", "intensity"]
@@ -56,6 +56,8 @@ class Recording:
             )
         if 2 * self.dropouts * self.dropout_s > self.seconds:
             raise OszfmError("the dropouts fill over half the record; ask for fewer or shorter ones")
+        if isinstance(self.scene, Impact) and self.scene.onset_s >= self.seconds:
+            raise OszfmError("the record ends before the impact; give an earlier --onset or more --seconds")
         lowest_hz, highest_hz = self.scene.band_hz
         if lowest_hz <= 0:
             raise OszfmError("the Doppler shift passes the reference frequency; slow the motion or raise it")

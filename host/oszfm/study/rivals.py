@@ -60,7 +60,8 @@ def centre(samples: NDArray[np.float32], rate_hz: float, start_s: float, carrier
     samples = np.nan_to_num(samples - np.nanmean(samples))
     length = round(OFFSET_PERIODS * rate_hz / carrier_hz) | 1
     if length < len(samples):
-        samples -= uniform_filter1d(samples, length)
+        # Twice, for one pass lets through enough of a chirp to bend its phase.
+        samples -= uniform_filter1d(uniform_filter1d(samples, length), length)
     return Centred(samples, rate_hz, start_s)
 
 
