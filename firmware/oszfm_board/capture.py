@@ -25,26 +25,29 @@ _CTRL_C = const(3)
 
 
 class Capture:
-    """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`."""
+    """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`.
 
-    def __init__(self, request: Request, sink: Sink) -> None:
-        self.request, self._sink = request, sink
+    The channels' rings share `buffer`; without one they take all the heap that can be spared.
+    """
+
+    def __init__(self, request: Request, sink: Sink, buffer: "bytearray | None" = None) -> None:
+        self.request, self._sink, self._buffer = request, sink, buffer
         self.board = Board()
         self.engine = load_engine(request.kernel)
         self.clock = Clock(self.board.profile.CAPTURE_TIMER, self.board.timer_hz)
         self.channels: list[Channel] = []
         self._input: Any = None
+        self._depth = request.n // request.m if request.m else 0  # open windows
 
     def start(self) -> None:
         request = self.request
         if request.source == "adc":
-            from oszfm_board.adc_input import AdcInput
-
-            self._input = AdcInput(self.board, self.clock, self._allocate_rings())
+            from oszfm_board.adc_input import AdcInput as Input
         else:
-            from oszfm_board.timer_input import TimerInput
-
-            self._input = TimerInput(self.board, self.clock, self._allocate_rings())
+            from oszfm_board.timer_input import TimerInput as Input  # type: ignore[assignment]
+        rings = memoryview(self._buffer or self._allocate())
+        size = len(rings) // request.channels
+        self._input = Input(self.board, self.clock, [rings[at : at + size] for at in range(0, len(rings), size)])
         self.plan = self._input.plan(request, self.engine)
         self.clock.prepare(self.plan.prescale)
         gc.collect()
@@ -83,23 +86,22 @@ class Capture:
                 channel.recover(wire.LAPPED)
         return elapsed_ms
 
-    def _allocate_rings(self) -> list[memoryview]:
-        """As large as the heap allows, once there is room for everything that comes after them."""
+    def _allocate(self) -> bytearray:
+        """As large as the heap allows, once there is room for everything that comes after."""
         request = self.request
-        depth = request.n // request.m if request.m else 0
         gc.collect()
         try:  # one fitter more than the channels, because making one takes twice its size for a moment
-            kept = [bytearray((request.channels + 1) * (_FITTER_BYTES + _WINDOW_BYTES * depth))]
+            kept = [bytearray((request.channels + 1) * (_FITTER_BYTES + _WINDOW_BYTES * self._depth))]
         except MemoryError:
             raise self._too_deep() from None
         largest = min((gc.mem_free() - _SPARE_HEAP) // request.channels, self.engine.RING_BYTES) & -512
         for size in range(largest, _SMALLEST_RING - 1, -512):
             try:
-                rings = memoryview(bytearray(size * request.channels))
+                buffer = bytearray(size * request.channels)
             except MemoryError:  # the free memory lies in pieces
                 continue
             kept.clear()
-            return [rings[at : at + size] for at in range(0, len(rings), size)]
+            return buffer
         kept.clear()
         raise self._too_deep()
 
@@ -108,6 +110,6 @@ class Capture:
         channels = self.request.channels
         share = (gc.mem_free() - _SPARE_HEAP - channels * _SMALLEST_RING) // (channels + 1)
         deepest = (share - _FITTER_BYTES) // _WINDOW_BYTES * 2 // 3  # the heap is never in one piece
-        if deepest < 2:
+        if not 2 <= deepest < self._depth:
             return ValueError("too little memory is free; reset the board")
         return ValueError(f"the board's memory holds about {deepest} open windows; keep N / M below that")

@@ -43,7 +43,7 @@ class Channel:
         self._fruitless = 0  # edges since an inspection last found new estimates
         self._clock, self._plan = clock, plan
         self._strain = 0  # rises with every loss of data, and falls with every inspection
-        self._patience_ms = 3 * (plan.period_ms(number) or 500) + wire.STATUS_PERIOD_MS
+        self._patience_ms = plan.patience_ms(number) + wire.STATUS_PERIOD_MS
         self._silent_ms = 0 if plan.periods[number] else self._patience_ms
         self._asleep_ms = 0  # silence since the fitter last heard the time
         self._most_edges = clock.ticks_per_second // MIN_PERIOD * wire.STATUS_PERIOD_MS // 1000

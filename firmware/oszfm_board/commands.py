@@ -14,6 +14,7 @@ save                keep the settings, and start with them at power-up
 exit                go to the MicroPython prompt (so does Ctrl-C)
 help                this list"""
 
+_USAGES = {entry.split()[0]: entry[:20].strip() for entry in HELP.split("\n")}
 _PLACES = {"ppm": 3, "calibrate": 9}  # decimal arguments become whole numbers of this many places
 
 
@@ -21,13 +22,12 @@ def parse(line: str) -> "tuple[str, int | str]":
     """The command and its argument ("" if it takes none). A ValueError holds the reply to a bad line."""
     words = line.lower().replace("=", " ").split() or ["help"]
     name = "help" if words[0] == "?" else words[0]
-    usages = {entry.split()[0]: entry[:20].strip() for entry in HELP.split("\n")}
-    if name not in usages:
-        nearest = min(sorted(usages), key=lambda known: _distance(name, known))
+    if name not in _USAGES:
+        nearest = min(sorted(_USAGES), key=lambda known: _distance(name, known))
         close = _distance(name, nearest) <= min(2, len(nearest) // 2) or nearest.startswith(name)
-        hint = f"did you mean '{usages[nearest]}'?" if close else "type 'help' for the list"
+        hint = f"did you mean '{_USAGES[nearest]}'?" if close else "type 'help' for the list"
         raise ValueError(f"there is no command '{name}'; {hint}")
-    usage = usages[name].split()
+    usage = _USAGES[name].split()
     if len(words) == len(usage) == 1:
         return name, ""
     if len(words) == len(usage):
@@ -38,7 +38,7 @@ def parse(line: str) -> "tuple[str, int | str]":
         value = _number(words[1], _PLACES.get(name, 0))
         if value is not None and (value > 0 or name == "ppm"):
             return name, value
-    raise ValueError(f"write it as '{usages[name]}'")
+    raise ValueError(f"write it as '{_USAGES[name]}'")
 
 
 def _number(text: str, places: int) -> "int | None":

@@ -10,6 +10,7 @@ from oszfm_board.reading import GIGA, Reading, decimal
 from oszfm_board.terminal import Terminal
 from oszfm_board.usb import Port
 
+_NAP_MS = const(2)
 _LINE_MS = const(300)
 _RANGING_MS = const(1500)  # the least time between two fresh looks at the signal
 _CALIBRATION_READINGS = const(10)
@@ -24,8 +25,12 @@ _ADVICE = {
 
 def run() -> None:
     """Until `exit` or Ctrl-C."""
-    with Port() as vcp:
-        Console(Terminal(vcp)).serve()
+    try:
+        with Port() as vcp:
+            Console(Terminal(vcp)).serve()
+    except KeyboardInterrupt:
+        pass
+    print("oszfm has stopped; Ctrl-D starts it again")
 
 
 class Console:
@@ -43,18 +48,22 @@ class Console:
 
     def serve(self) -> None:
         while not self._leaving:
-            values = self._values
-            if not values["running"]:
+            if not self._values["running"] or not self._measure():
                 self._attend()
-                continue
-            try:
-                with Counter(values["source"], values["channels"], values["n"], values["m"], ppb=0) as counter:
-                    self._counter, counter.ppb = counter, values["ppb"]
-                    self._attend()
-            except ValueError as error:
-                self._terminal.say(f"stopped: {error}")
-                values["running"] = False
+
+    def _measure(self) -> bool:
+        """Until a new start is called for. False if these settings do not suit the signal."""
+        values = self._values
+        try:
+            with Counter(values["source"], values["channels"], values["n"], values["m"], ppb=values["ppb"]) as counter:
+                self._counter = counter
+                self._attend()
+        except ValueError as error:
+            self._terminal.say(f"stopped: {error}")
+            return False
+        finally:
             self._counter = None
+        return True
 
     def _attend(self) -> None:
         """Show readings and obey commands, until one of them calls for a new start."""
@@ -71,7 +80,7 @@ class Console:
                     shown = now
                     if not self._show(self._counter) and not 0 <= time.ticks_diff(now, started) < _RANGING_MS:
                         return
-            time.sleep_ms(1)
+            time.sleep_ms(_NAP_MS)
 
     def _show(self, counter: Counter) -> bool:
         """Print a line if there is news. False if the signal is no longer the one that was planned for."""
@@ -125,7 +134,7 @@ class Console:
             return f"averaging {_CALIBRATION_READINGS} readings"
         if name == "exit":
             self._leaving = self._ranging = True
-            return "Ctrl-D brings the counter back"
+            return "ok"
         if name == "save":
             return self._save()
 

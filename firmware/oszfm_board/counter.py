@@ -18,6 +18,9 @@ from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import MAX_N
 
+# Made once, while the heap is still in one piece. There is one timer, so only one counter runs at a time.
+_rings = bytearray(20 * 1024)
+
 
 class Counter(Sink):
     """Measures inside a `with` block, which is what makes sure that the DMA stops.
@@ -26,6 +29,8 @@ class Counter(Sink):
     fast the crystal runs, in parts per billion; left out, the saved correction applies. Call `read` at least
     every `away_ms`: fast signals are divided down until the buffers last that long.
     """
+
+    _busy = False
 
     def __init__(
         self,
@@ -43,9 +48,12 @@ class Counter(Sink):
         self._capture: Capture | None = None
 
     def __enter__(self) -> "Counter":
+        if Counter._busy:
+            raise ValueError("a counter is already running; leave its with block first")
         self._newest: list[Estimate | None] = [None] * self._request.channels
-        self._capture = capture = Capture(self._request, self)
+        self._capture = capture = Capture(self._request, self, _rings)
         try:
+            Counter._busy = True
             capture.start()
         except BaseException:
             self.__exit__()
@@ -56,6 +64,7 @@ class Counter(Sink):
     def __exit__(self, *_: object) -> None:
         if self._capture:
             self._capture.stop()
+            Counter._busy = False
         self._capture = None
 
     def read(self, channel: int = 1, timeout_ms: int = -1) -> "Reading | None":

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _LOAD_PERCENT = const(53)  # of the core, for edges and estimates; the main loop comes on top
 _MAX_ESTIMATE_RATE = const(39_500)  # per second: about 520 kB/s of USB
+_WINDOW_RATE = const(10_000)  # per second: no chosen window is so short that there would be more
 _HEADROOM = const(2)  # the signal may slow down by this factor before its period is out of range
 _MAX_PRESCALE = const(1 << 16)
 
@@ -59,13 +60,14 @@ class Plan:
         n = request.n or 2 * request.m
         if not n:
             fitting = request.window_ms * timer_hz // (1000 * slowest) if slowest else 180
-            n = min(max(fitting & ~1, 4), request.largest_n)
+            n = min(max(fitting, self.edge_rate() // _WINDOW_RATE, 4) & ~1, request.largest_n)
         self.settings = Settings(n, request.m or n // 2)
         self.prescale = max(_ceiling(_HEADROOM * slowest, self.settings.max_period), 1)
 
-    def period_ms(self, channel: int) -> int:
-        """Rounded up; 0 if the channel was silent."""
-        return _ceiling(1000 * self.periods[channel], self.timer_hz)
+    def patience_ms(self, channel: int) -> int:
+        """How long the channel may be without an edge before it counts as silent."""
+        clocks = 3 * (self.periods[channel] or self.timer_hz // 2) + 2 * self.timeout * self.step * self.prescale
+        return _ceiling(1000 * clocks, self.timer_hz)
 
     def edge_rate(self) -> int:
         return sum(self.timer_hz // period for period in self.periods if period)

@@ -62,6 +62,7 @@ def _staircase_variance(period: int, n: int) -> int:
     variance = 0
     for harmonic in range(1, 5):
         offset = abs((harmonic * period + (1 << 31)) % (1 << 32) - (1 << 31))  # its cycles per edge
-        tilt = min((3 << 32) // (5 * n), (2 << 64) // (5 * n * n * (offset + 1))) // harmonic
+        offset = max(offset - (3 << 31) * harmonic // n, 0)  # the period itself may be this far off
+        tilt = min((3 << 30) // n, (2 << 64) // (5 * n * n * (offset + 1))) // harmonic
         variance += tilt * tilt
     return variance

@@ -11,7 +11,7 @@ from oszfm.errors import OszfmError
 from oszfm.link import firmware
 from oszfm.link.archive import library_files
 from oszfm.link.ports import is_virtual, opened, resolve
-from oszfm.link.repl import Disconnected, Identity, Repl, connect
+from oszfm.link.repl import Disconnected, Identity, Repl
 
 STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
 COPY_TIMEOUT_S = 300
@@ -85,7 +85,9 @@ def install(port: str = "auto", *, replace: bool = False, report: Callable[[str]
     say(f"copying {size} bytes to /flash/lib")
     _copy(device, files)
 
-    with connect(device) as repl:
+    with opened(device) as serial:
+        repl = Repl(serial)
+        repl.enter()
         repl.require_firmware()
         repl.run("from oszfm_board import board, thumb\nboard.Board()")
         with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
