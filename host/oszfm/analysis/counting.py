@@ -68,7 +68,7 @@ def _count(inputs: dict[str, Input], lengths: list[int], m: int, progress: Progr
 
 def _no_windows(name: str, channel: Input, n: int) -> str:
     """Why not one window of this length could be trusted."""
-    if isinstance(channel, Sampled) and channel.detector == "plain" and not channel.survey.crossed:
+    if isinstance(channel, Sampled) and channel.asked == "plain" and not channel.survey.crossed:
         return f"the crossings of channel {name} are too irregular to count; try --detector tracking"
     if n < channel.shortest_n < channel.cycles:
         return f"channel {name} is too noisy for windows of {n} periods; try -N {channel.shortest_n} or more"
@@ -78,7 +78,7 @@ def _no_windows(name: str, channel: Input, n: int) -> str:
         else:
             held = f"channel {name} never has {n} regular periods in a row"
         return f"{held}; try -N {fitting}, or leave out -N and -M"
-    if channel.detector == "tracking" and channel.cycles < 20:
+    if isinstance(channel, Sampled) and channel.asked == "tracking" and channel.cycles < 20:
         return f"channel {name} is too short for the tracking filter; record more, or try --detector plain"
     return (
         f"channel {name} has no periodic signal that lasts; choose another with --channel, or the right "

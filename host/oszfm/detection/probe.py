@@ -1,10 +1,12 @@
 """Looks for a periodic signal in a few thousand samples: by its crossings, or else by its spectrum."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oszfm.detection.samples import Floats
 from oszfm.detection.trigger import Trigger
@@ -32,18 +34,12 @@ class Sighting:
 
 def probe(samples: Floats) -> Sighting | None:
     present = np.isfinite(samples)
-    if present.sum() < 8 or np.ptp(samples[present]) == 0:
+    if present.sum() < 8 or (scale := np.ptp(samples[present])) == 0:
         return None
-    centred = samples - samples[present].mean()
-    scale = np.abs(centred[present]).max()
-    centred /= scale
-
-    ordered = np.sort(centred[present])
-    for trim in len(ordered) // 50, 0:  # first without spikes; then narrow pulses count as well
-        base, top = ordered[trim], ordered[-1 - trim]
+    for centred, base, top in _readings((samples - samples[present].mean()) / scale, present):
         if crossings := _regular_crossings(centred, base, top):
             break
-    spectrum = _Spectrum(np.clip(centred, 2 * base - top, 2 * top - base))
+    spectrum = _Spectrum(np.clip(centred, 2 * base - top, 2 * top - base) if crossings else centred)
     line = spectrum.strongest_line()
     if crossings and line and line * crossings[0] > 5.5 * len(samples) and spectrum.share(line) > 0.25:
         crossings = None  # they are those of a hum that the signal rides on
@@ -55,7 +51,7 @@ def probe(samples: Floats) -> Sighting | None:
         return None
 
     line = len(samples) / period
-    busy = min(period * (cycles + 2), len(ordered))
+    busy = min(period * (cycles + 2), present.sum())
     two_level = bool(crossings) and period > 4.05 and 5 * _inner(centred, base, top) < busy
     overtone = 1 if two_level else spectrum.overtone(line)
     steps = np.sort(np.diff(centred[present]))
@@ -72,6 +68,18 @@ def probe(samples: Floats) -> Sighting | None:
         steepness=float(_median(steps[-max(round(cycles), 1) :]) / swing),
         overtone=overtone,
     )
+
+
+def _readings(samples: Floats, present: NDArray[np.bool_]) -> Iterator[tuple[Floats, float, float]]:
+    """The samples with their base and top: without spikes; with narrow pulses; and without a steady drift."""
+    ordered = np.sort(samples[present])
+    trim = len(ordered) // 50
+    yield samples, ordered[trim], ordered[-1 - trim]
+    yield samples, ordered[0], ordered[-1]
+    index = np.arange(len(samples)) - np.flatnonzero(present).mean()
+    samples = samples - index * (np.nansum(index * samples) / np.sum(index[present] ** 2))
+    ordered = np.sort(samples[present])
+    yield samples, ordered[trim], ordered[-1 - trim]
 
 
 def _regular_crossings(samples: Floats, base: float, top: float) -> tuple[float, float] | None:

@@ -32,7 +32,7 @@ class Sampled:
     def __init__(self, waveform: Waveform, detector: str = "auto") -> None:
         if detector not in DETECTORS:
             raise OszfmError(f"there is no detector {detector!r}; choose {', '.join(DETECTORS)}")
-        self.waveform = waveform
+        self.waveform, self.asked = waveform, detector
         self.survey = survey(waveform)
         self.cycles = self.survey.cycles
         self.notes: list[str] = []

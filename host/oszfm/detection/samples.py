@@ -13,17 +13,18 @@ Floats = NDArray[np.float64]
 Samples = NDArray[Any]
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
+LARGEST = 1e16  # instruments write 9.9e37 for "out of range"
 
 
 def read(waveform: Waveform, start: int, stop: int) -> Samples:
-    """Samples in a type that arithmetic works on. An infinite one is as good as missing."""
+    """Samples in a type that arithmetic works on. One beyond any measurement is as good as missing."""
     samples = waveform.read(start, stop)
     if samples.dtype.kind == "b":
         return samples.view(np.int8)
     if samples.dtype.kind == "f":
         samples = samples.astype(np.float32 if samples.dtype.itemsize <= 4 else np.float64, copy=False)
-        if (infinite := np.isinf(samples)).any():
-            return np.where(infinite, np.nan, samples)
+        if (wild := np.abs(samples) > LARGEST).any():
+            return np.where(wild, np.nan, samples)
     return samples
 
 

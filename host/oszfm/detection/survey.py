@@ -186,6 +186,8 @@ def _absence(waveform: Waveform) -> str:
     samples = read(coarse, 0, coarse.length).astype(np.float64)
     samples = samples[np.isfinite(samples)]
     if len(samples) > 2:
+        if np.all(np.diff(samples) > 0):
+            return f"channel {waveform.name} only ever rises; if it lists edge times, add --edges"
         bins = np.abs(np.fft.rfft(samples - samples.mean())) ** 2
         if bins[1:5].sum() > 0.8 * bins.sum():
             return (

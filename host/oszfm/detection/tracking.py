@@ -24,6 +24,7 @@ WIDEST = 0.2  # carrier frequencies; beyond this, the cells are filter enough
 AMPLE_SNR = 1000  # in the passband, or in a frame's bin; there is no gain in going narrower
 WORKABLE_SNR = 12  # in the passband; with less, noise slips cycles
 FEWEST_FRAME_PERIODS = 16
+SHORT_RECORD = 10  # the least cutoff, in cycles per record, or the filter would eat too much of it
 CELLS = 4  # that the averaging spans
 SEGMENT = 1 << 17  # samples, at least, that are filtered together
 
@@ -44,6 +45,7 @@ class Tracking:
         self._waveform, self._survey = waveform, survey
         self.grid = float(survey.sharp)
         cutoff = max(NARROWEST / n, survey.clarity / (2 * AMPLE_SNR))  # in carrier frequencies
+        cutoff = max(cutoff, SHORT_RECORD * survey.period / waveform.length)
         frame = max(min(1.5 * AMPLE_SNR / survey.clarity, NARROWEST / cutoff), FEWEST_FRAME_PERIODS)
         self._ridge = ridge = follow_ridge(waveform, survey, frame)
         seen = ridge.frequency[ridge.present] if ridge.present.any() else np.array([1 / survey.period])
@@ -104,7 +106,7 @@ class Tracking:
     def _filtered(self, cells: Samples) -> Samples:
         spans = sliding_window_view(cells.ravel(), self._averaging.size)[:: self._cell]
         taps = self._averaging.astype(np.float32).ravel()
-        means = np.asarray(np.vecdot(spans, taps))  # a matrix product would start threads, and be slower
+        means: NDArray[np.float32] = np.vecdot(spans, taps)  # a matrix product would start threads
         return np.convolve(means, self._lowpass.astype(np.float32), "valid")
 
     def _sound(self, positions: NDArray[np.intp], envelope: Floats, reach: int) -> NDArray[np.bool_]:

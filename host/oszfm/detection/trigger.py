@@ -93,5 +93,5 @@ class Trigger:
         fresh = np.diff(count, prepend=0) > 0
         first, last = starts[dips[count[fresh] - 1]], passes[peaks[fresh]]
         self._armed = starts[dips[-1]] if len(dips) > count.max(initial=0) else None
-        middles: Floats = (first + last) / 2
-        return middles[last - first < self._longest_rise]
+        brief = last - first < self._longest_rise
+        return np.asarray((first[brief] + last[brief]) / 2)
