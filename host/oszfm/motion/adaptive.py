@@ -23,7 +23,9 @@ Floats = NDArray[np.float64]
 
 HALF_WINDOWS = (1, 2, 3, 4, 6, 9, 13, 19, 28)  # in steps; whole numbers give all lengths the same centres
 WITNESSES = 4  # shorter lengths that each one is checked against
-ALLOWANCE = 4  # variances of disagreement that count as noise, for the longest window
+LONE_ALLOWANCE = 20  # variances of disagreement that count as noise
+ALLOWANCE = 2.5  # the same, where the next two lengths disagree as well
+SECONDING = 12  # by this many variances
 BIAS_WEIGHT = 3  # the disagreement shows only part of the smoothing error
 INHERITED = (Flag.DROPPED | Flag.BRIDGED | Flag.UNSTEADY).value  # from the window that a row leans on most
 
@@ -112,15 +114,21 @@ def _slope(time_s: Floats, values: Floats, u_values: Floats, series: Series, rea
 def _weights(values: Floats, u_values: Floats, reaches: Sequence[int]) -> Floats:
     """Each length's share of each row; all zero where no length has a value."""
     variances = np.stack([_local_mean(u**2, 3) for u in u_values])
+
+    def excess(length: int, shorter: int, allowance: Floats | float) -> Floats:
+        """How far two lengths disagree beyond their noise, squared."""
+        disagreement = _local_mean((values[length] - values[shorter]) ** 2, reaches[length])
+        return np.asarray(disagreement - allowance * np.maximum(variances[shorter] - variances[length], 0))
+
+    # A real change shows at more than one scale, and a freak of a short window's noise does not.
+    count = len(reaches)
+    seconded = [k + 2 >= count or excess(k + 2, k + 1, SECONDING) > 0 for k in range(count)]
     risks = np.full(values.shape, np.inf)
     bias = np.zeros(values.shape[1])  # squared; a longer window never smooths less
-    for length, reach in enumerate(reaches):
+    for length in range(count):
         for shorter in range(max(length - WITNESSES, 0), length):
-            disagreement = _local_mean((values[length] - values[shorter]) ** 2, reach)
-            noise = np.maximum(variances[shorter] - variances[length], 0)
-            # A false alarm costs more, the noisier the window that it calls in.
-            allowance = ALLOWANCE + np.log(reaches[-1] / reaches[shorter])
-            bias = np.fmax(bias, disagreement - allowance * noise)
+            allowance = np.where(seconded[shorter], ALLOWANCE, LONE_ALLOWANCE)
+            bias = np.fmax(bias, excess(length, shorter, allowance))
         np.add(BIAS_WEIGHT * bias, variances[length], out=risks[length], where=np.isfinite(values[length]))
     risks = np.maximum(risks, np.finfo(float).tiny)
     weights = np.divide(risks.min(axis=0), risks, out=np.zeros(risks.shape), where=risks < np.inf) ** 2

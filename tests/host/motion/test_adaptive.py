@@ -8,8 +8,8 @@ from oszfm.signals import Harmonic, Impact
 from tests.host.motion.made import OPTICS, channels, displacement_error, flagged
 
 
-def adapted(scene, seconds, jitter_s, optics=OPTICS, **options):
-    lengths, m = window_plan(500, 80)
+def adapted(scene, seconds, jitter_s, optics=OPTICS, m=80, **options):
+    lengths, m = window_plan(500, m)
     pairs = [channels(scene, seconds, jitter_s, n=n, m=m, **options) for n in lengths]
     return adaptive(*zip(*pairs, strict=True), optics)
 
@@ -49,6 +49,11 @@ def test_frequency_alone_gains_too():
     assert result.velocity_m_s is None
     assert np.std(result.frequency_hz) < 3  # the shortest window leaves 38 Hz
     assert np.mean(np.abs(result.frequency_hz - 1.5e6) < 2 * result.u_frequency_hz) > 0.85
+
+
+def test_the_noise_of_the_shortest_window_raises_no_false_alarm():
+    result = adapted(Harmonic(depth_rad=0), 0.06, 16e-9, m=22, seed=5)  # holds a freak of 4.6 m/s²
+    assert np.nanmax(np.abs(result.acceleration_m_s2)) < 0.1  # that window's own scatter is 9 m/s²
 
 
 def test_no_window_reaches_across_a_hole():
