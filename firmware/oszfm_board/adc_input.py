@@ -27,7 +27,7 @@ _TRGO_ON_UPDATE = const(2)  # MMS
 _WAKE_US = const(3)
 _SURVEY_SAMPLES = const(2048)
 _SURVEY_STEP_DOWN = const(25)
-_SURVEY_SWING = const(64)  # as oszfm_kernel.detector.MIN_SWING, which need not be loaded
+_MIN_SWING = const(64)  # as in oszfm_kernel.detector, which need not be loaded
 
 
 class AdcChannel(Channel):
@@ -161,6 +161,6 @@ class AdcInput:
             if armed and sample > high:
                 first, last, edges = first or index, index, edges + 1
             armed = sample < low or (armed and sample <= high)
-        if most - least < _SURVEY_SWING or edges < 3:
+        if most - least < _MIN_SWING or edges < 3:
             return 0
         return (last - first) * interval // (edges - 1)

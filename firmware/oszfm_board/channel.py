@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from oszfm_board.plain import Fitter
 
 MEASURING = const(-1)  # a channel's state is this, or one of wire's faults
+_SLOWEST_MS = const(1200)  # the longest period that is still taken for a signal
 _COUNT_MASK = const(0x3FFF_FFFF)  # counts wrap here, to stay off the heap
 
 
@@ -55,7 +56,7 @@ class Channel:
         if stop == ring.size:  # the DMA has lost its clock, which the next inspection will mend
             return
         start = ring.cursor[POSITION]
-        intact = start != stop or ring.intact()
+        intact = ring.intact()
         while intact and start != stop:
             intact = self.read(start, stop if stop > start else ring.size)
             start = ring.cursor[POSITION]
@@ -95,14 +96,19 @@ class Channel:
 
     def inspect(self, elapsed_ms: int) -> None:
         """Update `state`. Call it every status period, just after reading the clock."""
-        if not self.ring.keep_clocked() or self.overran():
+        clocked = self.ring.keep_clocked()
+        if self.overran() or not clocked:
             self.recover(wire.OVERRUN)
         edges = self.take_edge_count()
         if edges:
+            if self._silent_ms == self._patience_ms:  # a signal far too slow shows as many a short silence
+                self._fruitless += self._plan.settings.n + 16
             self._silent_ms = self._asleep_ms = 0
         else:
             self._silent_ms = min(self._silent_ms + elapsed_ms, self._patience_ms)
             self._asleep_ms += elapsed_ms
+            if self._asleep_ms > self._patience_ms + _SLOWEST_MS:
+                self._fruitless = 0
             if self._asleep_ms >= self._clock.quarter_ms:  # or the next edge's wrap count would be unknown
                 self._asleep_ms = 0
                 self._forget()
@@ -117,9 +123,9 @@ class Channel:
         unlocked = self._fruitless > 2 * self._plan.settings.n + 32
         if self._strain > 2 or (unlocked and edges > self._most_edges):
             return wire.TOO_FAST
-        if self._silent_ms == self._patience_ms:
-            return wire.NO_SIGNAL
-        return wire.NO_LOCK if unlocked else MEASURING
+        if unlocked:
+            return wire.NO_LOCK
+        return wire.NO_SIGNAL if self._silent_ms == self._patience_ms else MEASURING
 
     def _forget(self) -> None:
         # Resume a quarter of a wrap ago, which is before any edge that is still on its way.

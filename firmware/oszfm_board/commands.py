@@ -23,8 +23,8 @@ def parse(line: str) -> "tuple[str, int | str]":
     words = line.lower().replace("=", " ").split() or ["help"]
     name = "help" if words[0] == "?" else words[0]
     if name not in _USAGES:
-        nearest = min(sorted(_USAGES), key=lambda known: _distance(name, known))
-        close = _distance(name, nearest) <= min(2, len(nearest) // 2) or nearest.startswith(name)
+        distance, nearest = min((0 if known.startswith(name) else _distance(name, known), known) for known in _USAGES)
+        close = distance <= min(2, len(nearest) // 2)
         hint = f"did you mean '{_USAGES[nearest]}'?" if close else "type 'help' for the list"
         raise ValueError(f"there is no command '{name}'; {hint}")
     usage = _USAGES[name].split()

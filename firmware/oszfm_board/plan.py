@@ -19,7 +19,7 @@ _MAX_PRESCALE = const(1 << 16)
 _SAMPLES_PER_PERIOD = const(500)
 _FEWEST_SAMPLES_PER_PERIOD = const(4)
 _LOWEST_RATE = const(20_000)
-_LONGEST_TIMEOUT = const(1 << 20)  # these three as in oszfm_kernel.detector, which need not be loaded
+_MAX_BLOCK = const(1 << 20)  # these three as in oszfm_kernel.detector, which need not be loaded
 _MIN_BLOCK = const(1024)
 _MAX_STEP = const(0xFFFF)
 
@@ -86,7 +86,7 @@ def plan_timer(request: Request, board: Board, engine: "Any", periods: list[int]
     for divider in (1, 2, 4, 8):
         plan = Plan(request, board.timer_hz, periods, divider)
         if plan.prescale > _MAX_PRESCALE:
-            raise ValueError(f"the signal is too slow for N = {plan.settings.n}; choose a smaller N")
+            raise ValueError(f"a signal is too slow for N = {plan.settings.n}; choose a smaller N")
         fastest = min([period for period in plan.periods if period] or [board.timer_hz])
         resolved = 2 * fastest >= 3 * MIN_PERIOD * plan.prescale
         buffered = 1_000_000 * ring_size * fastest >= request.away_us * board.timer_hz
@@ -125,7 +125,7 @@ def plan_adc(request: Request, board: Board, engine: "Any", period: int, shortes
     plan.prescale = max(plan.prescale, _ceiling(interval, _MAX_STEP))
     plan.step = max(_ceiling(interval, plan.prescale), 2)
     patience = max(5 * (period or timer_hz // 10) // 2, timer_hz // 50)  # timer clocks without an edge
-    plan.timeout = min(_MIN_BLOCK + _ceiling(patience, plan.prescale * plan.step), _LONGEST_TIMEOUT)
+    plan.timeout = min(_MIN_BLOCK + _ceiling(patience, plan.prescale * plan.step), _MAX_BLOCK)
     return plan
 
 

@@ -1,6 +1,6 @@
 """The streaming loop for timer channels, in viper.
 
-It does what `TimerChannel.poll` and `Streamer.on_estimates` do, on the same cursors. At a thousand rounds a
+It does what `Channel.poll` and `Streamer.on_estimates` do, on the same cursors. At a thousand rounds a
 second their bytecode alone would take more than half of the core.
 """
 
@@ -12,7 +12,7 @@ from micropython import const
 
 from oszfm_board.thumb.fitter import WRITTEN, feed_state, pack_state
 from oszfm_board.thumb.framing import seal_with, CRC_TABLE
-from oszfm_kernel.wire import ESTIMATES, UNSENT
+from oszfm_kernel.wire import ESTIMATES, LAPPED, UNSENT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,12 +66,15 @@ def run(lanes: object, outbox: object, deadline_ms: object) -> int:
             more = True
             while more:
                 start = cursor[_POSITION]
-                reached = int(feed_state(state, ring, start, stop if stop >= start else size))
-                if cursor[_TRACED]:
-                    channel.sink.on_ticks(channel, ring, start, reached)
+                behind = (start if start else size) - 1
+                reached = start
+                if ticks[behind] & _GUARD_BITS == cursor[_GUARD]:
+                    reached = int(feed_state(state, ring, start, stop if stop >= start else size))
+                    if cursor[_TRACED]:
+                        channel.sink.on_ticks(channel, ring, start, reached)
                 guard = ticks[(reached if reached else size) - 1] & _GUARD_BITS
-                if ticks[(start if start else size) - 1] & _GUARD_BITS != cursor[_GUARD]:
-                    channel.poll()  # lapped: it will find the same, and recover
+                if ticks[behind] & _GUARD_BITS != cursor[_GUARD]:
+                    channel.recover(LAPPED)
                     break
                 cursor[_GUARD] = guard
                 cursor[_CONSUMED] += reached - start

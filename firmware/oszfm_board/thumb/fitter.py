@@ -47,7 +47,7 @@ _BRIDGES = const(76)
 _HELD = const(80)
 _PERIOD = const(84)
 _ANCHOR = const(88)
-_MAX_PERIOD = const(92)
+_PERIOD_LIMIT = const(92)
 _INPUT = const(96)  # addresses of the next tick and of the batch's end
 _END = const(100)
 _OLDEST = const(104)  # offsets of the oldest snapshot, the next free one, and the end of their ring
@@ -545,7 +545,7 @@ def feed_state(r0, r1, r2, r3):
 
     # ---- Subroutine: make r1 the period, if it is in range. Uses r0-r2.
     label(FOLLOW)
-    ldr(r0, [r7, _MAX_PERIOD])
+    ldr(r0, [r7, _PERIOD_LIMIT])
     mov(r2, 0)
     cmp(r1, r0)
     bhi(NO_PERIOD)
@@ -902,7 +902,7 @@ class Fitter:
         # Halves, because a word of 2**30 or more would be read onto the heap.
         self.state = state = array("H", bytearray(size))
         struct.pack_into("<HH", state, _M, settings.m, settings.stride)
-        struct.pack_into("<I", state, _MAX_PERIOD, settings.max_period)
+        struct.pack_into("<I", state, _PERIOD_LIMIT, settings.max_period)
         struct.pack_into("<III", state, _OLDEST, _SNAPSHOTS, _SNAPSHOTS, size)
         struct.pack_into("<IIQ", state, _N, n, n * (n + 1) // 2, n * (n + 1) * (n + 2) // 6)
         for index, scale in enumerate(settings.scales):

@@ -1,0 +1,116 @@
+"""The serial console, as a person at a terminal meets it."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+from oszfm.link.repl import connect
+
+SETTINGS = "/flash/oszfm.json"
+
+
+class Terminal:
+    def __init__(self, board):
+        self.board, self.unread = board, ""
+        board.open()
+
+    def expect(self, pattern):
+        for _ in range(600):
+            if match := re.search(pattern, self.unread):
+                self.unread = self.unread[match.end() :]
+                return match
+            self.unread += self.board.read(4096).decode()
+        raise AssertionError(f"{pattern!r} never came; the end was {self.unread[-500:]!r}")
+
+    def command(self, line, reply):
+        self.board.write(line.encode() + b"\r")
+        return self.expect(re.escape(line) + r"\r\n" + reply)
+
+
+@pytest.fixture
+def terminal(wire_up):
+    return Terminal(wire_up(PA1=12_345.678, PA2=10_000.0, PB0=440.0))
+
+
+def test_it_measures_from_power_up(terminal):
+    value, uncertainty = map(float, terminal.expect(r"1: ([\d.]+) Hz \+/- ([\d.]+)  ok\r\n").groups())
+    assert abs(value - 12_345.678) < 3 * uncertainty < 2e-3
+
+
+def test_commands_change_what_is_measured(terminal):
+    terminal.command("channels 2", "ok")
+    terminal.expect(r"1: 12345\.67.*ok    2: 10000\.00")
+    terminal.command("source adc", "the ADC has one input")
+    terminal.command("channels 1", "ok")
+    terminal.command("source adc", "ok")
+    terminal.command("n 50", "ok")
+    terminal.command("m 7", "ok")
+    terminal.expect(r"1: (440\.00|439\.99)")
+    terminal.command("status", r"source adc, channels 1, n 50, m 7, ppm 0.000\r\nin use: N 50, M 7,")
+    terminal.command("m 51", "M is 51")
+    terminal.command("stop", "ok")
+    terminal.command("status", r".*\r\nstopped")
+    assert not terminal.board.chip.dma_running()
+    terminal.command("help", r"start ")
+    terminal.command("strat", "there is no command 'strat'; did you mean 'start'")
+
+
+def test_it_follows_a_signal_that_goes_and_comes_back_elsewhere(terminal, wire_up):
+    terminal.expect("1: 12345")
+    inputs = terminal.board.chip.inputs
+    del inputs["PA1"]
+    terminal.expect("1: no signal")
+    inputs["PA1"] = wire_up(PA1=3.0).chip.inputs["PA1"]
+    terminal.expect(r"1: 3\.0000\d+ Hz \+/- [\d.]+  ok")
+
+
+def test_saved_settings_and_a_calibration_survive_a_power_cycle(terminal):
+    terminal.command("n 2000", "ok")
+    terminal.command("calibrate 12345.8", "averaging")
+    assert float(terminal.expect(r"off by (\S+) ppm")[1]) == pytest.approx(9.882, abs=0.05)
+    terminal.command("save", "saved")
+    terminal.board.reset()
+    terminal.expect("oszfm frequency counter")
+    assert float(terminal.expect(r"1: ([\d.]+) Hz")[1]) == pytest.approx(12_345.8, abs=1e-3)
+    terminal.command("status", ".* n 2000,")
+
+
+GOOD = {"version": 1, "source": "timer", "channels": 1, "n": 0, "m": 0, "ppb": 0, "running": True}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b'{"version": 1, "sou', b"\xff\xfe\x00", b"[1, 2]", b"[" * 1000]
+    + [json.dumps(GOOD | change).encode() for change in ({"n": 1}, {"n": "9"}, {"version": 2}, {"ppb": 10**9})],
+)
+def test_damaged_settings_fall_back_to_the_defaults(wire_up, content):
+    board = wire_up(PA1=1000.0)
+    board.flash.files[SETTINGS] = content
+    terminal = Terminal(board)
+    terminal.expect("oszfm.json is damaged .* using the defaults")
+    terminal.expect(r"1: 1000\.0")
+    assert board.flash.files[SETTINGS] == content
+
+
+def test_settings_of_version_1_load(wire_up):
+    board = wire_up(PA1=1000.0)
+    board.flash.files[SETTINGS] = json.dumps(GOOD | {"ppb": 5000, "n": 100}).encode()
+    Terminal(board).expect(r"1: 1000\.005000")
+
+
+def test_editing_keys_and_random_bytes_do_no_harm(terminal):
+    terminal.board.write(b"stb\x7fa\x1b[Atus\r\n")
+    terminal.expect("source timer")
+    noise = np.random.default_rng(5).integers(4, 256, 3000).astype(np.uint8).tobytes()
+    terminal.board.write(noise + b"\r\r\r")
+    terminal.command("status", "source timer")
+
+
+def test_the_host_gets_in_and_the_console_returns(terminal):
+    terminal.expect("1: 12345")
+    with connect(terminal.board) as repl:
+        assert repl.evaluate("6 * 7") == 42
+        assert not terminal.board.chip.dma_running()
+    Terminal(terminal.board).expect("1: 12345")

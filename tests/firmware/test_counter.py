@@ -1,0 +1,90 @@
+"""The API for on-board programs, and the console's language. Also runs on MicroPython."""
+
+from tests.firmware.bench import Bench, Tone
+from tests.portable import Random, refusal
+
+
+def test_a_reading_has_the_digits_that_are_justified():
+    bench = Bench(PA1=Tone(997))
+    with bench.load("counter").Counter(kernel="python", n=100) as counter:
+        reading = counter.read()
+        assert (counter.state(), counter.interruptions(), reading.flags) == ("measuring", 0, [])
+    assert not bench.chip.dma_running()
+    assert abs(reading.nanohertz - 997_000_000_000) < 2 * reading.u_nanohertz < 100_000
+    assert abs(reading.time_us - 51_000_000 // 997) < 2
+    value, _, _, uncertainty = str(reading).split()
+    assert len(uncertainty.lstrip("0.")) == 2
+    assert len(value.split(".")[1]) == len(uncertainty.split(".")[1])
+
+
+def test_the_crystal_correction_applies():
+    with Bench(PA1=Tone(1000)).load("counter").Counter(kernel="python", n=10, ppb=12_345) as counter:
+        assert counter.read().nanohertz == 1_000_012_345_000
+
+
+def test_a_silent_input_times_out():
+    with Bench().load("counter").Counter(kernel="python") as counter:
+        assert counter.read(timeout_ms=300) is None
+        assert counter.state() == "no_signal"
+
+
+def test_time_stays_right_after_minutes_without_a_read():
+    bench = Bench(PA1=Tone(5))
+    with bench.load("counter").Counter(kernel="python", n=4) as counter:
+        before = counter.read().time_us
+        bench.stall(200_000)
+        assert 200_000_000 < counter.read().time_us - before < 203_000_000
+        assert counter.interruptions() == 1
+
+
+def test_misuse_is_explained():
+    counter_class = Bench(PA1=Tone(1000)).load("counter").Counter
+    assert "with block" in refusal(counter_class(kernel="python").read)
+    with counter_class(kernel="python") as counter:
+        assert "no channel 2" in refusal(counter.read, 2)
+        assert "already running" in refusal(counter_class().__enter__)
+        assert counter.read().nanohertz == 10**12
+
+
+def test_decimals():
+    decimal = Bench().load("reading").decimal
+    assert [decimal(-8199, 3), decimal(5, 3), decimal(1_996, 3, 10), decimal(123_456, 3, 10_000)] == [
+        "-8.199",
+        "0.005",
+        "2.00",
+        "120",
+    ]
+
+
+def test_commands_are_parsed_without_floats():
+    parse = Bench().load("commands").parse
+    assert parse(" N = 180 ") == ("n", 180)
+    assert parse("m auto") == ("m", 0)
+    assert parse("ppm -12.3456") == ("ppm", -12_345)
+    assert parse("calibrate 1.000000001e7") == ("calibrate", 10_000_000_010_000_000)
+    assert parse("?") == ("help", "")
+
+
+def test_a_typo_gets_a_helpful_reply():
+    parse = Bench().load("commands").parse
+    assert "did you mean 'channels 1|2'" in refusal(parse, "chanels 2")
+    assert "did you mean 'calibrate HZ'" in refusal(parse, "cal")
+    assert "'help'" in refusal(parse, "xyzzy")
+    for line in ("n", "n 1.5", "n -3", "n many", "n 1 2"):
+        assert refusal(parse, line) == "write it as 'n NUMBER|auto'"
+
+
+def test_no_line_breaks_the_parser():
+    commands, random = Bench().load("commands"), Random(4)
+    words = ["n", "m", "ppm", "calibrate", "source", "stop", "auto", " ", " ", "=", "-", "+", ".", "e", "7", "00", "{"]
+    accepted = 0
+    for _ in range(3000):
+        line = words[random.below(6)] + " " + "".join(words[random.below(len(words))] for _ in range(random.below(4)))
+        try:
+            name, _ = commands.parse(line)
+        except ValueError as error:
+            assert "write it as" in str(error) or "no command" in str(error), line
+            continue
+        assert name in commands.HELP
+        accepted += 1
+    assert accepted > 300

@@ -1,0 +1,171 @@
+"""The plain kernel, the emitted Thumb-2 bytes on Unicorn, and the twin give the same integers."""
+
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from oszfm.link.frames import FrameFinder, split
+from oszfm.link.payloads import unpack_estimates
+from oszfm.twin import Twin, to_records
+from oszfm.twin.detector import TwinDetector
+from oszfm.virtual.cortex import Cortex
+from oszfm.virtual.interpreter import Interpreter
+from oszfm.virtual.standins import Namespace
+from oszfm_kernel import wire
+from oszfm_kernel.detector import Detector
+from oszfm_kernel.kernel import Kernel
+from oszfm_kernel.settings import MAX_N, Settings
+
+BOARD = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
+ENGINES = THUMB, PLAIN = BOARD.load("oszfm_board.thumb"), BOARD.load("oszfm_board.plain")
+SEEDS = st.integers(0, 2**32)
+WINDOWS = st.one_of(st.integers(2, 12), st.integers(13, 400)).flatmap(
+    lambda n: st.tuples(st.just(n), st.one_of(st.integers(1, n), st.just(n), st.just(n // 2)))
+)
+
+
+def cuts(random, length):
+    points = np.sort(random.integers(0, length + 1, random.choice([0, 3, 40])))
+    return list(zip([0, *points.tolist()], [*points.tolist(), length], strict=True))
+
+
+def through_frames(engine, ticks, n, m, batches, fitter=None):
+    """As on a board: fed in batches, packed, sealed, and decoded by the host."""
+    fitter, frame = fitter or engine.Fitter(Settings(n, m)), bytearray(wire.MAX_FRAME)
+    data, sent = ticks.astype("<u4").tobytes(), []
+    for start, stop in batches:
+        while start < stop:
+            start = fitter.feed(data, start, stop)
+            while fitter.waiting():
+                length = fitter.pack(frame, wire.HEADER_SIZE)
+                engine.seal(frame, 0, wire.ESTIMATES, length)
+                sent.append(bytes(frame[: length + wire.OVERHEAD]))
+    return unpack_estimates([split(found)[2] for found in FrameFinder().feed(b"".join(sent))], m)
+
+
+def assert_all_agree(random, ticks, n, m):
+    ticks = ticks.astype(np.int64).astype(np.uint32)
+    expected = to_records(Kernel(Settings(n, m)).feed(ticks.tolist()))
+    twin = Twin(n, m)
+    from_twin = np.concatenate([twin.feed(ticks[start:stop]) for start, stop in cuts(random, len(ticks))])
+    np.testing.assert_array_equal(from_twin, expected)
+    for engine in ENGINES:
+        np.testing.assert_array_equal(through_frames(engine, ticks, n, m, cuts(random, len(ticks))), expected)
+    return expected
+
+
+def rough_signal(random, n, longest):
+    """Stretches of any period, with chirps, jitter, glitches, missing edges, and gaps between them."""
+    pieces, period = [], np.exp(random.uniform(np.log(14), np.log(random.choice([300, 1.05 * longest]))))
+    for _ in range(random.integers(1, 4)):
+        count = random.integers(n, 3 * n + 300)
+        times = np.cumsum(period * np.linspace(1, random.choice([1, 1.01, 0.7]), count))
+        times += random.normal(0, period * random.choice([0, 0.01, 0.02, 0.1]), count)
+        times = np.delete(times, random.integers(0, count, random.choice([0, 0, 2, count // 10])))
+        times = np.sort(np.append(times, random.uniform(0, times.max(), random.choice([0, 0, 2, count // 5]))))
+        pieces += [np.diff(times), [random.choice([0, period, 3 * period, 5.5 * period, 2e9])]]
+        period = min(period * random.choice([1, 0.5, 2, 1.2, 3]), 2**28)
+    return np.cumsum(np.concatenate(pieces)) + random.choice([0, 2**32 - 50 * period, random.uniform(0, 2**32)])
+
+
+@settings(max_examples=250)
+@given(WINDOWS, SEEDS)
+def test_any_signal_in_any_batches(window, seed):
+    random = np.random.default_rng(seed)
+    assert_all_agree(random, rough_signal(random, window[0], Settings(*window).max_period), *window)
+
+
+@settings(max_examples=150)
+@given(SEEDS)
+def test_the_smooth_shortcut_lets_no_irregular_edge_through(seed):
+    """One edge, or all from one on, moved by about the tolerance; or by powers of two, out of order."""
+    random = np.random.default_rng(seed)
+    period = random.uniform(16, 80)
+    ticks = (period * np.arange(500)).astype(np.int64) + random.integers(0, 2**32)
+    at = random.integers(100, 300)
+    shift = random.choice([round(period * random.uniform(-0.4, 0.4)), 1 << random.integers(8, 32)])
+    ticks[at : at + random.choice([1, 2, 500])] += shift
+    assert len(assert_all_agree(random, ticks, 90, 45)) >= 3
+
+
+@settings(max_examples=30)
+@given(WINDOWS, st.lists(st.integers(0, 2**32 - 1), max_size=60))
+def test_any_words_at_all(window, words):
+    assert_all_agree(np.random.default_rng(0), np.array(words, np.int64), *window)
+
+
+@pytest.mark.parametrize(("n", "m"), [(2, 2), (18, 1), (2953, 1000), (10_000, 1), (MAX_N, MAX_N)])
+def test_the_largest_sums(n, m):
+    longest = Settings(n, m).max_period
+    late = np.linspace(0.75, 1, n + 40) * longest
+    late[-20::2] *= 1.15
+    late[-19::2] *= 0.8
+    assert len(assert_all_agree(np.random.default_rng(0), np.cumsum(late), n, m))
+
+
+def test_the_sharpest_bend():
+    n, longest = MAX_N, Settings(MAX_N, 8).max_period
+    intervals = np.clip(longest * 0.99 ** (np.arange(n + 2) - n / 2 + 100), 17, longest)
+    assert len(assert_all_agree(np.random.default_rng(0), np.cumsum(intervals), n, 8)) == 1
+
+
+@pytest.mark.parametrize("wraps", [-1, 3, 2**27])
+def test_resuming_and_skipping_months_into_a_run(wraps):
+    ticks = 0xC000_0000 + 1000 * np.arange(300) + (0x3FFF_F000 if wraps < 0 else 0)
+    results = []
+    for engine in ENGINES:
+        fitter = engine.Fitter(Settings(50, 20))
+        through_frames(engine, 1000 * np.arange(100), 50, 20, [(0, 100)], fitter)
+        fitter.skip(1_000_000)
+        fitter.resume(wraps, 0xC000)
+        results.append(through_frames(engine, ticks[5:], 50, 20, [(0, 295)], fitter))
+    np.testing.assert_array_equal(*results)
+    assert results[0]["sequence"][0] == 3 + 45 + 1
+    assert results[0]["time_sum"][0] == ((wraps << 32) + int(ticks[30])) * 51 % 2**64
+
+
+@settings(max_examples=60)
+@given(WINDOWS, SEEDS)
+def test_the_twin_carries_on_from_either_engines_checkpoint(window, seed):
+    random = np.random.default_rng(seed)
+    ticks = rough_signal(random, window[0], Settings(*window).max_period).astype(np.int64).astype(np.uint32)
+    at = int(random.integers(0, len(ticks)))
+    for engine in ENGINES:
+        fitter, checkpoint = engine.Fitter(Settings(*window)), bytearray(wire.GATE_STATE_SIZE)
+        through_frames(engine, ticks, *window, [(0, at)], fitter)
+        fitter.put_checkpoint(checkpoint, 0)
+        rest = through_frames(engine, ticks, *window, [(at, len(ticks))], fitter)
+        twin = Twin(*window)
+        twin.adopt(bytes(checkpoint))
+        replayed = twin.feed(ticks[at:])
+        assert 0 <= len(rest) - len(replayed) <= Settings(*window).depth
+        np.testing.assert_array_equal(replayed, rest[len(rest) - len(replayed) :])
+
+
+@settings(max_examples=80)
+@given(SEEDS, st.sampled_from([1, 84, 65535]), st.integers(1025, 3000))
+def test_the_three_detectors_agree(seed, step, timeout):
+    random = np.random.default_rng(seed)
+    index = np.arange(9000)
+    swing = np.interp(index, np.linspace(0, 9000, 4), random.choice([10, 40, 300, 1500, 3000], 4))
+    wave = swing * np.sin(index / np.exp(random.uniform(-1, 5.5))) + index * random.uniform(-0.1, 0.1)
+    samples = np.clip(2048 + wave + random.normal(0, random.choice([0, 5, 200]), 9000), 0, 4095).astype("<u2")
+    start = int(random.integers(0, 2**32))
+    plain = Detector(step, timeout, start)
+    expected = plain.feed(samples.tolist())
+
+    twin = TwinDetector(step, timeout, start)
+    assert np.concatenate([twin.feed_array(samples[a:b]) for a, b in cuts(random, 9000)]).tolist() == expected
+    assert (twin.clipped, twin.weak) == (plain.clipped, plain.weak)
+    for engine in ENGINES:
+        detector, edges = engine.new_detector(step, timeout), []
+        detector.restart(start)
+        for at, stop in cuts(random, 9000):
+            while at < stop:
+                at = detector.feed(samples.tobytes(), at, stop)
+                edges += struct.unpack_from(f"<{detector.count}I", detector.ticks)
+        assert edges == expected
+        assert (detector.take_clipped(), detector.weak()) == (plain.clipped, plain.weak)

@@ -1,0 +1,11 @@
+"""Run one test module on MicroPython: `micropython tests/run_portable.py tests.kernel.test_gate`."""
+
+import sys
+
+sys.path.extend((".", "shared_algo", "firmware", "boards/pybv11", "boards/weact_f411_blackpill", "host/oszfm/virtual"))
+module = __import__(sys.argv[1], None, None, ("*",))
+names = sorted(name for name in dir(module) if name.startswith("test_"))
+for name in names:
+    print(name)
+    getattr(module, name)()
+print(len(names), "ran")
