@@ -13,12 +13,14 @@ def pytest_addoption(parser):
 
 @pytest.fixture
 def wire_up():
-    """Make virtual boards: `wire_up(PA1=1.5e6)`. A number is a steady frequency; other options pass through."""
+    """Make virtual boards: `wire_up(PA1=1.5e6)`. A number is a steady frequency; options pass through."""
     boards = []
 
     def wire_up(**arguments):
         pins = {name: arguments.pop(name) for name in list(arguments) if name.startswith("P")}
-        inputs = {pin: Oscillator(value) if isinstance(value, int | float) else value for pin, value in pins.items()}
+        inputs = {
+            pin: Oscillator(value) if isinstance(value, int | float) else value for pin, value in pins.items()
+        }
         boards.append(VirtualBoard(inputs, **({"step_s": 0.002} | arguments)))
         return boards[-1]
 

@@ -2,7 +2,9 @@
 
 import sys
 
-sys.path.extend((".", "shared_algo", "firmware", "boards/pybv11", "boards/weact_f411_blackpill", "host/oszfm/virtual"))
+sys.path.extend(
+    (".", "shared_algo", "firmware", "boards/pybv11", "boards/weact_f411_blackpill", "host/oszfm/virtual")
+)
 module = __import__(sys.argv[1], None, None, ("*",))
 names = sorted(name for name in dir(module) if name.startswith("test_"))
 for name in names:

@@ -11,11 +11,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 MICROPYTHON = shutil.which("micropython", path=sysconfig.get_path("scripts"))
-PORTABLE = [path for path in sorted(ROOT.glob("tests/*/*.py")) if "on MicroPython" in path.read_text().split("\n")[0]]
+PORTABLE = [
+    path for path in sorted(ROOT.glob("tests/*/*.py")) if "on MicroPython" in path.read_text().split("\n")[0]
+]
 
 
-@pytest.mark.skipif(not MICROPYTHON and not os.environ.get("CI"), reason="MicroPython is packaged for Linux only")
-@pytest.mark.parametrize("path", [path for path in PORTABLE if path.stem != "bench"], ids=lambda path: path.stem)
+@pytest.mark.skipif(
+    not MICROPYTHON and not os.environ.get("CI"), reason="MicroPython is packaged for Linux only"
+)
+@pytest.mark.parametrize(
+    "path", [path for path in PORTABLE if path.stem != "bench"], ids=lambda path: path.stem
+)
 def test_passes_on_micropython(path):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
     command = [MICROPYTHON, "-X", "heapsize=16M", "tests/run_portable.py", name]

@@ -24,7 +24,14 @@ from oszfm_kernel.settings import Settings
 TIMER_HZ = 84_000_000
 BATCH = 1500  # edges: a millisecond's worth
 REFILL, DIVIDE = 2, 8
-SINGLE = {arm.ARM_INS_LDR, arm.ARM_INS_LDRH, arm.ARM_INS_LDRB, arm.ARM_INS_STR, arm.ARM_INS_STRH, arm.ARM_INS_STRB}
+SINGLE = {
+    arm.ARM_INS_LDR,
+    arm.ARM_INS_LDRH,
+    arm.ARM_INS_LDRB,
+    arm.ARM_INS_STR,
+    arm.ARM_INS_STRH,
+    arm.ARM_INS_STRB,
+}
 DOUBLE = {arm.ARM_INS_LDRD, arm.ARM_INS_STRD}
 MULTIPLE = {arm.ARM_INS_LDM, arm.ARM_INS_LDMDB, arm.ARM_INS_STM, arm.ARM_INS_PUSH, arm.ARM_INS_POP}
 
@@ -37,7 +44,9 @@ class CycleCounter:
         micropython = Namespace(const=int, asm_thumb=cortex.asm_thumb)
         self.engine = Interpreter({"micropython": micropython}).load("oszfm_board.thumb")
         self.cycles = 0
-        self._disassembler = capstone.Cs(capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.CS_MODE_MCLASS)
+        self._disassembler = capstone.Cs(
+            capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.CS_MODE_MCLASS
+        )
         self._costs: dict[tuple[int, int], int] = {}
         self._fall_through = 0
         cortex.engine.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
@@ -63,7 +72,9 @@ class CycleCounter:
             elif instruction.id in MULTIPLE:
                 cycles += 2 + instruction.op_str.partition("{")[2].count(",")
             else:
-                cycles += 3 if instruction.id in DOUBLE else DIVIDE if instruction.id == arm.ARM_INS_UDIV else 1
+                cycles += (
+                    3 if instruction.id in DOUBLE else DIVIDE if instruction.id == arm.ARM_INS_UDIV else 1
+                )
             pipelined = instruction.id in SINGLE
         return cycles
 
@@ -103,7 +114,12 @@ def main() -> None:
         ("N=1800 M=90", beat, 1800, 90),
         ("N=500 M=80", beat, 500, 80),
         ("N=10000 M=5000", beat, 10_000, 5000),
-        ("N=180 M=90, 25 ns of jitter", beat + 20 + np.round(random.normal(0, 2.1, len(beat))).astype(int), 180, 90),
+        (
+            "N=180 M=90, 25 ns of jitter",
+            beat + 20 + np.round(random.normal(0, 2.1, len(beat))).astype(int),
+            180,
+            90,
+        ),
         ("N=180 M=90, 1% glitches", np.sort(np.concatenate((beat, glitches))), 180, 90),
     ):
         kernel, framing = per_update(counter, ticks, n, m)

@@ -47,7 +47,9 @@ class Capture:
             from oszfm_board.timer_input import TimerInput as Input  # type: ignore[assignment]
         rings = memoryview(self._buffer or self._allocate())
         size = len(rings) // request.channels
-        self._input = Input(self.board, self.clock, [rings[at : at + size] for at in range(0, len(rings), size)])
+        self._input = Input(
+            self.board, self.clock, [rings[at : at + size] for at in range(0, len(rings), size)]
+        )
         self.plan = self._input.plan(request, self.engine)
         self.clock.prepare(self.plan.prescale)
         gc.collect()
@@ -77,7 +79,7 @@ class Capture:
                 channel.inspect(elapsed_ms)
 
     def begin_period(self) -> int:
-        """Read the clock and start the next status period. Returns how many milliseconds the last one took."""
+        """Read the clock and start the next status period. Returns the milliseconds that the last took."""
         now = time.ticks_ms()
         elapsed_ms = time.ticks_diff(now, self.period_end) + wire.STATUS_PERIOD_MS
         self.period_end = time.ticks_add(now, wire.STATUS_PERIOD_MS)
@@ -90,7 +92,7 @@ class Capture:
         """As large as the heap allows, once there is room for everything that comes after."""
         request = self.request
         gc.collect()
-        try:  # one fitter more than the channels, because making one takes twice its size for a moment
+        try:  # for one fitter more than the channels: making one takes twice its size for a moment
             kept = [bytearray((request.channels + 1) * (_FITTER_BYTES + _WINDOW_BYTES * self._depth))]
         except MemoryError:
             raise self._too_deep() from None

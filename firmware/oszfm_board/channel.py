@@ -26,7 +26,7 @@ class Sink:
         """Take everything that waits in `channel.fitter`."""
         raise NotImplementedError
 
-    def on_ticks(self, channel: "Channel", ticks: bytearray, start: int, stop: int) -> None:
+    def on_ticks(self, channel: "Channel", ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         """While the ring's TRACED is not 0: what the fitter has just read. It holds if the ring is intact."""
 
     def on_break(self, channel: "Channel") -> None:
@@ -36,7 +36,9 @@ class Sink:
 class Channel:
     """Only recovery from a fault allocates."""
 
-    def __init__(self, number: int, ring: Ring, fitter: "Fitter", clock: Clock, plan: Plan, sink: Sink) -> None:
+    def __init__(
+        self, number: int, ring: Ring, fitter: "Fitter", clock: Clock, plan: Plan, sink: Sink
+    ) -> None:
         self.number, self.ring, self.fitter, self.sink = number, ring, fitter, sink
         self.state = MEASURING
         self.counts = array("I", (0 for _ in wire.FAULTS))

@@ -23,7 +23,9 @@ def parse(line: str) -> "tuple[str, int | str]":
     words = line.lower().replace("=", " ").split() or ["help"]
     name = "help" if words[0] == "?" else words[0]
     if name not in _USAGES:
-        distance, nearest = min((0 if known.startswith(name) else _distance(name, known), known) for known in _USAGES)
+        distance, nearest = min(
+            (0 if known.startswith(name) else _distance(name, known), known) for known in _USAGES
+        )
         close = distance <= min(2, len(nearest) // 2)
         hint = f"did you mean '{_USAGES[nearest]}'?" if close else "type 'help' for the list"
         raise ValueError(f"there is no command '{name}'; {hint}")
@@ -48,7 +50,9 @@ def _number(text: str, places: int) -> "int | None":
     whole, _, fraction = mantissa.partition(".")
     if not (whole + fraction).isdigit() or (exponent and not (exponent.isdigit() and len(exponent) == 1)):
         return None
-    value, remainder = divmod(int(whole + fraction) * 10 ** (places + int(exponent or "0")), 10 ** len(fraction))
+    value, remainder = divmod(
+        int(whole + fraction) * 10 ** (places + int(exponent or "0")), 10 ** len(fraction)
+    )
     return None if remainder and not places else sign * value
 
 

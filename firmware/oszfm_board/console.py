@@ -55,7 +55,9 @@ class Console:
         """Until a new start is called for. False if these settings do not suit the signal."""
         values = self._values
         try:
-            with Counter(values["source"], values["channels"], values["n"], values["m"], ppb=values["ppb"]) as counter:
+            with Counter(
+                values["source"], values["channels"], values["n"], values["m"], ppb=values["ppb"]
+            ) as counter:
                 self._counter = counter
                 self._attend()
         except ValueError as error:
@@ -112,7 +114,9 @@ class Console:
                 self._terminal.say("the input is too far from that frequency; nothing was changed")
             else:
                 self._values["ppb"] = counter.ppb = ppb
-                self._terminal.say(f"the crystal is off by {decimal(ppb, 3)} ppm; 'save' keeps the correction")
+                self._terminal.say(
+                    f"the crystal is off by {decimal(ppb, 3)} ppm; 'save' keeps the correction"
+                )
 
     def _obey(self, line: str) -> None:
         try:

@@ -1,10 +1,10 @@
 """A frequency counter for your own MicroPython programs.
 
-    from oszfm_board.counter import Counter
+from oszfm_board.counter import Counter
 
-    with Counter() as counter:
-        while True:
-            print(counter.read())
+with Counter() as counter:
+    while True:
+        print(counter.read())
 """
 
 import time
@@ -25,9 +25,9 @@ _rings = bytearray(20 * 1024)
 class Counter(Sink):
     """Measures inside a `with` block, which is what makes sure that the DMA stops.
 
-    Left at 0, `n` gives windows of half a second, or the longest possible, and `m` is half of `n`. `ppb` is how
-    fast the crystal runs, in parts per billion; left out, the saved correction applies. Call `read` at least
-    every `away_ms`: fast signals are divided down until the buffers last that long.
+    Left at 0, `n` gives windows of half a second, or the longest possible, and `m` is half of `n`. `ppb` is
+    how fast the crystal runs, in parts per billion; left out, the saved correction applies. Call `read` at
+    least every `away_ms`: fast signals are divided down until the buffers last that long.
     """
 
     _busy = False

@@ -1,4 +1,4 @@
-"""The plain engine: `oszfm_kernel` itself behind the interface that the channels use. Slow, and it allocates."""
+"""The plain engine: `oszfm_kernel` itself behind the channels' interface. Slow, and it allocates."""
 
 import struct
 
@@ -21,7 +21,7 @@ BATCH = 16  # edges or samples to a call, so that the caller soon hears of a lap
 seal = wire.seal
 
 
-def copy(buffer: bytearray, at: int, ticks: bytearray, start: int, count: int) -> None:
+def copy(buffer: bytearray, at: int, ticks: "bytearray | memoryview", start: int, count: int) -> None:
     """Copy `count` 32-bit words, from index `start` on, to byte `at` of the buffer."""
     words = struct.unpack_from(f"<{count}I", ticks, 4 * start)
     struct.pack_into(f"<{count}I", buffer, at, *words)
@@ -34,7 +34,7 @@ class Fitter:
         self._kernel = Kernel(settings)
         self._waiting: list[Estimate] = []
 
-    def feed(self, ticks: bytearray, start: int, stop: int) -> int:
+    def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read words from index `start` on; return the index reached, which may fall short of `stop`."""
         stop = min(stop, start + BATCH)
         self._waiting += self._kernel.feed(struct.unpack_from(f"<{stop - start}I", ticks, 4 * start))
@@ -56,7 +56,7 @@ class Fitter:
         self._waiting = []
 
     def resume(self, wraps: int, high: int) -> None:
-        """Forget the signal. The next edge comes less than a wrap after this time, whose low 16 bits are 0."""
+        """Forget the signal. The next edge comes within a wrap of this time, whose low 16 bits are 0."""
         self._kernel.resume(wraps << 32 | high << 16)
 
     def skip(self, now: int) -> None:
@@ -90,7 +90,7 @@ class Detector:
         """Forget the signal. The next sample comes one step after `time`."""
         self._detector = detector.Detector(self._detector.step, self._detector.timeout, time)
 
-    def feed(self, samples: bytearray, start: int, stop: int) -> int:
+    def feed(self, samples: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read samples from index `start` on; return the index reached, which may fall short of `stop`."""
         stop = min(stop, start + 2 * BATCH)
         edges = self._detector.feed(struct.unpack_from(f"<{stop - start}H", samples, 2 * start))

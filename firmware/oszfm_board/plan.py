@@ -28,7 +28,13 @@ class Request:
     """What the user asks for. A 0 leaves the choice to the plan."""
 
     def __init__(
-        self, source: str = "timer", channels: int = 1, kernel: str = "auto", n: int = 0, m: int = 0, rate: int = 0
+        self,
+        source: str = "timer",
+        channels: int = 1,
+        kernel: str = "auto",
+        n: int = 0,
+        m: int = 0,
+        rate: int = 0,
     ) -> None:
         if source not in wire.SOURCES:
             raise ValueError(f"there is no source '{source}'; choose timer or adc")
@@ -42,7 +48,14 @@ class Request:
             raise ValueError("the sample rate must be positive")
         if n or m:
             Settings(n or 2 * m, m or 1)
-        self.source, self.channels, self.kernel, self.n, self.m, self.rate = source, channels, kernel, n, m, rate
+        self.source, self.channels, self.kernel, self.n, self.m, self.rate = (
+            source,
+            channels,
+            kernel,
+            n,
+            m,
+            rate,
+        )
         self.window_ms = 200  # a chosen window lasts about this long,
         self.largest_n = 180  # but has no more periods than this
         self.away_us = 2500  # the rings must last this long unread
@@ -66,7 +79,9 @@ class Plan:
 
     def patience_ms(self, channel: int) -> int:
         """How long the channel may be without an edge before it counts as silent."""
-        clocks = 3 * (self.periods[channel] or self.timer_hz // 2) + 2 * self.timeout * self.step * self.prescale
+        clocks = (
+            3 * (self.periods[channel] or self.timer_hz // 2) + 2 * self.timeout * self.step * self.prescale
+        )
         return _ceiling(1000 * clocks, self.timer_hz)
 
     def edge_rate(self) -> int:
@@ -93,7 +108,9 @@ def plan_timer(request: Request, board: Board, engine: "Any", periods: list[int]
         if resolved and buffered and plan.spare_cycles(board, engine) >= 0:
             return plan
     if plan.prescale > 1 and not resolved:
-        raise ValueError(f"the two frequencies are too far apart for N = {plan.settings.n}; choose a smaller N")
+        raise ValueError(
+            f"the two frequencies are too far apart for N = {plan.settings.n}; choose a smaller N"
+        )
     remedy = "divide it down first"
     if resolved and buffered:
         remedy = "choose a larger M" if engine.NAME == "thumb" else "use the thumb kernel"
@@ -103,8 +120,10 @@ def plan_timer(request: Request, board: Board, engine: "Any", periods: list[int]
     )
 
 
-def plan_adc(request: Request, board: Board, engine: "Any", period: int, shortest: int, ring_size: int) -> Plan:
-    """`period` is the signal's (0 if there is none) and `shortest` the ADC's least interval, in timer clocks."""
+def plan_adc(
+    request: Request, board: Board, engine: "Any", period: int, shortest: int, ring_size: int
+) -> Plan:
+    """In timer clocks, `period` is the signal's (or 0) and `shortest` the ADC's least interval."""
     plan = Plan(request, board.timer_hz, [period], 1)
     timer_hz = board.timer_hz
     affordable = max(plan.spare_cycles(board, engine) // engine.SAMPLE_CYCLES, 1)
@@ -112,7 +131,9 @@ def plan_adc(request: Request, board: Board, engine: "Any", period: int, shortes
     if request.rate:
         interval = (timer_hz + request.rate // 2) // request.rate
         if interval < shortest:
-            raise ValueError(f"the sample rate can be at most {timer_hz // shortest} here; choose a lower one")
+            raise ValueError(
+                f"the sample rate can be at most {timer_hz // shortest} here; choose a lower one"
+            )
     else:
         interval = max(min(period // _SAMPLES_PER_PERIOD, timer_hz // _LOWEST_RATE), shortest)
     if period and period < _FEWEST_SAMPLES_PER_PERIOD * interval:

@@ -71,7 +71,7 @@ class Streamer(Sink):
         began_us = time.ticks_us()
         left_ms = duration_ms
         while True:
-            ending = 0 < duration_ms and left_ms <= wire.STATUS_PERIOD_MS
+            ending = duration_ms > 0 and left_ms <= wire.STATUS_PERIOD_MS
             self._work(time.ticks_add(capture.period_end, left_ms - wire.STATUS_PERIOD_MS if ending else 0))
             elapsed_ms = capture.begin_period()
             if duration_ms:
@@ -108,7 +108,7 @@ class Streamer(Sink):
             if not fitter.waiting():
                 return
 
-    def on_ticks(self, channel: Channel, ticks: bytearray, start: int, stop: int) -> None:
+    def on_ticks(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         self._tracer.send(channel, ticks, start, stop)
 
     def on_break(self, channel: Channel) -> None:

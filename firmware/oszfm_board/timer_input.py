@@ -12,7 +12,6 @@ from oszfm_board.channel import Channel, Sink
 from oszfm_board.plan import Plan, Request, plan_timer
 from oszfm_board.ring import TRACED, Ring
 from oszfm_board.timers import Clock
-from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -27,9 +27,13 @@ class Tracer:
     def start(self) -> None:
         plan = self._capture.plan
         n, m = plan.settings.n, plan.settings.m
-        self._length = _ENDLESS if plan.edge_rate() <= _CONTINUOUS_RATE else min(n + 3 * m + 2, _LONGEST_BURST)
+        self._length = (
+            _ENDLESS if plan.edge_rate() <= _CONTINUOUS_RATE else min(n + 3 * m + 2, _LONGEST_BURST)
+        )
         if n + m + 2 > self._length:
-            raise ValueError(f"raw ticks this fast come in short bursts; keep N + M below {_LONGEST_BURST - 1}")
+            raise ValueError(
+                f"raw ticks this fast come in short bursts; keep N + M below {_LONGEST_BURST - 1}"
+            )
         self.begin_burst()
 
     def begin_burst(self) -> None:
@@ -47,7 +51,7 @@ class Tracer:
         channel.ring.cursor[TRACED] = 0
         self._serials[channel.number] += 1
 
-    def send(self, channel: Channel, ticks: bytearray, start: int, stop: int) -> None:
+    def send(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         cursor = channel.ring.cursor
         while start < stop and cursor[TRACED]:
             count = min(stop - start, cursor[TRACED], _TICKS_PER_FRAME)

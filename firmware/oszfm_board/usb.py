@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 class Port:
-    """Inside `with Port() as vcp`, `vcp.write` takes only what fits. `flow` is the flow control left after."""
+    """Inside `with Port() as vcp`, `vcp.write` takes only what fits. `flow` stays set after it."""
 
     def __init__(self, flow: int = 0) -> None:
         self._flow = flow

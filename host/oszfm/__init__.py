@@ -1,1 +1,57 @@
-"""A gap-free frequency counter and laser-interferometer readout."""
+"""A gap-free frequency counter and laser-interferometer readout. docs/python.md describes these names.
+
+They are imported on first use, so that a command loads only what it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from oszfm.analysis import Analysis as Analysis
+    from oszfm.analysis import analyze as analyze
+    from oszfm.errors import OszfmError as OszfmError
+    from oszfm.flags import Flag as Flag
+    from oszfm.link.calibration import calibrate as calibrate
+    from oszfm.link.install import install as install
+    from oszfm.link.recording import read_recording as read_recording
+    from oszfm.link.stream import Stream as Stream
+    from oszfm.link.verify import verify as verify
+    from oszfm.motion import Measurement as Measurement
+    from oszfm.motion import MotionStream as MotionStream
+    from oszfm.motion import Optics as Optics
+    from oszfm.motion import measure as measure
+    from oszfm.output import plot as plot
+    from oszfm.output import write_csv as write_csv
+    from oszfm.series import Series as Series
+    from oszfm.twin import Twin as Twin
+
+_HOMES = {
+    "Analysis": "analysis",
+    "Flag": "flags",
+    "Measurement": "motion",
+    "MotionStream": "motion",
+    "Optics": "motion",
+    "OszfmError": "errors",
+    "Series": "series",
+    "Stream": "link.stream",
+    "Twin": "twin",
+    "analyze": "analysis",
+    "calibrate": "link.calibration",
+    "install": "link.install",
+    "measure": "motion",
+    "plot": "output",
+    "read_recording": "link.recording",
+    "verify": "link.verify",
+    "write_csv": "output",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'oszfm' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"oszfm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -42,7 +42,8 @@ class Detector:
         self.last = 0  # and the latest
         self.clipped = False  # a block reached either end of the range; the reader clears it
         self.weak = False  # the last block swung less than MIN_SWING
-        self._begin_block()
+        self.count = self.total = self.most = 0  # of the block so far
+        self.least = FULL_SCALE
 
     def feed(self, samples: "Iterable[int]") -> list[int]:
         """The edges that these samples complete. How the samples are cut into batches changes nothing."""

@@ -28,13 +28,13 @@ KEY_SIZE = 32
 DELTA = "<IIi"  # residual << 8 | flags, change of time_sum, change of slope
 DELTA_SIZE = 12
 
-# CHECKPOINT and TICKS begin with a serial number. Then comes the gate's state, or the ticks that it read next:
-# time, cycle, sequence, held edge, period, anchor, cycles to add, strikes, starts, whether an edge is held.
+# CHECKPOINT and TICKS begin with a serial number. TICKS goes on with edge times, CHECKPOINT with the gate's
+# time, cycle, sequence, held edge, period, anchor, cycles to add, strikes, starts, and whether it holds one.
 GATE_STATE = "<qQIIIIhHHH"
 GATE_STATE_SIZE = 40
 
-# STATUS: timer_hz, prescale, sample step, ppb, N, M, source, kernel, channels, divider, the time in three pieces,
-# load, whether it is the last. Then for each channel its next sequence number, and a count for each fault.
+# STATUS: timer_hz, prescale, sample step, ppb, N, M, source, kernel, channels, divider, the time in three
+# pieces, load, whether it is the last. Then for each channel its next sequence number, and its fault counts.
 BOARD = "<IIIiHHBBBBHHIHH"
 BOARD_SIZE = 36
 CHANNEL = "<9I"

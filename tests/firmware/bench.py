@@ -28,7 +28,10 @@ class Tone:
 
     def samples(self, first, interval, count, timer_hz):
         phases = ((first + interval * index) * self.hz % timer_hz for index in range(count))
-        levels = (2048 + self.swing * (abs(4 * phase - 2 * timer_hz) - timer_hz) // (2 * timer_hz) for phase in phases)
+        levels = (
+            2048 + self.swing * (abs(4 * phase - 2 * timer_hz) - timer_hz) // (2 * timer_hz)
+            for phase in phases
+        )
         return b"".join(struct.pack("<H", min(max(level, 0), 4095)) for level in levels)
 
 
@@ -39,7 +42,9 @@ class Bench:
         self.chip = Chip(inputs, cpu_hz // 2)
         self.vcp = Vcp(self.chip, cpu_hz)
         self.at = {}
-        self.modules = hardware_modules(self.chip, self.vcp, (cpu_hz, cpu_hz, cpu_hz // 4, cpu_hz // 2), self._sleep)
+        self.modules = hardware_modules(
+            self.chip, self.vcp, (cpu_hz, cpu_hz, cpu_hz // 4, cpu_hz // 2), self._sleep
+        )
         self.modules["sys"] = Namespace(implementation=Namespace(_build=name), path=["boards/pybv11"])
         self.modules["gc"] = Namespace(collect=lambda: None, mem_free=lambda: 70_000)
         if ON_MICROPYTHON:
@@ -71,7 +76,9 @@ class Bench:
         return payloads
 
     def estimates_received(self):
-        return sum(1 + (len(payload) - wire.KEY_SIZE) // wire.DELTA_SIZE for payload in self.frames(wire.ESTIMATES))
+        return sum(
+            1 + (len(payload) - wire.KEY_SIZE) // wire.DELTA_SIZE for payload in self.frames(wire.ESTIMATES)
+        )
 
     def totals(self):
         """From the last status: channel 1's count of estimates, and those of its faults that happened."""

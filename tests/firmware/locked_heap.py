@@ -51,7 +51,9 @@ def stand_in_for_thumb(plain):
             return Unlocked(noting)
 
         names = "feed", "pack", "discard", "waiting", "sequence", "resume", "put_checkpoint"
-        fitters[id(state)] = Namespace(state=state, **{name: noting_what_waits(getattr(real, name)) for name in names})
+        fitters[id(state)] = Namespace(
+            state=state, **{name: noting_what_waits(getattr(real, name)) for name in names}
+        )
         return fitters[id(state)]
 
     plain.BATCH = 1000
@@ -75,7 +77,9 @@ def measure_with_the_heap_locked(bench, duration_ms, trace=False, express=True):
     bench.vcp.write = Unlocked(bench.vcp.write)
     bench.vcp.init(bench.vcp.CTS)
     stand_in_for_thumb(bench.load("plain"))
-    streamer = bench.load("stream").Streamer(bench.load("plan").Request("timer", 2, "thumb", 20, 10), bench.vcp, trace)
+    streamer = bench.load("stream").Streamer(
+        bench.load("plan").Request("timer", 2, "thumb", 20, 10), bench.vcp, trace
+    )
     if not express:
         streamer._express = None
     streamer.start()

@@ -83,7 +83,10 @@ GOOD = {"version": 1, "source": "timer", "channels": 1, "n": 0, "m": 0, "ppb": 0
 @pytest.mark.parametrize(
     "content",
     [b"", b'{"version": 1, "sou', b"\xff\xfe\x00", b"[1, 2]", b"[" * 1000]
-    + [json.dumps(GOOD | change).encode() for change in ({"n": 1}, {"n": "9"}, {"version": 2}, {"ppb": 10**9})],
+    + [
+        json.dumps(GOOD | change).encode()
+        for change in ({"n": 1}, {"n": "9"}, {"version": 2}, {"ppb": 10**9})
+    ],
 )
 def test_damaged_settings_fall_back_to_the_defaults(wire_up, content):
     board = wire_up(PA1=1000.0)

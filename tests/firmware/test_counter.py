@@ -76,10 +76,32 @@ def test_a_typo_gets_a_helpful_reply():
 
 def test_no_line_breaks_the_parser():
     commands, random = Bench().load("commands"), Random(4)
-    words = ["n", "m", "ppm", "calibrate", "source", "stop", "auto", " ", " ", "=", "-", "+", ".", "e", "7", "00", "{"]
+    words = [
+        "n",
+        "m",
+        "ppm",
+        "calibrate",
+        "source",
+        "stop",
+        "auto",
+        " ",
+        " ",
+        "=",
+        "-",
+        "+",
+        ".",
+        "e",
+        "7",
+        "00",
+        "{",
+    ]
     accepted = 0
     for _ in range(3000):
-        line = words[random.below(6)] + " " + "".join(words[random.below(len(words))] for _ in range(random.below(4)))
+        line = (
+            words[random.below(6)]
+            + " "
+            + "".join(words[random.below(len(words))] for _ in range(random.below(4)))
+        )
         try:
             name, _ = commands.parse(line)
         except ValueError as error:

@@ -67,7 +67,12 @@ def test_what_cannot_be_measured_is_refused_with_a_remedy():
 
 
 def test_the_sample_rate_suits_the_signal_unless_it_is_given():
-    for hz, rate, expected in (150_000, 0, 1_235_294), (1000, 0, 500_000), (10, 0, 20_000), (10, 10**6, 10**6):
+    for hz, rate, expected in (
+        (150_000, 0, 1_235_294),
+        (1000, 0, 500_000),
+        (10, 0, 20_000),
+        (10, 10**6, 10**6),
+    ):
         plan = adc_plan(hz, rate)
         assert 84_000_000 // (plan.prescale * plan.step) == expected
         assert plan.timeout > 2 * expected // hz

@@ -26,13 +26,17 @@ def svd(name):
     """Addresses, offsets and bit positions under our names."""
     folder = Path(importlib.util.find_spec("pyocd").origin).parent
     with zipfile.ZipFile(folder / "debug/svd/svd_data.zip") as archive:
-        peripherals = {p.findtext("name"): p for p in ElementTree.fromstring(archive.read(name)).iter("peripheral")}
+        peripherals = {
+            p.findtext("name"): p for p in ElementTree.fromstring(archive.read(name)).iter("peripheral")
+        }
     found = {name: int(p.findtext("baseAddress"), 0) for name, p in peripherals.items()}
     for prefix, source in ("RCC", "RCC"), ("TIM", "TIM5"), ("DMA", "DMA2"), ("ADC", "ADC1"), ("ADC", "C_ADC"):
         for register in peripherals[source].iter("register"):
             name = f"{prefix}_{register.findtext('name').removesuffix('_Input')}"
             found[name] = int(register.findtext("addressOffset"), 0)
-            found |= {f"{name}_{f.findtext('name')}": int(f.findtext("bitOffset")) for f in register.iter("field")}
+            found |= {
+                f"{name}_{f.findtext('name')}": int(f.findtext("bitOffset")) for f in register.iter("field")
+            }
     return found | {
         "ADC_COMMON": found["C_ADC"],
         "TIM_CCMR1_IC1PSC": found.get("TIM_CCMR1_IC1PSC", found.get("TIM_CCMR1_ICPCS")),

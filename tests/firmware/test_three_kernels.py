@@ -65,10 +65,14 @@ def rough_signal(random, n, longest):
         times = np.cumsum(period * np.linspace(1, random.choice([1, 1.01, 0.7]), count))
         times += random.normal(0, period * random.choice([0, 0.01, 0.02, 0.1]), count)
         times = np.delete(times, random.integers(0, count, random.choice([0, 0, 2, count // 10])))
-        times = np.sort(np.append(times, random.uniform(0, times.max(), random.choice([0, 0, 2, count // 5]))))
+        times = np.sort(
+            np.append(times, random.uniform(0, times.max(), random.choice([0, 0, 2, count // 5])))
+        )
         pieces += [np.diff(times), [random.choice([0, period, 3 * period, 5.5 * period, 2e9])]]
         period = min(period * random.choice([1, 0.5, 2, 1.2, 3]), 2**28)
-    return np.cumsum(np.concatenate(pieces)) + random.choice([0, 2**32 - 50 * period, random.uniform(0, 2**32)])
+    return np.cumsum(np.concatenate(pieces)) + random.choice(
+        [0, 2**32 - 50 * period, random.uniform(0, 2**32)]
+    )
 
 
 @settings(max_examples=250)

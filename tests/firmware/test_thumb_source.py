@@ -63,9 +63,15 @@ def test_no_float_is_used_on_the_board():
 def test_repeated_constants_equal_their_originals(module, originals):
     known = {}
     for original in originals:
-        values = constants(MODULES[f"oszfm_board.{original}"]) if isinstance(original, str) else vars(original)
+        values = (
+            constants(MODULES[f"oszfm_board.{original}"]) if isinstance(original, str) else vars(original)
+        )
         known |= {name.lstrip("_"): value for name, value in values.items()}
     known["PROBATION_CYCLES"] = known.pop("PROBATION", None)
-    copies = {name[1:]: value for name, value in constants(MODULES[f"oszfm_board.{module}"]).items() if name[1:] in known}
+    copies = {
+        name[1:]: value
+        for name, value in constants(MODULES[f"oszfm_board.{module}"]).items()
+        if name[1:] in known
+    }
     assert copies
     assert copies == {name: known[name] for name in copies}

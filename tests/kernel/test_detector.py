@@ -10,7 +10,9 @@ STEP = 1000
 
 def wave(count, period, amplitude=1000, offset=2048, noise=0):
     random = Random(3)
-    values = (offset + amplitude * sin(2 * pi * i / period) + random.between(-noise, noise) for i in range(count))
+    values = (
+        offset + amplitude * sin(2 * pi * i / period) + random.between(-noise, noise) for i in range(count)
+    )
     return [min(max(round(value), 0), 4095) for value in values]
 
 

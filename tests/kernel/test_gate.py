@@ -54,7 +54,13 @@ def test_a_step_restarts_and_never_leaves_the_gate_on_a_multiple():
 
 
 def test_the_period_is_found_when_the_first_edges_are_bad():
-    for start in ([-3000, -1000], [-1500, -1000, -500], [-40, -30, -20], [-8000, -6000, -4000, -2000], [-900_000]):
+    for start in (
+        [-3000, -1000],
+        [-1500, -1000, -500],
+        [-40, -30, -20],
+        [-8000, -6000, -4000, -2000],
+        [-900_000],
+    ):
         estimates = run_kernel([tick + 1_000_000 for tick in start + CLEAN], N, M)
         assert len(estimates) >= 16
         assert all(period_of(e, N) == 1000 for e in estimates)

@@ -2,4 +2,4 @@
 
 import _oszfm  # noqa: F401
 
-__path__ = "/oszfm/" + __name__  # type: ignore[assignment]
+__path__ = "/oszfm/" + __name__

@@ -204,7 +204,7 @@ class Detector:
         struct.pack_into("<iIIIIIi", state, _PREVIOUS, 0, time, 0, _FULL_SCALE, 0, timeout, 0)
         struct.pack_into("<iiIIII", state, _LOW, -_NEVER, _NEVER, self._step, timeout, _SEEKING, 0)
 
-    def feed(self, samples: bytearray, start: int, stop: int) -> int:
+    def feed(self, samples: "bytearray | memoryview", start: int, stop: int) -> int:
         state = self._state
         state[_WRITE], state[_WRITE + 1] = _TICKS, 0
         reached: int = _feed(state, samples, start, stop)

@@ -11,7 +11,7 @@ from machine import mem32
 from micropython import const
 
 from oszfm_board.thumb.fitter import WRITTEN, feed_state, pack_state
-from oszfm_board.thumb.framing import seal_with, CRC_TABLE
+from oszfm_board.thumb.framing import CRC_TABLE, seal_with
 from oszfm_kernel.wire import ESTIMATES, LAPPED, UNSENT
 
 TYPE_CHECKING = False

@@ -134,7 +134,7 @@ def feed_state(r0, r1, r2, r3):
     cmp(r4, _SHORTEST_SMOOTH)
     bcc_w(CHECKED)
 
-    # ---- Smooth. The k edges to sum are the held one and all but the last of the stretch, which is held next.
+    # ---- Smooth. The k edges to sum are the held one and the stretch but for its last, held next.
     # Its interval must be regular, and the k - 1 between the others must average within 1/32 of the period.
     data(2, 0xE95E, 0x2502)  # ldrd r2, r5, [lr, #-8]
     sub(r5, r5, r2)
@@ -342,7 +342,9 @@ def feed_state(r0, r1, r2, r3):
     sub(r6, r5, r6)
     beq_w(JUDGE)
     lsr(r6, r6, 2)
-    data(2, 0xF855, 0x3C04)  # ldr r3, [r5, #-4]  ; the last edge summed awaits its successor: hold it, and take it out again
+    data(
+        2, 0xF855, 0x3C04
+    )  # ldr r3, [r5, #-4]  ; the last edge summed awaits its successor: hold it, and take it out again
     data(2, 0xEBAA, 0x0A09)  # sub r10, r10, r9
     data(2, 0xEBA9, 0x0908)  # sub r9, r9, r8
     data(2, 0xEBA8, 0x0803)  # sub r8, r8, r3
@@ -888,7 +890,14 @@ WRITTEN = _WRITTEN >> 1  # this half of the state is 0 when no estimate waits
 # The 16-bit pieces of the state that make up wire.GATE_STATE, from its time to its anchor.
 _CHECKPOINT = bytes(
     (offset >> 1) + half
-    for offset, halves in ((_TIME, 4), (_FIRST_CYCLE, 4), (_SEQUENCE, 2), (_HELD, 2), (_PERIOD, 2), (_ANCHOR, 2))
+    for offset, halves in (
+        (_TIME, 4),
+        (_FIRST_CYCLE, 4),
+        (_SEQUENCE, 2),
+        (_HELD, 2),
+        (_PERIOD, 2),
+        (_ANCHOR, 2),
+    )
     for half in range(halves)
 )
 
@@ -908,7 +917,7 @@ class Fitter:
         for index, scale in enumerate(settings.scales):
             struct.pack_into("<IQ", state, _SCALES + 12 * index, scale & 0xFFFF_FFFF, scale >> 32)
 
-    def feed(self, ticks: bytearray, start: int, stop: int) -> int:
+    def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         return feed_state(self.state, ticks, start, stop)
 
     def waiting(self) -> int:

@@ -15,8 +15,12 @@ def add_port(parser: argparse.ArgumentParser) -> None:
 
 
 def add_kernel(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kernel", choices=("auto", *wire.KERNELS), default="auto", help="which one the board runs")
+    parser.add_argument(
+        "--kernel", choices=("auto", *wire.KERNELS), default="auto", help="which one the board runs"
+    )
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--source", choices=wire.SOURCES, default="timer", help="logic edges (the default), or a sine")
+    parser.add_argument(
+        "--source", choices=wire.SOURCES, default="timer", help="logic edges (the default), or a sine"
+    )

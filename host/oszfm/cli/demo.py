@@ -33,7 +33,9 @@ def run(options: argparse.Namespace) -> None:
     picture_format(options.plot)
     scene = Harmonic()
     board = wired_to(scene, real_time=False)
-    note("a virtual pyboard watches a mirror vibrate at 100 Hz: a 1.4 to 1.6 MHz beat, and a 1.5 MHz reference")
+    note(
+        "a virtual pyboard watches a mirror vibrate at 100 Hz: a 1.4 to 1.6 MHz beat, and a 1.5 MHz reference"
+    )
     try:
         with Stream(board, channels=2, seconds=SECONDS, verify=True) as stream:
             beat, reference = stream.read_all()
@@ -42,7 +44,8 @@ def run(options: argparse.Namespace) -> None:
         board.unplug()
 
     result = measure(beat, reference, Optics(wavelength_m=scene.wavelength_m))
-    print(f"streamed {len(beat) + len(reference)} estimates (N={beat.n}, M={beat.m}) in {SECONDS} s, lost {stream.lost}")
+    estimates = len(beat) + len(reference)
+    print(f"streamed {estimates} estimates (N={beat.n}, M={beat.m}) in {SECONDS} s, lost {stream.lost}")
     print(f"live check: the twin recomputed {stream.verified} of them from raw ticks, bit for bit")
     print(f"hard cases: {verdict}\n")
     print(_beside_the_truth(result, scene))

@@ -9,7 +9,9 @@ from oszfm.link.install import install
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_port(parser)
-    parser.add_argument("--replace", action="store_true", help="back up and replace your own boot.py and main.py")
+    parser.add_argument(
+        "--replace", action="store_true", help="back up and replace your own boot.py and main.py"
+    )
 
 
 def run(options: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from oszfm.series import Series
 
 
 class Readout:
-    """In a terminal, one line that is rewritten. Anywhere, a message the first time a channel shows a fault."""
+    """In a terminal, one line that is rewritten. Anywhere, a message when a fault first shows."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream, self._status = stream, stream.status
@@ -49,7 +49,12 @@ class Readout:
             for number, (reading, faults) in enumerate(zip(self._readings, self._faults, strict=True), 1)
         ]
         status = self._status
-        parts = [f"{status.time_s:6.1f} s", *channels, f"load {status.cpu_load:.0%}", f"lost {self._stream.lost}"]
+        parts = [
+            f"{status.time_s:6.1f} s",
+            *channels,
+            f"load {status.cpu_load:.0%}",
+            f"lost {self._stream.lost}",
+        ]
         line = "  ".join(parts).ljust(self._width)[: shutil.get_terminal_size().columns - 1]
         self._width = len(line)
         print("\r" + line, end="", file=sys.stderr, flush=True)

@@ -52,8 +52,8 @@ def run(options: argparse.Namespace) -> None:
         sink = stack.enter_context(Sink(options))
         live = stack.enter_context(LivePlot()) if options.live else None
         with stream, _stopped_by_signals(stream):
-            if stream.status.divider > 1:
-                note(f"the board takes 1 edge in {stream.status.divider} to keep up; N and M count the edges it takes")
+            if (divider := stream.status.divider) > 1:
+                note(f"the board takes 1 edge in {divider} to keep up; N and M count the edges it takes")
             failure = pump(stream, sink, live)
         for line in describe_faults(stream.status):
             note(line)
@@ -62,7 +62,9 @@ def run(options: argparse.Namespace) -> None:
         saved = [path for path in (options.record, options.output) if path and result["estimates"]]
         raise OszfmError(f"{failure}. The data so far is in {' and '.join(saved)}") if saved else failure
     if not result["estimates"]:
-        raise OszfmError("channel 1 gave no estimate; check its signal and wiring, or raise --seconds or lower -N")
+        raise OszfmError(
+            "channel 1 gave no estimate; check its signal and wiring, or raise --seconds or lower -N"
+        )
     if options.verify and not stream.verified:
         raise OszfmError("no whole window of raw ticks arrived, so nothing was verified; raise --seconds")
 

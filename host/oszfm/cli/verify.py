@@ -21,10 +21,13 @@ def run(options: argparse.Namespace) -> None:
     with ExitStack() as stack:
         edges = None
         if options.edges:
-            edges = stack.enter_context(open_file(options.edges, edges=True)).channel(None)
-            if not isinstance(edges, EdgeList):
+            channel = stack.enter_context(open_file(options.edges, edges=True)).channel(None)
+            if not isinstance(channel, EdgeList):
                 raise OszfmError(f"{options.edges} holds a waveform; give a list of edge times in seconds")
-        verdicts = verify(options.port, edges=edges, kernel=options.kernel, n=options.n, m=options.m, report=_show)
+            edges = channel
+        verdicts = verify(
+            options.port, edges=edges, kernel=options.kernel, n=options.n, m=options.m, report=_show
+        )
     print(conclude(verdicts))
 
 

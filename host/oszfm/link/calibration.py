@@ -22,7 +22,12 @@ class Calibration:
 
 
 def calibrate(
-    known_hz: float, port: str | Port = "auto", *, source: str = "timer", seconds: float = 10.0, save: bool = False
+    known_hz: float,
+    port: str | Port = "auto",
+    *,
+    source: str = "timer",
+    seconds: float = 10.0,
+    save: bool = False,
 ) -> Calibration:
     """Measure the first channel. With `save`, the board keeps the correction and every later run uses it."""
     if not 0 < known_hz < math.inf:
@@ -30,7 +35,9 @@ def calibrate(
     with Stream(port, source=source, seconds=seconds, ppm=0.0) as stream:
         good_hz = np.concatenate([series.frequency_hz[series.flags == 0] for (series,) in stream])
     if len(good_hz) < 2:
-        raise OszfmError("there were too few good estimates; check the signal on channel 1, or raise --seconds")
+        raise OszfmError(
+            "there were too few good estimates; check the signal on channel 1, or raise --seconds"
+        )
 
     measured_hz = float(good_hz.mean())
     ppm = (known_hz / measured_hz - 1) * 1e6

@@ -57,11 +57,17 @@ def _edges(random: np.random.Generator, count: int, longest: int) -> Iterator[tu
 
     part = np.ones(count // 3 + 10)
     junk = random.exponential(100, 40)
-    yield "gap, steps and noise", np.cumsum(np.concatenate((80 * part, [1e9], 160 * part, 80 * part, junk, 57 * part)))
+    yield (
+        "gap, steps and noise",
+        np.cumsum(np.concatenate((80 * part, [1e9], 160 * part, 80 * part, junk, 57 * part))),
+    )
 
 
 def _waveforms(random: np.random.Generator, count: int) -> Iterator[tuple[str, Floats]]:
     index = np.arange(count)
-    yield "ADC, drifting noisy sine", 1800 + 400 * index / count + 900 * np.sin(index / 2.1) + random.normal(0, 150, count)
+    yield (
+        "ADC, drifting noisy sine",
+        1800 + 400 * index / count + 900 * np.sin(index / 2.1) + random.normal(0, 150, count),
+    )
     swell = np.interp(index / count, [0, 0.6, 0.7, 0.9, 1], [2600, 2600, 10, 10, 500])
     yield "ADC, clipped then faint", 2048 + swell * np.sin(index / 1.1)

@@ -22,7 +22,9 @@ class Decoder:
 
     def __init__(self, ppm: float | None = None, verify: bool = False) -> None:
         if ppm is not None and not abs(ppm) <= MAX_PPM:
-            raise OszfmError(f"a crystal is not off by {ppm:g} ppm; give --ppm between -{MAX_PPM:g} and {MAX_PPM:g}")
+            raise OszfmError(
+                f"a crystal is not off by {ppm:g} ppm; give --ppm between -{MAX_PPM:g} and {MAX_PPM:g}"
+            )
         self.ppm = ppm
         self.status: Status | None = None  # the newest
         self.checker = TraceChecker() if verify else None
@@ -79,7 +81,12 @@ class Decoder:
         self.status = status
         self.ppm = status.ppm if self.ppm is None else self.ppm
         tick_hz = status.tick_hz * (1 + self.ppm * 1e-6)
-        self._builders = [SeriesBuilder(status.n, status.m, tick_hz, divider=status.divider, sample_ticks=status.sample_step) for _ in status.faults]
+        self._builders = [
+            SeriesBuilder(
+                status.n, status.m, tick_hz, divider=status.divider, sample_ticks=status.sample_step
+            )
+            for _ in status.faults
+        ]
         self._made, self._received = [0] * len(status.faults), [0] * len(status.faults)
 
     def _update(self, status: Status) -> None:

@@ -24,12 +24,15 @@ def describe_faults(status: Status) -> list[str]:
             if count and name in EVENTS:
                 lines.append(f"channel {channel}: {EVENTS[name].format(count)}")
             elif count:
-                lines.append(f"channel {channel}: {STATES[name].format(count * wire.STATUS_PERIOD_MS / 1000)}")
+                lines.append(
+                    f"channel {channel}: {STATES[name].format(count * wire.STATUS_PERIOD_MS / 1000)}"
+                )
     return lines
 
 
 def active_faults(before: Status, now: Status) -> list[list[str]]:
     """For each channel, the faults that were counted between two statuses."""
     return [
-        [name for name in new if new[name] != old[name]] for old, new in zip(before.faults, now.faults, strict=True)
+        [name for name in new if new[name] != old[name]]
+        for old, new in zip(before.faults, now.faults, strict=True)
     ]

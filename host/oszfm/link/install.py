@@ -16,7 +16,7 @@ from oszfm.link.repl import Disconnected, Identity, Repl
 STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
 COPY_TIMEOUT_S = 300
 WITHOUT = {
-    "boot.py": "add pyb.usb_mode('VCP') to it, or the computer's writes to the USB drive can stall a measurement",
+    "boot.py": "add pyb.usb_mode('VCP') to it, or writes to the USB drive can stall a measurement",
     "main.py": "for the serial console, end it with 'from oszfm_board import console; console.run()'",
 }
 
@@ -59,7 +59,9 @@ os.sync()
 """
 
 
-def install(port: str = "auto", *, replace: bool = False, report: Callable[[str], None] | None = None) -> None:
+def install(
+    port: str = "auto", *, replace: bool = False, report: Callable[[str], None] | None = None
+) -> None:
     """A user's own boot.py and main.py are kept; with `replace`, they are backed up and replaced.
 
     `report` hears what is done, a line at a time.
@@ -77,7 +79,7 @@ def install(port: str = "auto", *, replace: bool = False, report: Callable[[str]
             say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
             return
         for name in WITHOUT:
-            if _clear_the_way(repl, name, replace, say):
+            if make_way(repl, name, replace, say):
                 files[name] = firmware.startup_file(name).read_bytes()
         repl.run(REMOVE_TREE)
         for name in (*firmware.PACKAGES, *(f"{profile}.py" for profile in firmware.profiles())):
@@ -130,17 +132,24 @@ def _is_code(line: str) -> bool:
     return bool(line) and not line.startswith("#") and line not in STOCK_LINES
 
 
-def _clear_the_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -> bool:
+def make_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -> bool:
     """True if our start-up file may be written."""
     text = repl.evaluate(f"read('/flash/{name}')", READ_FILE)
     if not (isinstance(text, bytes) and is_users_own(text, name)):
-        say(f"writing {name}, " + ("which turns the USB drive off" if name == "boot.py" else "the serial console"))
+        say(
+            f"writing {name}, "
+            + ("which turns the USB drive off" if name == "boot.py" else "the serial console")
+        )
         return True
     if not replace:
         say(f"keeping your {name}; {WITHOUT[name]} (or use --replace)")
         return False
     taken = str(repl.evaluate("' '.join(os.listdir('/flash')).lower()", "import os")).split()
-    backup = next(f"{name}.bak{number or ''}" for number in range(len(taken) + 1) if f"{name}.bak{number or ''}" not in taken)
+    backup = next(
+        f"{name}.bak{number or ''}"
+        for number in range(len(taken) + 1)
+        if f"{name}.bak{number or ''}" not in taken
+    )
     repl.run(f"os.rename('/flash/{name}', '/flash/{backup}')")
     say(f"your {name} is now {backup}; writing ours")
     return True
@@ -154,7 +163,9 @@ def _copy(device: str, files: dict[str, bytes]) -> None:
             Path(folder, "lib").mkdir()
             for name, data in files.items():
                 Path(folder, name).write_bytes(data)
-            result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S)
+            result = subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S
+            )
     except subprocess.TimeoutExpired:
         raise OszfmError("the board stopped answering during the copy; reset it and install again") from None
     if result.returncode:

@@ -33,7 +33,8 @@ def thumb_functions(source: Path) -> dict[str, bytes]:
     names = [
         node.name
         for node in ast.parse(source.read_text("utf-8")).body
-        if isinstance(node, ast.FunctionDef) and "micropython.asm_thumb" in map(ast.unparse, node.decorator_list)
+        if isinstance(node, ast.FunctionDef)
+        and "micropython.asm_thumb" in map(ast.unparse, node.decorator_list)
     ]
     file = io.BytesIO(compile_module(source))
     file.seek(4)  # past the header

@@ -48,7 +48,23 @@ class Status:
 def unpack_status(payload: bytes) -> Status:
     try:
         fields = struct.unpack_from(wire.BOARD, payload)
-        timer_hz, prescale, step, ppb, n, m, source, kernel, channels, divider, low, high, wraps, load, final = fields
+        (
+            timer_hz,
+            prescale,
+            step,
+            ppb,
+            n,
+            m,
+            source,
+            kernel,
+            channels,
+            divider,
+            low,
+            high,
+            wraps,
+            load,
+            final,
+        ) = fields
         counts = list(struct.iter_unpack(wire.CHANNEL, payload[wire.BOARD_SIZE :]))
         if len(counts) != channels or not all((timer_hz, prescale, n >= 2, m, channels, divider)):
             raise IndexError
@@ -81,7 +97,9 @@ def unpack_estimates(payloads: Sequence[bytes], m: int) -> Records:
         raise _malformed("estimates")
     keys = np.frombuffer(b"".join([payload[: wire.KEY_SIZE] for payload in payloads]), "<u4,<u4,<u8,<u8,<u8")
     blank = bytes(wire.DELTA_SIZE)  # in each key's place
-    rows = np.frombuffer(blank + blank.join([payload[wire.KEY_SIZE :] for payload in payloads]), "<u4,<u4,<i4")
+    rows = np.frombuffer(
+        blank + blank.join([payload[wire.KEY_SIZE :] for payload in payloads]), "<u4,<u4,<i4"
+    )
 
     frame = np.repeat(np.arange(len(payloads)), deltas + 1)
     first = np.cumsum(deltas + 1) - (deltas + 1)

@@ -64,7 +64,9 @@ def resolve(name: str) -> str:
     else:
         fitting = [port for port in usb if port.serial_number == name.removeprefix("id:")]
     if len(fitting) > 1:
-        raise OszfmError(f"there are boards on {', '.join(port.device for port in fitting)}; choose with --port")
+        raise OszfmError(
+            f"there are boards on {', '.join(port.device for port in fitting)}; choose with --port"
+        )
     if not fitting:
         wanted = "MicroPython board" if name == "auto" else f"board with {name}"
         others = f" (other USB ports: {', '.join(port.device for port in usb)})" if usb else ""

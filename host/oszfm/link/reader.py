@@ -5,7 +5,9 @@ import threading
 
 from oszfm.link.repl import Disconnected, Repl
 
-MAX_READS = 4096  # waiting to be decoded: over a minute. Beyond that the board drops estimates, and counts them
+MAX_READS = (
+    4096  # waiting to be decoded: over a minute. Beyond that the board drops estimates, and counts them
+)
 
 
 class Reader:
@@ -21,7 +23,7 @@ class Reader:
         """What has arrived, from at most so many reads. Raises `Disconnected` once nothing is left."""
         if self._gone:
             raise Disconnected
-        pieces = []
+        pieces: list[bytes] = []
         while len(pieces) < most and not self._reads.empty():
             piece = self._reads.get()
             if piece is None:

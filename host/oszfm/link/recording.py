@@ -70,7 +70,7 @@ def is_recording(path: PathLike) -> bool:
 
 
 def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
-    """Every whole frame, wherever the file is cut or damaged. `ppm` replaces the recorded crystal correction."""
+    """Every whole frame, wherever the file is cut or damaged. `ppm` replaces the recorded correction."""
     name, finder = os.fspath(path), FrameFinder()
     try:
         with open(path, "rb") as file:
@@ -87,7 +87,9 @@ def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
     if not decoder.status.final:
         notes.append("the recording was cut short; it is read up to its last whole frame")
     series = [Series.concatenate(parts) for parts in zip(*filter(None, batches), strict=True)]
-    return Recording(series, decoder.lost, header | decoder.settings(), notes + describe_faults(decoder.status))
+    return Recording(
+        series, decoder.lost, header | decoder.settings(), notes + describe_faults(decoder.status)
+    )
 
 
 def _read_header(file: IO[bytes], name: str) -> tuple[dict[str, Any], list[str]]:
@@ -95,7 +97,9 @@ def _read_header(file: IO[bytes], name: str) -> tuple[dict[str, Any], list[str]]
     if magic != MAGIC:
         raise OszfmError(f"{name} is not an oszfm recording; make one with 'oszfm stream --record'")
     if version > FORMAT:
-        raise OszfmError(f"{name} has format version {version} and this program reads up to {FORMAT}; update oszfm")
+        raise OszfmError(
+            f"{name} has format version {version} and this program reads up to {FORMAT}; update oszfm"
+        )
     try:
         header = json.loads(file.read(length))
         return header | {"ppm": float(header["ppm"])}, []

@@ -43,9 +43,14 @@ class Repl:
             self.write(b"\r\x01")
             if self._until(RAW_PROMPT, ATTEMPT_S, patient=False) is not None:
                 self.write(b"\x04")
-                if self._until(b"soft reboot", PATIENCE_S) is not None and self._until(RAW_PROMPT, PATIENCE_S) is not None:
+                if (
+                    self._until(b"soft reboot", PATIENCE_S) is not None
+                    and self._until(RAW_PROMPT, PATIENCE_S) is not None
+                ):
                     return
-        raise OszfmError("no MicroPython prompt answers on this port; check --port, or press the board's reset button")
+        raise OszfmError(
+            "no MicroPython prompt answers on this port; check --port, or press the board's reset button"
+        )
 
     def leave(self) -> None:
         """Soft-reset into `main.py`."""
@@ -158,7 +163,11 @@ def board_error(traceback: bytes) -> OszfmError:
     if kind == "ImportError" or "incompatible .mpy" in message:
         return OszfmError("the oszfm firmware is not on this board, or not whole; run 'oszfm install'")
     if kind == "MemoryError":
-        return OszfmError("the board ran out of memory; lower N / M, or take large imports out of its boot.py")
+        return OszfmError(
+            "the board ran out of memory; lower N / M, or take large imports out of its boot.py"
+        )
     if kind == "ValueError":
         return OszfmError(message)
-    return OszfmError(f"the firmware failed with {last_line}; run 'oszfm install', and report it if that does not help")
+    return OszfmError(
+        f"the firmware failed with {last_line}; run 'oszfm install', and report it if that does not help"
+    )

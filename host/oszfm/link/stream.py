@@ -32,8 +32,8 @@ class Stream:
             for beat, reference in stream:
                 ...
 
-    `seconds` counts the board's time; without it the stream runs until `stop`. What is left out of `n`, `m` and
-    the ADC's `rate_hz` the board chooses. `ppm` replaces the crystal correction saved on the board. With
+    `seconds` counts the board's time; without it the stream runs until `stop`. What is left out of `n`, `m`
+    and the ADC's `rate_hz` the board chooses. `ppm` replaces the crystal correction saved on the board. With
     `verify`, the twin recomputes estimates from raw ticks, and a difference ends the stream with an error.
     """
 
@@ -55,7 +55,9 @@ class Stream:
         if n is not None or m is not None:
             checked_settings(2 * max(m or 1, 1) if n is None else n, 1 if m is None else m)
         if seconds is not None and not 0 < seconds <= MAX_SECONDS:
-            raise OszfmError(f"--seconds is {seconds:g}; give more than 0 and up to {MAX_SECONDS:g}, or leave it out")
+            raise OszfmError(
+                f"--seconds is {seconds:g}; give more than 0 and up to {MAX_SECONDS:g}, or leave it out"
+            )
         if rate_hz is not None and (source != "adc" or not 10 <= rate_hz < 1e9):
             raise OszfmError("--rate is the ADC's samples per second, from 10 up; it goes with --source adc")
         request = str(source), int(channels), str(kernel), int(n or 0), int(m or 0), round(rate_hz or 0)
@@ -97,7 +99,9 @@ class Stream:
         while not (self.status.final or self._returned):
             yield self._next_batch(SILENCE_S)
             if self._decoder.checker and self._decoder.checker.difference:
-                raise OszfmError(f"verification failed at {self._decoder.checker.difference}; run 'oszfm verify'")
+                raise OszfmError(
+                    f"verification failed at {self._decoder.checker.difference}; run 'oszfm verify'"
+                )
 
     def read_all(self) -> list[Series]:
         """Wait for the end, and join the batches: a `Series` for each channel."""
@@ -152,7 +156,9 @@ class Stream:
                 if self._decoder.status:  # it has finished, and its last status was damaged on the way
                     self._returned = True
                     return self._decode([])
-        raise OszfmError("the board stopped sending; it was reset or hangs, so check its power and start again")
+        raise OszfmError(
+            "the board stopped sending; it was reset or hangs, so check its power and start again"
+        )
 
     def _decode(self, frames: list[bytes]) -> list[Series]:
         batch = self._decoder.feed(frames)

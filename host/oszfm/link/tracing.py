@@ -1,4 +1,4 @@
-"""Checking a live stream: the twin works through the board's raw ticks, and must get the board's estimates."""
+"""Checking a live stream: the twin works through the board's raw ticks, and must get its estimates."""
 
 import numpy as np
 
@@ -28,7 +28,9 @@ class TraceChecker:
             self._twins[channel] = Twin(status.n, status.m)
             self._twins[channel].adopt(body)
         elif kind == wire.TICKS and channel in self._twins:
-            self._expected.setdefault(channel, []).append(self._twins[channel].feed(np.frombuffer(body, "<u4")))
+            self._expected.setdefault(channel, []).append(
+                self._twins[channel].feed(np.frombuffer(body, "<u4"))
+            )
 
     def compare(self, channel: int, records: Records) -> None:
         """The board sends ticks ahead of their estimates, so the twin's are there to be found."""

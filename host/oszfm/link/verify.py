@@ -1,4 +1,4 @@
-"""Proving a board's kernel: known input goes through it, and every bit that comes back must equal the twin's."""
+"""Proving a board's kernel: known input goes through it, and every bit must equal the twin's."""
 
 import base64
 import binascii

@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Traces = dict[str, Floats]  # "time_s", and a column for each panel
 
-LABELS = {"frequency_hz": "frequency (Hz)", "velocity_m_s": "velocity (m/s)", "acceleration_m_s2": "acceleration (m/s²)"}
+LABELS = {
+    "frequency_hz": "frequency (Hz)",
+    "velocity_m_s": "velocity (m/s)",
+    "acceleration_m_s2": "acceleration (m/s²)",
+}
 BIN_S = 0.002  # rows closer than this are drawn as their extremes
 SPAN_S = 4.0  # what the plot shows, unless that would be fewer than
 FEWEST_POINTS = 200
@@ -58,7 +62,9 @@ def envelope(measurement: Measurement) -> Traces:
     traces = {"time_s": np.repeat(measurement.time_s[starts], 2)}
     for name in LABELS:
         if (column := getattr(measurement, name)) is not None:
-            traces[name] = np.column_stack((np.fmin.reduceat(column, starts), np.fmax.reduceat(column, starts))).ravel()
+            traces[name] = np.column_stack(
+                (np.fmin.reduceat(column, starts), np.fmax.reduceat(column, starts))
+            ).ravel()
     return traces
 
 

@@ -36,12 +36,15 @@ class TwinDetector(Detector):
         return np.concatenate(found).astype(np.uint32)
 
     def _trigger(self, values: Integers) -> tuple[Integers, Integers]:
-        """Index and time of each edge. Leaves `armed`, `first` and `last` as they are after all the values."""
+        """Index and time of each edge. Leaves `armed`, `first` and `last` as the last value does."""
         before = np.concatenate(([self.previous], values[:-1]))
         rising = np.flatnonzero((before < 0) & (values >= 0))
         times = self.time + rising * self.step + -before[rising] * self.step // (values - before)[rising]
         if self.armed and self.first is not None:  # an edge that is under way
-            rising, times = np.concatenate(([-1, -1], rising)), np.concatenate(([self.first, self.last], times))
+            rising, times = (
+                np.concatenate(([-1, -1], rising)),
+                np.concatenate(([self.first, self.last], times)),
+            )
 
         marks = np.concatenate(([-2], np.flatnonzero((values <= self.low) | (values >= self.high))))
         low = np.concatenate(([self.armed], values[marks[1:]] < 0))

@@ -1,6 +1,7 @@
 """The fit, vectorised. Sums wrap at 2**64 as they do on the board."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from oszfm_kernel.estimate import MANTISSA_BITS
 from oszfm_kernel.settings import Settings
 
-Words = NDArray[np.uint64]
+Words = NDArray[Any]  # of uint64, which the type checker would widen at every Python integer
 LOW = 0xFFFF_FFFF
 
 
@@ -47,7 +48,7 @@ def _residual(xx: Words, projections: Words, scales: Sequence[int]) -> Words:
 
 def _multiply(left: Sequence[Words], right: Sequence[Words]) -> list[Words]:
     """Long multiplication of numbers given as 32-bit words, least significant first."""
-    zero = np.zeros(1, np.uint64)
+    zero: Words = np.zeros(1, np.uint64)
     product = [zero] * len(right)
     for row, factor in enumerate(left):
         carry = zero
@@ -65,4 +66,4 @@ def _compress(whole: Words, fraction: Words) -> Words:
     # The exponent of a float is a bit length; 32 bits at a time, so that nothing is rounded.
     bits = np.where(top > LOW, np.frexp(top >> 32)[1] + 32, np.frexp(top & LOW)[1])
     shift = np.maximum(bits - MANTISSA_BITS, 0).astype(np.uint64)
-    return np.where(large, shift + 32, shift) << MANTISSA_BITS | top >> shift
+    return np.asarray(np.where(large, shift + 32, shift) << MANTISSA_BITS | top >> shift)

@@ -51,7 +51,18 @@ class Twin:
         """Carry on from a board's `wire.GATE_STATE`. Windows that were already open give no estimate."""
         gate = self._gate
         fields = struct.unpack(wire.GATE_STATE, checkpoint)
-        gate.time, cycle, self._sequence, held, gate.period, anchor, more, gate.strikes, gate.starts, holding = fields
+        (
+            gate.time,
+            cycle,
+            self._sequence,
+            held,
+            gate.period,
+            anchor,
+            more,
+            gate.strikes,
+            gate.starts,
+            holding,
+        ) = fields
         gate.cycle, gate.held = cycle + more, held if holding else None
         gate.anchor = gate.time - (gate.time - anchor & WRAP)
         self._history, self._open = self._history[:0], self._open[:, :0]

@@ -26,8 +26,8 @@ class _Reset(BaseException):
 class VirtualBoard:
     """Pass it wherever a port is asked for, or use it as one: it has `read`, `write` and `close`.
 
-    `inputs` maps pin names to signals. The board runs at `cpu_hz` from the first `open` until `unplug`, never
-    ahead of the wall clock if `real_time`. Its sleeps last at least `step_s`; longer steps make hours pass fast.
+    `inputs` maps pin names to signals. The board runs from the first `open` until `unplug`, never ahead of
+    the wall clock if `real_time`. Its sleeps last at least `step_s`; long steps make hours pass quickly.
     """
 
     def __init__(
@@ -131,7 +131,12 @@ class VirtualBoard:
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
         standins = hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
             "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),
-            "micropython": Namespace(const=int, viper=lambda function: function, asm_thumb=self._asm_thumb, kbd_intr=self._set_interrupt),
+            "micropython": Namespace(
+                const=int,
+                viper=lambda function: function,
+                asm_thumb=self._asm_thumb,
+                kbd_intr=self._set_interrupt,
+            ),
             "os": self.flash,
             "sys": Namespace(implementation=implementation, path=["/flash/lib"]),
         }
@@ -181,7 +186,9 @@ class VirtualBoard:
         with self._changed:
             if vcp.sent:
                 self._changed.notify_all()
-            self._changed.wait_for(lambda: (vcp.connected and len(vcp.sent) < BACKLOG) or self._pending, self._nap())
+            self._changed.wait_for(
+                lambda: (vcp.connected and len(vcp.sent) < BACKLOG) or self._pending, self._nap()
+            )
             if self._real_time:
                 self._wall = max(self._wall + clocks / self.chip.timer_hz, time.monotonic() - 0.05)
                 self._changed.wait_for(lambda: self._pending, self._wall - time.monotonic())

@@ -10,7 +10,18 @@ if TYPE_CHECKING:
 
 AHB1ENR, APB1ENR, APB2ENR = 0x4002_3830, 0x4002_3840, 0x4002_3844
 TIM2, TIM5, ADC1, DMA1, DMA2 = 0x4000_0000, 0x4000_0C00, 0x4001_2000, 0x4002_6000, 0x4002_6400
-CR1, CR2, DIER, SR, CCMR, CCER, CNT, PSC, ARR, CCR = 0x00, 0x04, 0x0C, 0x10, 0x18, 0x20, 0x24, 0x28, 0x2C, 0x34
+CR1, CR2, DIER, SR, CCMR, CCER, CNT, PSC, ARR, CCR = (
+    0x00,
+    0x04,
+    0x0C,
+    0x10,
+    0x18,
+    0x20,
+    0x24,
+    0x28,
+    0x2C,
+    0x34,
+)
 ADC_SR, ADC_CR2, ADC_SQR3, ADC_DR = ADC1, ADC1 + 0x08, ADC1 + 0x34, ADC1 + 0x4C
 ADC_OVERRUN = 1 << 5
 ADC_RUNNING = 0x1600_0301  # on, with circular DMA, triggered by TIM2's rising TRGO
@@ -47,7 +58,9 @@ class Chip:
     def read(self, address: int) -> int:
         self.settle()
         if address == TIM5 + CNT and self._counting(TIM5):
-            return (self.now - self._started[TIM5]) // (self._get(TIM5 + PSC) + 1) % (self._get(TIM5 + ARR) + 1)
+            return (
+                (self.now - self._started[TIM5]) // (self._get(TIM5 + PSC) + 1) % (self._get(TIM5 + ARR) + 1)
+            )
         if DMA1 <= address < DMA2 + 0x400 and not self._clocked(address):
             return 0
         return self._get(address)
@@ -89,7 +102,9 @@ class Chip:
                 divider, prescale = 1 << (mode >> 2 & 3), self._get(TIM5 + PSC) + 1
                 data = self.inputs[pin].captures(start, stop, self.timer_hz, prescale, divider)
                 requested = self._get(TIM5 + DIER) >> 9 + channel & 1
-                if data and not (requested and self._transfer(STREAMS[stream], 6, TIM5 + CCR + 4 * channel, data)):
+                if data and not (
+                    requested and self._transfer(STREAMS[stream], 6, TIM5 + CCR + 4 * channel, data)
+                ):
                     self.registers[TIM5 + SR] = self._get(TIM5 + SR) | 1 << 9 + channel
 
     def _convert(self, start: int, stop: int) -> None:

@@ -2,6 +2,7 @@
 
 import errno
 import io
+from typing import IO, Any
 
 from oszfm.link import firmware
 
@@ -10,7 +11,7 @@ class Flash:
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
 
-    def open(self, path: str, mode: str = "r") -> io.TextIOWrapper:
+    def open(self, path: str, mode: str = "r") -> IO[Any]:
         files = self.files
         if "w" not in mode and path not in files:
             raise OSError(errno.ENOENT, "ENOENT")
@@ -20,13 +21,16 @@ class Flash:
                 files[path] = self.getvalue()
                 super().close()
 
-        return io.TextIOWrapper(File(b"" if "w" in mode else files[path]), "utf-8")
+        file = File(b"" if "w" in mode else files[path])
+        return file if "b" in mode else io.TextIOWrapper(file, "utf-8")
 
     def rename(self, old: str, new: str) -> None:
         self.files[new] = self.files.pop(old)
 
-    def listdir(self, _folder: str) -> list[str]:
-        return [path.name for path in firmware.profiles().values()]
+    def listdir(self, folder: str) -> list[str]:
+        if folder == "/flash/lib":
+            return [path.name for path in firmware.profiles().values()]
+        return [path.removeprefix(folder + "/") for path in self.files]
 
     def sync(self) -> None:
         """Nothing is ever pending."""

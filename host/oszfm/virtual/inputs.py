@@ -37,7 +37,9 @@ class Signal:
 class Oscillator(Signal):
     """A steady frequency in hertz, or a rising function that gives the phase in cycles at any times."""
 
-    def __init__(self, phase: float | Callable[[Floats], Floats], amplitude: float = 0.4, offset: float = 0.5) -> None:
+    def __init__(
+        self, phase: float | Callable[[Floats], Floats], amplitude: float = 0.4, offset: float = 0.5
+    ) -> None:
         self._phase, self.amplitude, self.offset = phase, amplitude, offset
 
     def cycles(self, time_s: Floats) -> Floats:
@@ -48,7 +50,7 @@ class Oscillator(Signal):
         if first == last:
             return np.empty(0)
         grid = np.linspace(start_s, stop_s, 4 + int(last - first) // 2)
-        return np.interp(divider * np.arange(first + 1, last + 1), self.cycles(grid), grid)
+        return np.asarray(np.interp(divider * np.arange(first + 1, last + 1), self.cycles(grid), grid))
 
 
 class Edges(Signal):

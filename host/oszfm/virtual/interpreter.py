@@ -1,4 +1,4 @@
-"""Running firmware on CPython in a world of its own: its imports get stand-ins, and `sys.modules` is left alone."""
+"""Running firmware on CPython: its imports get stand-ins, and `sys.modules` is left alone."""
 
 import builtins
 from collections.abc import Mapping, Sequence
@@ -43,9 +43,16 @@ class Interpreter:
         return module
 
     def _import(
-        self, name: str, _globals: object = None, _locals: object = None, names: Sequence[str] = (), _level: int = 0
+        self,
+        name: str,
+        _globals: object = None,
+        _locals: object = None,
+        names: Sequence[str] = (),
+        _level: int = 0,
     ) -> Any:
         if name not in self._modules and name not in self._sources:
+            if name.startswith("oszfm"):  # never the host's own copy
+                raise ImportError(f"no module named '{name}'")
             return builtins.__import__(name, fromlist=names or ())
         module = self.load(name)
         for child in names or ():

@@ -8,7 +8,9 @@ from oszfm.virtual.inputs import Oscillator
 ADC_TONE_HZ = 50_000.0
 
 
-def wired_to(scene: Scene, *, name: str = "PYBV11", cpu_hz: int = 168_000_000, real_time: bool = True) -> VirtualBoard:
+def wired_to(
+    scene: Scene, *, name: str = "PYBV11", cpu_hz: int = 168_000_000, real_time: bool = True
+) -> VirtualBoard:
     """A board with the scene's beat on PA1, its reference on PA2, and a steady tone on PB0."""
     inputs = {
         "PA1": Oscillator(scene.beat_cycles),

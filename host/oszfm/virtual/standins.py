@@ -1,4 +1,4 @@
-"""Stand-ins for the hardware modules of MicroPython, on top of a `Chip`. This module also runs on MicroPython.
+"""Stand-ins for MicroPython's hardware modules, on top of a `Chip`. This module also runs on MicroPython.
 
 Code takes no time here. The clock moves when the firmware sleeps, and as it copies bytes to USB.
 """
