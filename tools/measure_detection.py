@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.analysis import Analysis, analyze
-from oszfm.flags import Flag
 from oszfm.motion import Optics, measure
 from oszfm.series import Series, SeriesBuilder
 from oszfm.signals import Harmonic, Recording, Scene
@@ -137,10 +136,10 @@ def response(seeds: range) -> None:
 
 
 def dropouts(seeds: range) -> None:
-    print("eight losses of 30 us; detector, dB: flagged | worst good row in u | worst displacement in nm")
+    print("eight losses of 30 us; detector, dB: losses flagged | the worst good row's error over its u")
     scene = Harmonic()
     for detector, snr_db in ("plain", 44), ("plain", 10), ("tracking", 44), ("tracking", 10), ("tracking", 0):
-        flagged, worst_row, worst_nm, uncounted = 0, 0.0, 0.0, 0
+        flagged, worst_row = 0, 0.0
         for seed in seeds:
             recording = Recording(scene=scene, snr_db=snr_db, dropouts=8, seed=seed)
             result = run(recording, detector)
@@ -149,13 +148,7 @@ def dropouts(seeds: range) -> None:
             flagged += sum(bool(np.any(np.abs(marks_s - at) < 150e-6)) for at in recording.dropout_starts_s)
             miss = beat.frequency_hz - without_noise(beat, scene.beat_cycles).frequency_hz
             worst_row = max(worst_row, np.max(np.abs(miss) / beat.u_frequency_hz))
-            drift = rows.columns()["displacement_m"] - scene.displacement_m(rows.time_s)
-            worst_nm = max(worst_nm, 1e9 * np.nanmax(np.abs(drift - np.nanmedian(drift))))
-            uncounted += bool(np.any(rows.flags & Flag.UNCOUNTED.value))
-        print(
-            f"{detector}, {snr_db}: {flagged} of {8 * len(seeds)} | {worst_row:.1f} | {worst_nm:.1f}"
-            f" | count in doubt in {uncounted} records"
-        )
+        print(f"{detector}, {snr_db}: {flagged} of {8 * len(seeds)} | {worst_row:.1f}")
 
 
 def ticks(seeds: range) -> None:

@@ -38,37 +38,42 @@ def normalised(waveform: Waveform, survey: Survey, start: int, stop: int) -> Sam
 
 def follow_ridge(waveform: Waveform, survey: Survey, periods: float) -> Ridge:
     """Look at frames of about this many periods."""
-    from scipy import fft  # several times faster than NumPy's in single precision
-
-    size = min(fft.next_fast_len(round(periods * survey.period), real=True), waveform.length)
+    size = min(_quick_size(periods * survey.period), waveform.length)
     hop = size // 2
     count = (waveform.length - size) // hop + 1
     reach = REACH if survey.overtone == 1 else 1.4
     lowest = max(math.floor(size / survey.longest / reach), 1)
     highest = min(math.ceil(size / survey.shortest * reach), size // 2)
-    taper = np.hanning(size + 1)[:-1].astype(np.float32) * (4 / size)
+    taper = np.hanning(size + 1)[:-1].astype(np.float32) * 4
 
     parts, step = [], max(SAMPLES // size, 1)
     for first in range(0, count, step):
         stop = (min(first + step, count) - 1) * hop + size
         values = normalised(waveform, survey, first * hop, stop)
         values[np.isnan(values)] = 0
-        bins = fft.rfft(sliding_window_view(values, size)[::hop] * taper)[:, lowest : highest + 1]
+        frames = sliding_window_view(values, size)[::hop] * taper
+        bins = np.fft.rfft(frames, norm="forward")[:, lowest : highest + 1]  # this norm stays in float32
         parts.append(_peaks(bins.real**2 + bins.imag**2 + 1e-30))
     line, amplitude, prominence = np.concatenate(parts, axis=1)
 
     found = (prominence > PRESENT) & (amplitude > FAINTEST)
-    frames = np.arange(count)
-    frequency = np.interp(frames, frames[found], lowest + line[found]) / size if found.any() else line * 0
+    index = np.arange(count)
+    frequency = np.interp(index, index[found], lowest + line[found]) / size if found.any() else line * 0
     present = _around(found, 1).sum(axis=1) >= 2
     return Ridge(
         size=size,
-        centre=frames * hop + size / 2,
+        centre=index * hop + size / 2,
         frequency=frequency,
         present=present & found.any(),
         amplitude=_around(amplitude, 2).max(axis=1),
         prominence=_around(prominence, 2).max(axis=1),
     )
+
+
+def _quick_size(least: float) -> int:
+    """The next length with only small factors."""
+    unit = 1 << max(int(least).bit_length() - 4, 0)
+    return next(unit * count for count in (8, 9, 10, 12, 15, 16) if unit * count >= least)
 
 
 def _peaks(power: Samples) -> Floats:

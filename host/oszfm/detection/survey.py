@@ -1,25 +1,18 @@
 """What a waveform holds, from excerpts at several time scales."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.probe import Sighting, probe
 from oszfm.detection.samples import Floats, averaged, blocks, excerpt, read
+from oszfm.detection.scales import BLOCK, EXCERPT, LONG_EXCERPT, Scale, search
 from oszfm.detection.windows import SAMPLE_EDGES
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
-EXCERPT = 4096  # samples, after averaging
-LONG_EXCERPT = 1 << 16  # for a line that the short ones cannot lift out of the noise
-EXCERPTS = 12  # at each scale
-ZOOM = 8  # from one scale to the next
-BLOCK = 2048  # samples whose range shows where something happens
 SHARP = 0.7  # of the swing within one sample
 FEWEST_SAMPLES = 12
-AMPLE_CYCLES = 24  # in an excerpt; with fewer, a coarser scale may know better
 
 
 @dataclass(frozen=True)
@@ -50,44 +43,10 @@ class Survey:
         return self.swing**2 / 8 / self.noise if self.noise else math.inf
 
 
-@dataclass(frozen=True)
-class _Scale:
-    factor: int
-    tried: int
-    starts: list[int]
-    sightings: list[Sighting]
-
-    def typical(self, name: str, quantile: float = 0.5) -> float:
-        values = sorted(getattr(sighting, name) for sighting in self.sightings)
-        return float(values[round(quantile * (len(values) - 1))])
-
-    @property
-    def period(self) -> float:
-        return self.typical("period") * self.factor
-
-    @property
-    def merit(self) -> float:
-        """Strong beats weak, and much beats little. Fast beats slow, lest drift win; fine beats coarse."""
-        share = len(self.sightings) / self.tried * min(self.typical("cycles") / AMPLE_CYCLES, 1)
-        return float(self.typical("swing") ** 2 * share / self.period**0.7 / self.factor**0.15)
-
-
 def survey(waveform: Waveform) -> Survey:
     """Find the signal, or say why there is none."""
     lows, highs = _ranges(waveform)
-    ranges = np.nan_to_num(highs - lows)
-    scales: list[_Scale] = []
-    for factor, size in _magnifications(waveform.length):
-        if size == LONG_EXCERPT and scales:
-            break
-        scale = _look(waveform, factor, size, ranges)
-        if scale.sightings:
-            scales.append(scale)
-            if (
-                scale.typical("swing") > np.nanmax(highs) / 3 - np.nanmin(lows) / 3
-                and scale.typical("cycles") > AMPLE_CYCLES
-            ):
-                break
+    scales = search(waveform, lows, highs)
     if not scales:
         raise OszfmError(_absence(waveform))
 
@@ -95,7 +54,6 @@ def survey(waveform: Waveform) -> Survey:
     period = best.period
     finest = min((s for s in scales if 0.5 < s.period / period < 2), key=lambda scale: scale.factor)
     seen = sum(sighting.cycles for sighting in best.sightings)
-    looked_at = min(best.tried * EXCERPT * best.factor, waveform.length)
     start = best.starts[len(best.starts) // 2]
     close_up = read(waveform, start, min(start + LONG_EXCERPT, waveform.length))
     span = min(round(SAMPLE_EDGES * period), waveform.length)
@@ -104,7 +62,7 @@ def survey(waveform: Waveform) -> Survey:
         period=period,
         shortest=best.typical("period", 0) * best.factor,
         longest=best.typical("period", 1) * best.factor,
-        cycles=float(min(seen / looked_at, 1 / best.typical("period", 0) / best.factor)) * waveform.length,
+        cycles=float(seen) / (best.tried * best.size * best.factor) * waveform.length,
         example=(example_start, example_start + span),
         middle=float(np.nanmedian(lows + highs)) / 2,
         swing=best.typical("swing"),
@@ -135,39 +93,6 @@ def _ranges(waveform: Waveform) -> tuple[Floats, Floats]:
     return lows, highs
 
 
-def _magnifications(length: int) -> Iterator[tuple[int, int]]:
-    """Samples to average, and means to an excerpt, until one excerpt holds the whole record."""
-    factor = 1
-    while 2 * EXCERPT * factor < length:
-        yield factor, EXCERPT
-        factor *= ZOOM
-    if factor > 1 and length < 16 * EXCERPT:
-        yield 1, length  # short enough to be seen whole and in full detail
-    factor = min(factor, math.ceil(length / (2 * EXCERPT)))
-    yield factor, length // factor
-    if length >= 16 * EXCERPT:
-        yield 1, LONG_EXCERPT
-
-
-def _look(waveform: Waveform, factor: int, size: int, ranges: Floats) -> _Scale:
-    """Probe evenly, but move to where the samples vary twice as much: a burst may be there."""
-    coarse = averaged(waveform, factor)
-    count = min(EXCERPTS, math.ceil(coarse.length / size))
-    starts, sightings = [], []
-    for number, start in enumerate(np.linspace(0, coarse.length - size, count).astype(int).tolist()):
-        first, last = (len(ranges) * edge // count for edge in (number, number + 1))
-        places = [start]
-        if count > 1 and ranges[first:last].max() > 2 * ranges[(start + size // 2) * factor // BLOCK]:
-            busy = first + int((ranges[first:last] > 0.8 * ranges[first:last].max()).argmax())
-            places.insert(0, min(busy * BLOCK // factor, coarse.length - size))
-        for place in places:
-            if sighting := probe(read(coarse, place, place + size).astype(np.float64)):
-                starts.append(place * factor)
-                sightings.append(sighting)
-                break
-    return _Scale(factor, count, starts, sightings)
-
-
 def _fastest_noise(samples: Floats) -> float:
     """The variance that shows from sample to sample, where the signal itself is far too slow to."""
     bends = np.abs(np.diff(samples.astype(np.float64), 2))
@@ -175,7 +100,7 @@ def _fastest_noise(samples: Floats) -> float:
     return float(np.median(bends) / 0.6745) ** 2 / 6 if len(bends) else 0.0
 
 
-def _steepness(samples: Floats, scale: _Scale) -> float:
+def _steepness(samples: Floats, scale: Scale) -> float:
     step = np.nan_to_num(np.abs(np.diff(samples.astype(np.float64)))).max() / scale.typical("swing")
     return min(float(step), scale.typical("steepness"))
 

@@ -123,8 +123,9 @@ class Tracking:
     def _noise_model(self, edges_per_cell: float) -> tuple[EdgeNoise, float]:
         """The correlation that the filters give white noise, and their noise bandwidth in cycles per cell."""
         flat = self._averaging.ravel()
-        by_cells = [flat[k * self._cell :] @ flat[: len(flat) - k * self._cell] for k in range(CELLS)]
-        spread = np.convolve(by_cells[:0:-1] + by_cells, np.convolve(self._lowpass, self._lowpass))
+        shifts = self._cell * np.abs(np.arange(1 - CELLS, CELLS))
+        by_cells = np.array([flat[shift:] @ flat[: len(flat) - shift] for shift in shifts])
+        spread = np.convolve(by_cells, np.convolve(self._lowpass, self._lowpass))
         spread = spread[len(spread) // 2 :]
         lags = np.arange(0, len(spread), 1 / edges_per_cell)
         correlations = np.interp(lags, np.arange(len(spread)), spread / spread[0])
