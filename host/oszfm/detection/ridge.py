@@ -62,7 +62,7 @@ def follow_ridge(waveform: Waveform, survey: Survey, periods: float) -> Ridge:
     present = _around(found, 1).sum(axis=1) >= 2
     return Ridge(
         size=size,
-        centre=index * hop + size / 2,
+        centre=np.asarray(index * hop + size / 2, np.float64),
         frequency=frequency,
         present=present & found.any(),
         amplitude=_around(amplitude, 2).max(axis=1),
