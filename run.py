@@ -37,7 +37,11 @@ def main(arguments: list[str]) -> int:
         sys.exit(__doc__)
     set_up("[dev]" if arguments[0] in ("test", "lint") else "")
     if arguments[0] == "test":
-        return subprocess.call([PYTHON, "-m", "pytest", *(arguments[1:] or ["-n", "auto"])], cwd=ROOT)
+        options = arguments[1:] or ["-n", "auto"]
+        if "--port" in options[:-1]:  # apart, pytest would take a device's path for a folder of tests
+            at = options.index("--port")
+            options[at : at + 2] = [f"--port={options[at + 1]}"]
+        return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
     if arguments[0] == "lint":
         checks = ["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]
         return max(subprocess.call([PYTHON, "-m", *check], cwd=ROOT) for check in checks)

@@ -31,9 +31,9 @@ _MIN_SWING = const(64)  # as in oszfm_kernel.detector, which need not be loaded
 
 
 class AdcChannel(Channel):
-    detector: "Detector"
-    source: "AdcInput"
-    _edges = 0
+    def attach(self, source: "AdcInput", detector: "Detector") -> None:
+        self.source, self.detector = source, detector
+        self._edges = 0
 
     def read(self, start: int, stop: int) -> bool:
         detector, fitter, sink = self.detector, self.fitter, self.sink
@@ -100,7 +100,7 @@ class AdcInput:
 
     def channels(self, plan: Plan, engine: "Any", sink: Sink) -> list[Channel]:
         channel = AdcChannel(0, self._ring, engine.Fitter(plan.settings), self._clock, plan, sink)
-        channel.detector, channel.source = engine.new_detector(plan.step, plan.timeout), self
+        channel.attach(self, engine.new_detector(plan.step, plan.timeout))
         return [channel]
 
     def start(self, plan: Plan) -> None:

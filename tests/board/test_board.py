@@ -1,4 +1,4 @@
-"""The board suite: `pytest tests/board --port=P`. Without a port it runs on a virtual board.
+"""The board suite: `pytest tests/board --port P`. Without a port it runs on a virtual board.
 
 It installs the firmware first. Tests that need a signal on the first timer input are skipped without one.
 """

@@ -29,16 +29,11 @@ def read(path):
     except OSError:
         return b""
 """
-REMOVE_TREE = """
+REMOVE_FILE = """
 import os
 def remove(path):
     try:
-        if os.stat(path)[0] & 0x4000:
-            for name in os.listdir(path):
-                remove(path + "/" + name)
-            os.rmdir(path)
-        else:
-            os.remove(path)
+        os.remove(path)
     except OSError:
         pass
 """
@@ -81,9 +76,9 @@ def install(
         for name in WITHOUT:
             if make_way(repl, name, replace, say):
                 files[name] = firmware.startup_file(name).read_bytes()
-        repl.run(REMOVE_TREE)
-        for name in (*firmware.PACKAGES, *(f"{profile}.py" for profile in firmware.profiles())):
-            repl.run(f"remove('/flash/lib/{name}')")  # source left by mip would be imported first
+        repl.run(REMOVE_FILE)
+        for name in ("_oszfm", *firmware.PACKAGES, *firmware.profiles()):
+            repl.run(f"remove('/flash/lib/{name}.py')")  # what mip installs would be imported first
     say(f"copying {size} bytes to /flash/lib")
     _copy(device, files)
 
@@ -114,7 +109,7 @@ def check_board(identity: Identity) -> str:
     if identity.mpy != firmware.MPY_VERSION:
         raise OszfmError(
             f"MicroPython {version} loads .mpy format {identity.mpy:#x}, not {firmware.MPY_VERSION:#x};"
-            " flash a version from 1.25 to 1.29, or install the source with mip"
+            " flash a version from 1.25 to 1.29, or update oszfm"
         )
     return profile
 

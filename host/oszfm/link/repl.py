@@ -159,7 +159,7 @@ def connect(port: str | Port) -> Iterator[Repl]:
 def board_error(traceback: bytes) -> OszfmError:
     """The firmware raises ValueError with a message for the user; anything else is explained here."""
     last_line = traceback.decode("utf-8", "replace").strip().splitlines()[-1]
-    kind, _, message = last_line.partition(": ")
+    kind, _, message = last_line.partition(":")
     if kind == "ImportError" or "incompatible .mpy" in message:
         return OszfmError("the oszfm firmware is not on this board, or not whole; run 'oszfm install'")
     if kind == "MemoryError":
@@ -167,7 +167,7 @@ def board_error(traceback: bytes) -> OszfmError:
             "the board ran out of memory; lower N / M, or take large imports out of its boot.py"
         )
     if kind == "ValueError":
-        return OszfmError(message)
+        return OszfmError(message.strip())
     return OszfmError(
         f"the firmware failed with {last_line}; run 'oszfm install', and report it if that does not help"
     )

@@ -10,7 +10,7 @@ import pytest
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.archive import WINDOW_BITS, library_files
+from oszfm.link.archive import WINDOW_BITS, library_files, source_digest
 from oszfm.link.install import check_board, is_users_own, make_way
 from oszfm.link.repl import Identity, connect
 
@@ -58,28 +58,35 @@ def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(wire_up)
     assert "main.py.bak1" in said[2]
 
 
-def test_the_archive_holds_every_module_and_fits_a_blackpill():
-    files = library_files(check_board(Identity("WEACT_F411_BLACKPILL", (1, 25, 0), firmware.MPY_VERSION)))
-    data, names = files["lib/_oszfm.bin"], []
+def entries(data):
     while data:
         name_length, length = struct.unpack_from("<BH", data)
-        name, packed, data = (
-            data[3:][:name_length],
-            data[3 + name_length :][:length],
-            data[3 + name_length + length :],
-        )
-        assert zlib.decompress(packed, -WINDOW_BITS)[:2] == b"M\x06"
-        names.append(name.decode()[1:].removesuffix(".mpy").removesuffix("/__init__").replace("/", "."))
+        name, data = data[3 : 3 + name_length], data[3 + name_length :]
+        yield name.decode(), zlib.decompress(data[:length], -WINDOW_BITS)
+        data = data[length:]
+
+
+def assert_fits_a_blackpill(contents):
+    """Its flash has 94 clusters. The stock files take 10, and the folder and the settings 4."""
+    assert sum(-(-len(content) // 512) for content in contents) <= 94 - 10 - 4
+
+
+def test_the_archive_holds_every_module():
+    files = library_files(check_board(Identity("WEACT_F411_BLACKPILL", (1, 25, 0), firmware.MPY_VERSION)))
+    *modules, _ = entries(files["lib/_oszfm.bin"])
+    names = [name[1:].removesuffix(".mpy").removesuffix("/__init__").replace("/", ".") for name, _ in modules]
     assert names == list(firmware.modules())
-    # A BlackPill's flash has 94 clusters. Stock files take 10, and the folder, start-up files and settings 6.
-    assert sum(-(-len(content) // 512) for content in files.values()) <= 94 - 10 - 6
+    assert {content[:2] for _, content in modules} == {b"M\x06"}
+    assert_fits_a_blackpill(files.values())
 
 
-def test_package_json_lists_every_module_and_profile():
+def test_mip_installs_todays_firmware_and_every_profile():
     urls = json.loads((ROOT / "package.json").read_text())["urls"]
-    wanted = {path.resolve() for path in (firmware.modules() | firmware.profiles()).values()}
-    assert {(ROOT / source).resolve() for _, source in urls} == wanted
-    assert all(source.endswith("/" + target) for target, source in urls)
+    files = {target: (ROOT / source).read_bytes() for target, source in urls}
+    modules = "_oszfm", *firmware.PACKAGES, *firmware.profiles()
+    assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in modules)}
+    assert dict(entries(files["_oszfm.bin"]))["/digest"] == source_digest(), "run tools/pack_firmware.py"
+    assert_fits_a_blackpill(files.values())
 
 
 def test_the_manifest_freezes_the_same():
