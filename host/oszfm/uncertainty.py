@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
+ROWS = 1024  # at a time, so that the working arrays stay in the cache
 PEAK_RESPONSE = 0.436  # the most that the spherical Bessel function j1 reaches
 INTERPOLATION_RIPPLE = 1 / (2 * math.pi**3)  # samples, times the square of the radians per sample
 
@@ -71,18 +72,21 @@ def rounding_variance(period: Floats, variance: Floats, sweep: Floats, n: int) -
     slowly from edge to edge, and the fit takes it for a slope. Jitter ahead of the rounding blurs it away.
     """
     total, explained = np.zeros((2, len(period)))
-    rows = np.flatnonzero(variance < 1)
-    for harmonic in range(1, math.isqrt(4 * n) + 1):
-        distance = _from_whole(harmonic * period[rows])
+    # A row for each window and a column for each harmonic. Single precision is twice as fast.
+    harmonic = np.arange(1, math.isqrt(4 * n) + 1, dtype=np.float32)
+    windows = np.array((period - np.rint(period), variance, sweep), np.float32)
+    sharp = np.flatnonzero(variance < 1)
+    for start in range(0, len(sharp), ROWS):
+        rows = sharp[start : start + ROWS]
+        offset, scatter, change = windows[:, rows, None]
+        distance = _from_whole(harmonic * offset)
         # Near its ratio, rounding alone can scatter the edges by more than the usual twelfth.
-        rounding = (1 + np.where(distance * n < 2, 2 / harmonic**2, 0)) / 12
-        blur = np.maximum(variance[rows] - rounding, 0) * (math.tau * harmonic) ** 2
-        amplitude = np.exp(-blur / 2) / (math.pi * harmonic)
+        rounding = (1 + (distance < 2 / n) * (2 / harmonic**2)) / 12
+        blur = np.maximum(scatter - rounding, 0) * (math.tau * harmonic) ** 2
+        power = np.exp(-np.minimum(blur, 30)) / (2 * (math.pi * harmonic) ** 2)
         # The period is itself in error, so the true one may be nearer to the ratio.
-        response = _response(distance - 1 / n, harmonic * sweep[rows], n)
-        total[rows] += (amplitude * response) ** 2 / 2
-        explained[rows] += amplitude**2 / 2
-        rows = rows[blur < 12]
+        response = _response(distance - 1 / n, harmonic * change, n)
+        total[rows], explained[rows] = (power * response**2).sum(axis=1), power.sum(axis=1)
     return np.asarray(total - np.minimum(explained, variance * 0.8) * 12 / math.perm(n + 2, 3))
 
 

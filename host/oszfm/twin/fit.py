@@ -21,21 +21,27 @@ def solve(
     time = times.view(np.uint64)
     sum1 = np.cumsum(time)
     sum2 = np.cumsum(sum1)
-    sum3 = np.cumsum(sum2)
-    squares = np.cumsum(time * time)
     triangle = n * (n + 1) // 2
     pyramid = triangle * (n + 2) // 3
 
     last, start, before1, before2 = first + n, time[first], sum1[first], sum2[first]
     x1 = sum1[last] - (before1 + n * start)
     x2 = sum2[last] - (before2 + n * before1 + triangle * start)
-    x3 = sum3[last] - (sum3[first] + n * before2 + triangle * before1 + pyramid * start)
-    xx = squares[last] - (squares[first] + n * start * start) - 2 * start * x1
+    x3 = _between(sum2, first, last) - (n * before2 + triangle * before1 + pyramid * start)
+    xx = _between(time * time, first, last) - n * start * start - 2 * start * x1
 
     slope = (n + 2) * x1 - 2 * x2
     curvature = (n + 3) * ((n + 2) * x1 - 6 * x2) + 12 * x3
     projections = np.stack((x1, slope, np.abs(curvature.view(np.int64)).view(np.uint64)))
     return x1 + (n + 1) * start, slope, _residual(xx, projections, settings.scales)
+
+
+def _between(values: Words, first: NDArray[np.int64], last: NDArray[np.int64]) -> Words:
+    """The sums of `values[first + 1 : last + 1]`. Pieces add up faster than a running sum does."""
+    cuts = np.sort(np.concatenate((first, last)))
+    totals = np.cumsum(np.add.reduceat(values, cuts) * (np.diff(cuts, append=len(values)) > 0))
+    before_first, before_last = np.append(np.uint64(0), totals)[np.searchsorted(cuts, (first, last))]
+    return np.asarray(before_last + values[last] - before_first - values[first])
 
 
 def _residual(xx: Words, projections: Words, scales: Sequence[int]) -> Words:

@@ -37,7 +37,7 @@ class VectorGate(Gate):
 
     def feed(self, ticks: NDArray[np.uint32]) -> Cycles:
         self._pieces, self._singles, self._rows, self._count = [], [], [], 0
-        intervals = np.diff(ticks).astype(np.int64)  # intervals[i] follows ticks[i]
+        intervals = np.diff(ticks)  # intervals[i] follows ticks[i]
         position, length, patience = 0, len(ticks), 1
         while position < len(ticks):
             position = self._push_until_calm(ticks, position, patience)
@@ -68,7 +68,7 @@ class VectorGate(Gate):
     def _calm(self) -> bool:
         return self.period > 0 and self.cycle >= PROBATION and self.strikes == 0
 
-    def _pass_regular(self, following: NDArray[np.int64]) -> int:
+    def _pass_regular(self, following: NDArray[np.uint32]) -> int:
         """Accept edges, from the held one on, for as long as they are regular; return how many.
 
         `following` holds the interval after each of them. The periods are worked out as if all were
@@ -77,7 +77,7 @@ class VectorGate(Gate):
         if not len(following) or self.held is None:
             return 0
         stride = self.settings.stride
-        intervals = np.concatenate(([self.held - self.time & WRAP], following))
+        intervals = np.concatenate(([self.held - self.time & WRAP], following), dtype=np.int64)
         times = np.cumsum(intervals)
         times += self.time
 
@@ -86,13 +86,7 @@ class VectorGate(Gate):
         periods = np.concatenate(([self.period], (anchors[1:] - anchors[:-1] + stride // 2) // stride))
         periods[(periods < MIN_PERIOD) | (periods > self.settings.max_period)] = 0
         skip = stride - to_stride_end
-        period = np.repeat(periods, stride)[skip : skip + len(following)]
-
-        late = intervals[:-1] - period
-        irregular = (
-            (np.abs(late) > TOLERANCE_SIXTEENTHS * period >> 4) | (following < -2 * late) | (period == 0)
-        )
-        count = int(irregular.argmax()) if irregular.any() else len(following)
+        count = _count_regular(intervals, periods, stride, skip)
         if count:
             self._pieces += [self._singles, times[:count]]
             self._singles = []
@@ -103,3 +97,20 @@ class VectorGate(Gate):
             self.time, self.held = times.item(count - 1), times.item(count) & WRAP
             self.cycle += count
         return count
+
+
+def _count_regular(intervals: NDArray[np.int64], periods: NDArray[np.int64], stride: int, skip: int) -> int:
+    """How many intervals in a row, short of the last, are regular. The first period has `skip` fewer."""
+    shortest, longest = periods.min(), periods.max()
+    # Most signals are so steady that every interval suits every period.
+    lowest, highest = longest - _tolerance(longest), shortest + _tolerance(shortest)
+    if shortest and lowest <= intervals.min() and intervals.max() <= highest:
+        return len(intervals) - 1
+    period = np.repeat(periods, stride)[skip : skip + len(intervals) - 1]
+    late = intervals[:-1] - period
+    irregular = (np.abs(late) > _tolerance(period)) | (intervals[1:] < -2 * late) | (period == 0)
+    return int(irregular.argmax()) if irregular.any() else len(irregular)
+
+
+def _tolerance(period: NDArray[np.int64]) -> NDArray[np.int64]:
+    return TOLERANCE_SIXTEENTHS * period >> 4
