@@ -96,7 +96,8 @@ def per_update(counter: CycleCounter, ticks: Any, n: int, m: int) -> tuple[float
 
 def per_sample(counter: CycleCounter) -> float:
     data = Oscillator(50_000.0).samples(0, 84, 10_000, TIMER_HZ)
-    detector, before, at = counter.engine.new_detector(84, 2000), counter.cycles, 0
+    detector, before, at = counter.engine.new_detector(), counter.cycles, 0
+    detector.start(84, 2000, 0)
     while at < len(data) // 2:
         at = detector.feed(data, at, len(data) // 2)
     return (counter.cycles - before) / at

@@ -1,6 +1,6 @@
 """Write the archive that `mip` installs. Run `python tools/pack_firmware.py` after changing the firmware.
 
-`mip` copies files as they are, and the source fits no board's flash. `oszfm install` compiles its own archive.
+`mip` copies files as they are, and the source fits no board's flash. `oszfm install` makes its own.
 """
 
 import argparse

@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from oszfm_board.plain import Detector
+    from oszfm_board.plain import Detector, Fitter
 
 _SAMPLING_CLOCKS = (3, 15, 28, 56, 84, 112, 144, 480)  # by SMPx code
 _CONVERSION_CLOCKS = const(12)
@@ -64,7 +64,7 @@ class AdcChannel(Channel):
         self.source.convert(self._plan.prescale, self._plan.step, 0)
         clock.read()
         self.source.pacer.start()
-        self.detector.restart(clock.high << 16 | clock.low)
+        self.detector.start(self._plan.step, self._plan.timeout, clock.high << 16 | clock.low)
 
     def diagnose(self, edges: int) -> int:
         state, clipped = super().diagnose(edges), self.detector.take_clipped()
@@ -74,10 +74,10 @@ class AdcChannel(Channel):
 
 
 class AdcInput:
-    def __init__(self, board: Board, clock: Clock, buffers: list[memoryview]) -> None:
+    def __init__(self, board: Board, clock: Clock, engine: "Any") -> None:
         profile = board.profile
-        self._board, self._clock = board, clock
-        self._ring = Ring(buffers[0], 2, 2, profile.ADC_STREAM, 0)
+        self._board, self._clock, self._engine = board, clock, engine
+        self._detector = engine.new_detector()
         self.pacer = Timer(profile.ADC_TIMER)
         self.status = reg.ADC1 + reg.ADC_SR
         Pin(profile.ADC_PIN[1:], Pin.ANALOG)
@@ -89,21 +89,25 @@ class AdcInput:
         fewest = _SAMPLING_CLOCKS[0] + _CONVERSION_CLOCKS + _SPARE_CLOCKS
         self._shortest = -(-fewest * board.timer_hz // self._adc_hz)  # sample interval, in timer clocks
 
-    def plan(self, request: Request, engine: "Any") -> Plan:
+    def attach(self, buffers: list[memoryview]) -> None:
+        self._ring = Ring(buffers[0], 2, 2, self._board.profile.ADC_STREAM, 0)
+
+    def plan(self, request: Request) -> Plan:
         interval = self._shortest
         for _ in range(3):
             period = self._survey(interval)
             if period:
                 break
             interval *= _SURVEY_STEP_DOWN
-        return plan_adc(request, self._board, engine, period, self._shortest, self._ring.size)
+        return plan_adc(request, self._board, self._engine, period, self._shortest, self._ring.size)
 
-    def channels(self, plan: Plan, engine: "Any", sink: Sink) -> list[Channel]:
-        channel = AdcChannel(0, self._ring, engine.Fitter(plan.settings), self._clock, plan, sink)
-        channel.attach(self, engine.new_detector(plan.step, plan.timeout))
+    def channels(self, plan: Plan, fitters: "list[Fitter]", sink: Sink) -> list[Channel]:
+        channel = AdcChannel(0, self._ring, fitters[0], self._clock, plan, sink)
+        channel.attach(self, self._detector)
         return [channel]
 
     def start(self, plan: Plan) -> None:
+        self._detector.start(plan.step, plan.timeout, 0)
         self.convert(plan.prescale, plan.step, 0)
         self._clock.start()
         self.pacer.start()

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SMALLEST_RING = const(4096)  # bytes
-_SPARE_HEAP = const(3000)  # for whoever reads the estimates
-_FITTER_BYTES = const(2000)
+_SPARE_HEAP = const(5000)  # for the survey, and for recovery from faults
+_ALWAYS_OPEN = const(8)  # windows that are never refused
 _WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
 _CTRL_C = const(3)
 
@@ -37,7 +37,6 @@ class Capture:
         self.clock = Clock(self.board.profile.CAPTURE_TIMER, self.board.timer_hz)
         self.channels: list[Channel] = []
         self._input: Any = None
-        self._depth = request.n // request.m if request.m else 0  # open windows
 
     def start(self) -> None:
         request = self.request
@@ -45,20 +44,20 @@ class Capture:
             from oszfm_board.adc_input import AdcInput as Input
         else:
             from oszfm_board.timer_input import TimerInput as Input  # type: ignore[assignment]
-        rings = memoryview(self._buffer or self._allocate())
+        source = Input(self.board, self.clock, self.engine)
+        fitters = self._new_fitters()  # before the rings, which leave only small pieces of the heap
+        rings = memoryview(self._buffer or self._new_buffer())
         size = len(rings) // request.channels
-        self._input = Input(
-            self.board, self.clock, [rings[at : at + size] for at in range(0, len(rings), size)]
-        )
-        self.plan = self._input.plan(request, self.engine)
-        self.clock.prepare(self.plan.prescale)
+        source.attach([rings[at : at + size] for at in range(0, len(rings), size)])
+        self._input = source
+
+        self.plan = plan = source.plan(request)
+        for fitter in fitters:
+            fitter.configure(plan.settings)
+        self.clock.prepare(plan.prescale)
+        self.channels = source.channels(plan, fitters, self._sink)
         gc.collect()
-        try:
-            self.channels = self._input.channels(self.plan, self.engine, self._sink)
-        except MemoryError:
-            raise self._too_deep() from None
-        gc.collect()
-        self._input.start(self.plan)
+        source.start(plan)
         self.period_end = time.ticks_add(time.ticks_ms(), wire.STATUS_PERIOD_MS)
 
     def stop(self) -> None:
@@ -88,30 +87,22 @@ class Capture:
                 channel.recover(wire.LAPPED)
         return elapsed_ms
 
-    def _allocate(self) -> bytearray:
-        """As large as the heap allows, once there is room for everything that comes after."""
-        request = self.request
+    def _new_fitters(self) -> "list[Any]":
+        settings, channels = self.request.provisional, self.request.channels
         gc.collect()
-        try:  # for one fitter more than the channels: making one takes twice its size for a moment
-            kept = [bytearray((request.channels + 1) * (_FITTER_BYTES + _WINDOW_BYTES * self._depth))]
-        except MemoryError:
-            raise self._too_deep() from None
-        largest = min((gc.mem_free() - _SPARE_HEAP) // request.channels, self.engine.RING_BYTES) & -512
+        # Making a fitter takes twice its size for a moment, and half of the heap is for the rings.
+        deepest = max(gc.mem_free() // (2 * (channels + 1) * _WINDOW_BYTES), _ALWAYS_OPEN)
+        if settings.depth > deepest:
+            raise ValueError(f"the board's memory holds {deepest} open windows; keep N / M within that")
+        return [self.engine.Fitter(settings) for _ in range(channels)]
+
+    def _new_buffer(self) -> bytearray:
+        channels = self.request.channels
+        gc.collect()
+        largest = min((gc.mem_free() - _SPARE_HEAP) // channels, self.engine.RING_BYTES) & -512
         for size in range(largest, _SMALLEST_RING - 1, -512):
             try:
-                buffer = bytearray(size * request.channels)
+                return bytearray(size * channels)
             except MemoryError:  # the free memory lies in pieces
                 continue
-            kept.clear()
-            return buffer
-        kept.clear()
-        raise self._too_deep()
-
-    def _too_deep(self) -> ValueError:
-        gc.collect()
-        channels = self.request.channels
-        share = (gc.mem_free() - _SPARE_HEAP - channels * _SMALLEST_RING) // (channels + 1)
-        deepest = (share - _FITTER_BYTES) // _WINDOW_BYTES * 2 // 3  # the heap is never in one piece
-        if not 2 <= deepest < self._depth:
-            return ValueError("too little memory is free; reset the board")
-        return ValueError(f"the board's memory holds about {deepest} open windows; keep N / M below that")
+        raise MemoryError

@@ -31,8 +31,12 @@ class Fitter:
     """Turns 32-bit edge times into estimates, which wait here until they are packed, taken or discarded."""
 
     def __init__(self, settings: Settings) -> None:
-        self._kernel = Kernel(settings)
         self._waiting: list[Estimate] = []
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Before the first edge, change to other settings of no greater depth."""
+        self._kernel = Kernel(settings)
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read words from index `start` on; return the index reached, which may fall short of `stop`."""
@@ -81,14 +85,13 @@ class Fitter:
 class Detector:
     """Turns 16-bit samples into edge times: after each `feed`, the first `count` words of `ticks`."""
 
-    def __init__(self, step: int, timeout: int) -> None:
-        self._detector = detector.Detector(step, timeout)
+    def __init__(self) -> None:
         self.ticks = bytearray(4 * BATCH)
         self.count = 0
 
-    def restart(self, time: int) -> None:
-        """Forget the signal. The next sample comes one step after `time`."""
-        self._detector = detector.Detector(self._detector.step, self._detector.timeout, time)
+    def start(self, step: int, timeout: int, time: int) -> None:
+        """Forget any signal. The next sample comes one step after `time`."""
+        self._detector = detector.Detector(step, timeout, time)
 
     def feed(self, samples: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read samples from index `start` on; return the index reached, which may fall short of `stop`."""

@@ -46,8 +46,8 @@ class Request:
             raise ValueError("the ADC has one input; choose 1 channel, or the timer source")
         if rate < 0:
             raise ValueError("the sample rate must be positive")
-        if n or m:
-            Settings(n or 2 * m, m or 1)
+        guess = n or 2 * m or 4
+        self.provisional = Settings(guess, m or guess // 2)  # with as many open windows as the final settings
         self.source, self.channels, self.kernel, self.n, self.m, self.rate = (
             source,
             channels,

@@ -20,7 +20,9 @@ class Replay:
     def __init__(self, kernel: str, n: int, m: int, step: int = 0, timeout: int = 0) -> None:
         self.engine = load_engine(kernel)
         self._frame = bytearray(wire.MAX_FRAME)
-        self._detector = self.engine.new_detector(step, timeout) if step else None
+        self._detector = self.engine.new_detector() if step else None
+        if self._detector:
+            self._detector.start(step, timeout, 0)
         gc.collect()
         try:
             self._fitter = self.engine.Fitter(Settings(n, m))

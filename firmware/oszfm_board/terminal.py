@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_LINE = const(60)
-_CTRL_C = const(3)
+_INTERRUPTS = (1, 3)  # Ctrl-A, with which mpremote asks for the raw REPL, and Ctrl-C
 _ESCAPE = const(27)
 _BACKSPACES = (8, 127)
 _LINE_ENDS = (10, 13)
@@ -30,7 +30,7 @@ class Terminal:
             if not received:
                 break
             byte = received[0]
-            if byte == _CTRL_C:  # it came while interrupts were off, as they are just after a reset
+            if byte in _INTERRUPTS:  # Ctrl-C arrives like this if it was sent during a reset
                 raise KeyboardInterrupt
             if self._escaped or byte == _ESCAPE:
                 self._escaped = byte == _ESCAPE or chr(byte) in "[O;0123456789"

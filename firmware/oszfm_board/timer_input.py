@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from oszfm_board.plain import Fitter
+
 _OWN_PIN = const(1)  # CCxS: the channel captures its own input
 _SURVEY_EDGES = const(64)
 _SURVEY_MS = const(2500)  # time for two edges of a 1 Hz signal
@@ -49,28 +51,30 @@ class TimerChannel(Channel):
 
 
 class TimerInput:
-    def __init__(self, board: Board, clock: Clock, buffers: list[memoryview]) -> None:
-        profile = board.profile
-        self._board, self._clock = board, clock
+    def __init__(self, board: Board, clock: Clock, engine: "Any") -> None:
+        self._board, self._clock, self._engine = board, clock, engine
         self._rings: list[Ring] = []
         self._indices: list[int] = []  # timer channels, from 0
+
+    def attach(self, buffers: list[memoryview]) -> None:
+        profile = self._board.profile
         for number, buffer in enumerate(buffers):
             pin, channel, stream = profile.CAPTURE_INPUTS[number]
             Pin(pin[1:], Pin.ALT, Pin.PULL_DOWN, alt=profile.CAPTURE_ALTERNATE)
             self._rings.append(Ring(buffer, 4, 1, stream, profile.CAPTURE_REQUEST))
             self._indices.append(channel - 1)
 
-    def plan(self, request: Request, engine: "Any") -> Plan:
+    def plan(self, request: Request) -> Plan:
         periods = self._survey(1)
         if any(0 < period < _DMA_TICKS for period in periods):
             divided = self._survey(8)
             periods = [divided[index] // 8 or period for index, period in enumerate(periods)]
-        return plan_timer(request, self._board, engine, periods, self._rings[0].size)
+        return plan_timer(request, self._board, self._engine, periods, self._rings[0].size)
 
-    def channels(self, plan: Plan, engine: "Any", sink: Sink) -> list[Channel]:
+    def channels(self, plan: Plan, fitters: "list[Fitter]", sink: Sink) -> list[Channel]:
         channels: list[Channel] = []
         for number, ring in enumerate(self._rings):
-            channel = TimerChannel(number, ring, engine.Fitter(plan.settings), self._clock, plan, sink)
+            channel = TimerChannel(number, ring, fitters[number], self._clock, plan, sink)
             channel.status = self._clock.base + reg.TIM_SR
             channel.overcapture = 1 << reg.TIM_SR_CC1OF + self._indices[number]
             channels.append(channel)

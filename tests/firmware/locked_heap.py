@@ -50,7 +50,7 @@ def stand_in_for_thumb(plain):
 
             return Unlocked(noting)
 
-        names = "feed", "pack", "discard", "waiting", "sequence", "resume", "put_checkpoint"
+        names = "configure", "feed", "pack", "discard", "waiting", "sequence", "resume", "put_checkpoint"
         fitters[id(state)] = Namespace(
             state=state, **{name: noting_what_waits(getattr(real, name)) for name in names}
         )

@@ -165,8 +165,8 @@ def test_the_three_detectors_agree(seed, step, timeout):
     assert np.concatenate([twin.feed_array(samples[a:b]) for a, b in cuts(random, 9000)]).tolist() == expected
     assert (twin.clipped, twin.weak) == (plain.clipped, plain.weak)
     for engine in ENGINES:
-        detector, edges = engine.new_detector(step, timeout), []
-        detector.restart(start)
+        detector, edges = engine.new_detector(), []
+        detector.start(step, timeout, start)
         for at, stop in cuts(random, 9000):
             while at < stop:
                 at = detector.feed(samples.tobytes(), at, stop)

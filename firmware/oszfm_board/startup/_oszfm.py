@@ -20,18 +20,27 @@ FOLDER, REGULAR_FILE = 0x4000, 0x8000
 
 
 class Archive:
+    _interrupted = False
+
     def mount(self, _readonly: bool, _format: bool) -> None:
         """There is nothing to prepare: no index is kept, to spare the heap."""
 
     def stat(self, path: str) -> tuple[int, ...]:
         package = "." not in path
-        self._find(path + "/__init__.mpy" if package else path).close()
+        try:
+            self._find(path + "/__init__.mpy" if package else path).close()
+        except KeyboardInterrupt:  # `import` would take it for "no such file"; keep it for `open`
+            self._interrupted = True
+            return self.stat(path)
         return (FOLDER if package else REGULAR_FILE,) + (0,) * 9
 
     def statvfs(self, _path: str) -> tuple[int, ...]:
         return (0,) * 10
 
     def open(self, path: str, _mode: str) -> object:
+        if self._interrupted:
+            self._interrupted = False
+            raise KeyboardInterrupt
         gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
         return deflate.DeflateIO(self._find(path), deflate.RAW, WINDOW_BITS, True)
 

@@ -22,7 +22,7 @@ SAMPLE_CYCLES = 50
 RING_BYTES = 32768  # at most
 
 
-def new_detector(step: int, timeout: int) -> "Detector":
+def new_detector() -> "Detector":
     from oszfm_board.thumb.detector import Detector  # only now: timer capture needs the heap for its rings
 
-    return Detector(step, timeout)
+    return Detector()

@@ -192,17 +192,15 @@ def _feed(r0, r1, r2, r3):
 class Detector:
     """See `oszfm_board.plain.Detector`. Nothing allocates."""
 
-    def __init__(self, step: int, timeout: int) -> None:
-        self._step, self._timeout = step, timeout
+    def __init__(self) -> None:
         self._state = bytearray(_SIZE)
         self.ticks = memoryview(self._state)[_TICKS:]
         self.count = 0
-        self.restart(0)
 
-    def restart(self, time: int) -> None:
-        state, timeout = self._state, self._timeout
+    def start(self, step: int, timeout: int, time: int) -> None:
+        state = self._state
         struct.pack_into("<iIIIIIi", state, _PREVIOUS, 0, time, 0, _FULL_SCALE, 0, timeout, 0)
-        struct.pack_into("<iiIIII", state, _LOW, -_NEVER, _NEVER, self._step, timeout, _SEEKING, 0)
+        struct.pack_into("<iiIIII", state, _LOW, -_NEVER, _NEVER, step, timeout, _SEEKING, 0)
 
     def feed(self, samples: "bytearray | memoryview", start: int, stop: int) -> int:
         state = self._state

@@ -342,9 +342,8 @@ def feed_state(r0, r1, r2, r3):
     sub(r6, r5, r6)
     beq_w(JUDGE)
     lsr(r6, r6, 2)
-    data(
-        2, 0xF855, 0x3C04
-    )  # ldr r3, [r5, #-4]  ; the last edge summed awaits its successor: hold it, and take it out again
+    # The last edge summed awaits its successor: hold it, and take it out again.
+    data(2, 0xF855, 0x3C04)  # ldr r3, [r5, #-4]
     data(2, 0xEBAA, 0x0A09)  # sub r10, r10, r9
     data(2, 0xEBA9, 0x0908)  # sub r9, r9, r8
     data(2, 0xEBA8, 0x0803)  # sub r8, r8, r3
@@ -903,13 +902,15 @@ _CHECKPOINT = bytes(
 
 
 class Fitter:
-    """See `oszfm_board.plain.Fitter`. Only `take` and `skip` allocate."""
+    """See `oszfm_board.plain.Fitter`. While it runs, only `take` and `skip` allocate."""
 
     def __init__(self, settings: Settings) -> None:
-        n = settings.n
-        size = _SNAPSHOTS + _SNAPSHOT_SIZE * settings.depth
         # Halves, because a word of 2**30 or more would be read onto the heap.
-        self.state = state = array("H", bytearray(size))
+        self.state = array("H", bytearray(_SNAPSHOTS + _SNAPSHOT_SIZE * settings.depth))
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        state, n, size = self.state, settings.n, 2 * len(self.state)
         struct.pack_into("<HH", state, _M, settings.m, settings.stride)
         struct.pack_into("<I", state, _PERIOD_LIMIT, settings.max_period)
         struct.pack_into("<III", state, _OLDEST, _SNAPSHOTS, _SNAPSHOTS, size)

@@ -40,7 +40,7 @@ class Readout:
 
     def clear(self) -> None:
         if self._width:
-            print("\r" + " " * self._width, end="\r", file=sys.stderr, flush=True)
+            print("\r" + " " * (self._width + len("^C")), end="\r", file=sys.stderr, flush=True)
         self._width = 0
 
     def _draw(self) -> None:
@@ -55,7 +55,7 @@ class Readout:
             f"load {status.cpu_load:.0%}",
             f"lost {self._stream.lost}",
         ]
-        line = "  ".join(parts).ljust(self._width)[: shutil.get_terminal_size().columns - 1]
+        line = "  ".join(parts).ljust(self._width)[: shutil.get_terminal_size().columns - 3]
         self._width = len(line)
         print("\r" + line, end="", file=sys.stderr, flush=True)
 

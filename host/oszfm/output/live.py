@@ -23,7 +23,7 @@ LABELS = {
     "velocity_m_s": "velocity (m/s)",
     "acceleration_m_s2": "acceleration (m/s²)",
 }
-BIN_S = 0.002  # rows closer than this are drawn as their extremes
+BIN_S = 0.004  # rows closer than this are drawn as their extremes
 SPAN_S = 4.0  # what the plot shows, unless that would be fewer than
 FEWEST_POINTS = 200
 FRAME_S = 0.05
