@@ -8,6 +8,7 @@ from micropython import const
 from oszfm_board import registers as reg
 from oszfm_board.board import Board, enable_clock
 from oszfm_board.channel import MEASURING, Channel, Sink
+from oszfm_board.kit import Kit
 from oszfm_board.plan import Plan, Request, plan_adc
 from oszfm_board.ring import TRACED, Ring
 from oszfm_board.timers import Clock, Timer
@@ -17,7 +18,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from oszfm_board.plain import Detector, Fitter
+    from oszfm_board.plain import Detector
 
 _SAMPLING_CLOCKS = (3, 15, 28, 56, 84, 112, 144, 480)  # by SMPx code
 _CONVERSION_CLOCKS = const(12)
@@ -74,10 +75,11 @@ class AdcChannel(Channel):
 
 
 class AdcInput:
-    def __init__(self, board: Board, clock: Clock, engine: "Any") -> None:
+    def __init__(self, board: Board, clock: Clock, kit: Kit, buffers: list[memoryview]) -> None:
         profile = board.profile
-        self._board, self._clock, self._engine = board, clock, engine
-        self._detector = engine.new_detector()
+        self._board, self._clock, self._kit = board, clock, kit
+        self._detector: Any = kit.detector
+        self._ring = Ring(buffers[0], 2, 2, profile.ADC_STREAM, 0)
         self.pacer = Timer(profile.ADC_TIMER)
         self.status = reg.ADC1 + reg.ADC_SR
         Pin(profile.ADC_PIN[1:], Pin.ANALOG)
@@ -89,9 +91,6 @@ class AdcInput:
         fewest = _SAMPLING_CLOCKS[0] + _CONVERSION_CLOCKS + _SPARE_CLOCKS
         self._shortest = -(-fewest * board.timer_hz // self._adc_hz)  # sample interval, in timer clocks
 
-    def attach(self, buffers: list[memoryview]) -> None:
-        self._ring = Ring(buffers[0], 2, 2, self._board.profile.ADC_STREAM, 0)
-
     def plan(self, request: Request) -> Plan:
         interval = self._shortest
         for _ in range(3):
@@ -99,10 +98,10 @@ class AdcInput:
             if period:
                 break
             interval *= _SURVEY_STEP_DOWN
-        return plan_adc(request, self._board, self._engine, period, self._shortest, self._ring.size)
+        return plan_adc(request, self._board, self._kit.engine, period, self._shortest, self._ring.size)
 
-    def channels(self, plan: Plan, fitters: "list[Fitter]", sink: Sink) -> list[Channel]:
-        channel = AdcChannel(0, self._ring, fitters[0], self._clock, plan, sink)
+    def channels(self, plan: Plan, sink: Sink) -> list[Channel]:
+        channel = AdcChannel(0, self._ring, self._kit.fitters[0], self._clock, plan, sink)
         channel.attach(self, self._detector)
         return [channel]
 

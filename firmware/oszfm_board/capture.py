@@ -9,6 +9,7 @@ from micropython import const
 from oszfm_board.board import Board
 from oszfm_board.channel import Channel, Sink
 from oszfm_board.engines import load_engine
+from oszfm_board.kit import Kit
 from oszfm_board.plan import Request
 from oszfm_board.timers import Clock
 from oszfm_kernel import wire
@@ -17,21 +18,20 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SMALLEST_RING = const(4096)  # bytes
-_SPARE_HEAP = const(5000)  # for the survey, and for recovery from faults
-_ALWAYS_OPEN = const(8)  # windows that are never refused
-_WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
 _CTRL_C = const(3)
 
 
 class Capture:
     """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`.
 
-    The channels' rings share `buffer`; without one they take all the heap that can be spared.
+    The channels' rings share `buffer`; without one they take all the heap that can be spared. A `kit` with
+    two fitters and a detector is used if its engine and depth will do.
     """
 
-    def __init__(self, request: Request, sink: Sink, buffer: "bytearray | None" = None) -> None:
-        self.request, self._sink, self._buffer = request, sink, buffer
+    def __init__(
+        self, request: Request, sink: Sink, buffer: "bytearray | None" = None, kit: "Kit | None" = None
+    ) -> None:
+        self.request, self._sink, self._buffer, self._kit = request, sink, buffer, kit
         self.board = Board()
         self.engine = load_engine(request.kernel)
         self.clock = Clock(self.board.profile.CAPTURE_TIMER, self.board.timer_hz)
@@ -44,18 +44,21 @@ class Capture:
             from oszfm_board.adc_input import AdcInput as Input
         else:
             from oszfm_board.timer_input import TimerInput as Input  # type: ignore[assignment]
-        source = Input(self.board, self.clock, self.engine)
-        fitters = self._new_fitters()  # before the rings, which leave only small pieces of the heap
-        rings = memoryview(self._buffer or self._new_buffer())
+        kit = self._kit
+        if not kit or kit.engine is not self.engine or kit.depth < request.provisional.depth:
+            kit = Kit(self.engine, request.provisional, request.channels, request.source == "adc")
+        rings = memoryview(self._buffer or kit.largest_buffer())
         size = len(rings) // request.channels
-        source.attach([rings[at : at + size] for at in range(0, len(rings), size)])
+        source = Input(
+            self.board, self.clock, kit, [rings[at : at + size] for at in range(0, len(rings), size)]
+        )
         self._input = source
 
         self.plan = plan = source.plan(request)
-        for fitter in fitters:
+        for fitter in kit.fitters:
             fitter.configure(plan.settings)
         self.clock.prepare(plan.prescale)
-        self.channels = source.channels(plan, fitters, self._sink)
+        self.channels = source.channels(plan, self._sink)
         gc.collect()
         source.start(plan)
         self.period_end = time.ticks_add(time.ticks_ms(), wire.STATUS_PERIOD_MS)
@@ -86,23 +89,3 @@ class Capture:
             for channel in self.channels:
                 channel.recover(wire.LAPPED)
         return elapsed_ms
-
-    def _new_fitters(self) -> "list[Any]":
-        settings, channels = self.request.provisional, self.request.channels
-        gc.collect()
-        # Making a fitter takes twice its size for a moment, and half of the heap is for the rings.
-        deepest = max(gc.mem_free() // (2 * (channels + 1) * _WINDOW_BYTES), _ALWAYS_OPEN)
-        if settings.depth > deepest:
-            raise ValueError(f"the board's memory holds {deepest} open windows; keep N / M within that")
-        return [self.engine.Fitter(settings) for _ in range(channels)]
-
-    def _new_buffer(self) -> bytearray:
-        channels = self.request.channels
-        gc.collect()
-        largest = min((gc.mem_free() - _SPARE_HEAP) // channels, self.engine.RING_BYTES) & -512
-        for size in range(largest, _SMALLEST_RING - 1, -512):
-            try:
-                return bytearray(size * channels)
-            except MemoryError:  # the free memory lies in pieces
-                continue
-        raise MemoryError

@@ -1,10 +1,13 @@
-"""A frequency counter for any serial terminal. `main.py` calls `run`."""
+"""A frequency counter for any serial terminal. `main.py` calls `run`.
+
+Both inputs are loaded at once: later, a small heap is in too many pieces for that.
+"""
 
 import time
 
 from micropython import const
 
-from oszfm_board import commands, config
+from oszfm_board import adc_input, commands, config, timer_input  # noqa: F401
 from oszfm_board.counter import Counter
 from oszfm_board.reading import GIGA, Reading, decimal
 from oszfm_board.terminal import Terminal
@@ -60,8 +63,9 @@ class Console:
             ) as counter:
                 self._counter = counter
                 self._attend()
-        except ValueError as error:
-            self._terminal.say(f"stopped: {error}")
+        except (ValueError, MemoryError) as error:
+            reason = error if isinstance(error, ValueError) else "too little memory; lower N / M"
+            self._terminal.say(f"stopped: {reason}")
             return False
         finally:
             self._counter = None
@@ -89,11 +93,13 @@ class Console:
         parts, suits = [], True
         for channel, planned in enumerate(counter.plan.periods, 1):
             reading, state = counter.read(channel, 0), counter.state(channel)
+            counter.poll()  # the arithmetic of a reading takes milliseconds, and so does printing it
             remarks = [_ADVICE[state]] if state in _ADVICE else []
             if reading:
                 parts.append(f"{channel}: {reading}  {', '.join(remarks + reading.flags) or 'ok'}")
             elif remarks:
                 parts.append(f"{channel}: {remarks[0]}")
+            counter.poll()
             if reading and reading.nanohertz:
                 period = counter.plan.divider * counter.plan.timer_hz * GIGA // reading.nanohertz
                 suits &= 2 * planned < 3 * period and 2 * period < 3 * planned

@@ -12,14 +12,17 @@ import time
 from oszfm_board import config
 from oszfm_board.capture import Capture
 from oszfm_board.channel import MEASURING, Channel, Sink
+from oszfm_board.engines import load_engine
+from oszfm_board.kit import Kit
 from oszfm_board.plan import Request
 from oszfm_board.reading import Reading
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
-from oszfm_kernel.settings import MAX_N
+from oszfm_kernel.settings import MAX_N, Settings
 
 # Made once, while the heap is still in one piece. There is one timer, so only one counter runs at a time.
 _rings = bytearray(20 * 1024)
+_kit = Kit(load_engine("auto"), Settings(8, 2), 2, True)
 
 
 class Counter(Sink):
@@ -51,7 +54,7 @@ class Counter(Sink):
         if Counter._busy:
             raise ValueError("a counter is already running; leave its with block first")
         self._newest: list[Estimate | None] = [None] * self._request.channels
-        self._capture = capture = Capture(self._request, self, _rings)
+        self._capture = capture = Capture(self._request, self, _rings, _kit)
         try:
             Counter._busy = True
             capture.start()

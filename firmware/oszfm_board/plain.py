@@ -31,12 +31,12 @@ class Fitter:
     """Turns 32-bit edge times into estimates, which wait here until they are packed, taken or discarded."""
 
     def __init__(self, settings: Settings) -> None:
-        self._waiting: list[Estimate] = []
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        """Before the first edge, change to other settings of no greater depth."""
+        """Start afresh, with settings of no greater depth than the first."""
         self._kernel = Kernel(settings)
+        self._waiting: list[Estimate] = []
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read words from index `start` on; return the index reached, which may fall short of `stop`."""

@@ -9,15 +9,10 @@ from micropython import const
 from oszfm_board import registers as reg
 from oszfm_board.board import Board
 from oszfm_board.channel import Channel, Sink
+from oszfm_board.kit import Kit
 from oszfm_board.plan import Plan, Request, plan_timer
 from oszfm_board.ring import TRACED, Ring
 from oszfm_board.timers import Clock
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from oszfm_board.plain import Fitter
 
 _OWN_PIN = const(1)  # CCxS: the channel captures its own input
 _SURVEY_EDGES = const(64)
@@ -51,13 +46,11 @@ class TimerChannel(Channel):
 
 
 class TimerInput:
-    def __init__(self, board: Board, clock: Clock, engine: "Any") -> None:
-        self._board, self._clock, self._engine = board, clock, engine
+    def __init__(self, board: Board, clock: Clock, kit: Kit, buffers: list[memoryview]) -> None:
+        profile = board.profile
+        self._board, self._clock, self._kit = board, clock, kit
         self._rings: list[Ring] = []
         self._indices: list[int] = []  # timer channels, from 0
-
-    def attach(self, buffers: list[memoryview]) -> None:
-        profile = self._board.profile
         for number, buffer in enumerate(buffers):
             pin, channel, stream = profile.CAPTURE_INPUTS[number]
             Pin(pin[1:], Pin.ALT, Pin.PULL_DOWN, alt=profile.CAPTURE_ALTERNATE)
@@ -69,12 +62,12 @@ class TimerInput:
         if any(0 < period < _DMA_TICKS for period in periods):
             divided = self._survey(8)
             periods = [divided[index] // 8 or period for index, period in enumerate(periods)]
-        return plan_timer(request, self._board, self._engine, periods, self._rings[0].size)
+        return plan_timer(request, self._board, self._kit.engine, periods, self._rings[0].size)
 
-    def channels(self, plan: Plan, fitters: "list[Fitter]", sink: Sink) -> list[Channel]:
+    def channels(self, plan: Plan, sink: Sink) -> list[Channel]:
         channels: list[Channel] = []
         for number, ring in enumerate(self._rings):
-            channel = TimerChannel(number, ring, fitters[number], self._clock, plan, sink)
+            channel = TimerChannel(number, ring, self._kit.fitters[number], self._clock, plan, sink)
             channel.status = self._clock.base + reg.TIM_SR
             channel.overcapture = 1 << reg.TIM_SR_CC1OF + self._indices[number]
             channels.append(channel)

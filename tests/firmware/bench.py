@@ -15,6 +15,10 @@ else:
     from oszfm.virtual.standins import Namespace, Vcp, hardware_modules
 
 
+def no_thumb(_function):
+    raise SyntaxError("invalid micropython decorator")  # as MicroPython for a PC says
+
+
 class Tone:
     """A whole number of hertz: edges for the timer, and a triangle wave for the ADC."""
 
@@ -52,7 +56,7 @@ class Bench:
                 del sys.modules[loaded]
             sys.modules.update(self.modules)
         else:
-            self.modules["micropython"] = Namespace(const=int, kbd_intr=lambda character: None)
+            self.modules["micropython"] = Namespace(const=int, kbd_intr=int, asm_thumb=no_thumb)
             self._interpreter = Interpreter(self.modules)
 
     def load(self, name):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import BinaryIO
 
 ARCHIVE = "/flash/lib/_oszfm.bin"
-WINDOW_BITS = 11
+WINDOW_BITS = 10
 FOLDER, REGULAR_FILE = 0x4000, 0x8000
 
 

@@ -201,6 +201,7 @@ class Detector:
         state = self._state
         struct.pack_into("<iIIIIIi", state, _PREVIOUS, 0, time, 0, _FULL_SCALE, 0, timeout, 0)
         struct.pack_into("<iiIIII", state, _LOW, -_NEVER, _NEVER, step, timeout, _SEEKING, 0)
+        state[_CLIPPED] = state[_WEAK] = 0
 
     def feed(self, samples: "bytearray | memoryview", start: int, stop: int) -> int:
         state = self._state

@@ -911,6 +911,8 @@ class Fitter:
 
     def configure(self, settings: Settings) -> None:
         state, n, size = self.state, settings.n, 2 * len(self.state)
+        for half in range(_RECORDS >> 1):
+            state[half] = 0
         struct.pack_into("<HH", state, _M, settings.m, settings.stride)
         struct.pack_into("<I", state, _PERIOD_LIMIT, settings.max_period)
         struct.pack_into("<III", state, _OLDEST, _SNAPSHOTS, _SNAPSHOTS, size)

@@ -7,7 +7,7 @@ import zlib
 from oszfm.link import firmware
 from oszfm.link.mpy import compile_module
 
-WINDOW_BITS = 11
+WINDOW_BITS = 10
 
 
 def library_files(profile: str) -> dict[str, bytes]:

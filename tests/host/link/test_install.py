@@ -66,18 +66,14 @@ def entries(data):
         data = data[length:]
 
 
-def assert_fits_a_blackpill(contents):
-    """Its flash has 94 clusters. The stock files take 10, and the folder and the settings 4."""
-    assert sum(-(-len(content) // 512) for content in contents) <= 94 - 10 - 4
-
-
-def test_the_archive_holds_every_module():
+def test_the_archive_holds_every_module_and_fits_a_blackpill():
     files = library_files(check_board(Identity("WEACT_F411_BLACKPILL", (1, 25, 0), firmware.MPY_VERSION)))
     *modules, _ = entries(files["lib/_oszfm.bin"])
     names = [name[1:].removesuffix(".mpy").removesuffix("/__init__").replace("/", ".") for name, _ in modules]
     assert names == list(firmware.modules())
     assert {content[:2] for _, content in modules} == {b"M\x06"}
-    assert_fits_a_blackpill(files.values())
+    # Its flash has 94 clusters. The stock files take 10, and the folder and the settings 4.
+    assert sum(-(-len(content) // 512) for content in files.values()) <= 94 - 10 - 4
 
 
 def test_mip_installs_todays_firmware_and_every_profile():
@@ -86,7 +82,6 @@ def test_mip_installs_todays_firmware_and_every_profile():
     modules = "_oszfm", *firmware.PACKAGES, *firmware.profiles()
     assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in modules)}
     assert dict(entries(files["_oszfm.bin"]))["/digest"] == source_digest(), "run tools/pack_firmware.py"
-    assert_fits_a_blackpill(files.values())
 
 
 def test_the_manifest_freezes_the_same():
