@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +12,11 @@ from oszfm.errors import OszfmError
 from oszfm.link import firmware
 from oszfm.link.archive import library_files
 from oszfm.link.ports import is_virtual, opened, resolve
-from oszfm.link.repl import Disconnected, Identity, Repl
+from oszfm.link.repl import Disconnected, Identity, Repl, connect
 
 STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
 COPY_TIMEOUT_S = 300
+RESTART_S = 15
 WITHOUT = {
     "boot.py": "add pyb.usb_mode('VCP') to it, or writes to the USB drive can stall a measurement",
     "main.py": "for the serial console, end it with 'from oszfm_board import console; console.run()'",
@@ -90,7 +92,7 @@ def install(
         with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
             repl.write(b"import machine\nmachine.reset()\x04")
             repl.read()
-    say("installed; the board is restarting")
+    say("installed" if _comes_back(port) else "installed; the board is restarting, perhaps on another port")
 
 
 def check_board(identity: Identity) -> str:
@@ -148,6 +150,15 @@ def make_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -
     repl.run(f"os.rename('/flash/{name}', '/flash/{backup}')")
     say(f"your {name} is now {backup}; writing ours")
     return True
+
+
+def _comes_back(port: str) -> bool:
+    deadline = time.monotonic() + RESTART_S
+    while time.monotonic() < deadline:
+        time.sleep(1)
+        with suppress(OszfmError), connect(port):
+            return True
+    return False
 
 
 def _copy(device: str, files: dict[str, bytes]) -> None:

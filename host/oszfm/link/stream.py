@@ -94,14 +94,15 @@ class Stream:
 
     def __iter__(self) -> Iterator[list[Series]]:
         batch, self._first = self._first, []
-        if batch:
-            yield batch
-        while not (self.status.final or self._returned):
-            yield self._next_batch(SILENCE_S)
-            if self._decoder.checker and self._decoder.checker.difference:
-                raise OszfmError(
-                    f"verification failed at {self._decoder.checker.difference}; run 'oszfm verify'"
-                )
+        checker = self._decoder.checker
+        while True:
+            if batch:
+                yield batch
+            if checker and checker.difference:
+                raise OszfmError(f"verification failed at {checker.difference}; run 'oszfm verify'")
+            if self.status.final or self._returned:
+                return
+            batch = self._next_batch(SILENCE_S)
 
     def read_all(self) -> list[Series]:
         """Wait for the end, and join the batches: a `Series` for each channel."""
