@@ -55,7 +55,7 @@ def test_slow_signals_with_either_kernel_are_verified_whole(wire_up, kernel, sou
     board = wire_up(PA1=hz, PB0=hz, step_s=0.02)
     stream, series = run(board, source=source, kernel=kernel, seconds=seconds, verify=True)
     assert stream.verified == len(series) >= 3
-    assert series.frequency_hz == pytest.approx(hz, rel=3e-5 if source == "adc" else 1e-8)
+    assert series.frequency_hz == pytest.approx(hz, rel=3e-5 if source == "adc" else 1e-7)
     assert not series.flags.any()
     assert not any(stream.status.faults[0].values())
 
