@@ -63,13 +63,6 @@ class Series:
         """Of the frequency errors of two windows that start this many edges apart; rows are `m` apart."""
         return window(self.n, self.noise).correlation(lag_cycles)
 
-    @property
-    def u_time_s(self) -> Floats:
-        """The standard uncertainty of `time_s`. Times the frequency, it is that of the phase in cycles."""
-        fit = window(self.n, self.noise)
-        u_period_s = self.divider * self.u_frequency_hz / self.frequency_hz**2
-        return np.asarray(u_period_s * np.sqrt(fit.centre_variance / fit.period_covariance[0]))
-
     def with_paper_uncertainty(self) -> Self:
         """The same rows with the paper's formula, which takes all that a straight line leaves for jitter."""
         n, period_s = self.n, self.divider / self.frequency_hz

@@ -36,7 +36,6 @@ class Window:
     """What edges of unit jitter do to a fit."""
 
     period_covariance: Floats  # with the windows 0, 1, 2, ... edges later
-    centre_variance: float
     squares: float  # the expected sum of the squared residuals about the best parabola
     freedom: float  # the degrees of freedom in that sum
 
@@ -53,7 +52,6 @@ def window(n: int, noise: EdgeNoise = WHITE) -> Window:
     edges_per_freedom = 2 * sum(value**2 for value in noise.correlations) - 1
     return Window(
         period_covariance=slope / (offset @ offset),
-        centre_variance=mean[0] / (n + 1),
         squares=max(n + 1 - mean[0] - slope[0] - bend[0], 1e-9),
         freedom=max((n + 1) / edges_per_freedom - 3, 1),
     )

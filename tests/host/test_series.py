@@ -69,11 +69,6 @@ def test_k2_covers_jitter_and_raises_no_flag(n):
     assert not series.flags.any()
 
 
-def test_time_uncertainty():
-    series = counted(jittered(100_000), 50, 50)
-    assert 93 < covered(series.time_s, (1000 + series.cycle * 5600.37) / TICK_HZ, series.u_time_s) < 97
-
-
 @pytest.mark.parametrize("hz", [1.5e6, 1.50001e6, 1.50006e6, 1.5003e6, 1.5123e6, 84e6 / 56.5 + 20])
 @pytest.mark.parametrize("n", [8, 180])
 def test_k2_covers_clean_ticks_near_a_whole_ratio(hz, n):
