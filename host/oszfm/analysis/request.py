@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from oszfm.checks import check_positive
 from oszfm.detection import DETECTORS
 from oszfm.errors import OszfmError
-from oszfm.twin.kernel import checked_settings
+from oszfm.twin.kernel import check_window
 
 UNCERTAINTIES = ("measured", "paper")
 
@@ -28,8 +28,7 @@ class Request:
 
     def __post_init__(self) -> None:
         check_positive("--rate", self.rate_hz)
-        m = 1 if self.m is None else self.m
-        checked_settings(max(m, 2) if self.n is None else self.n, m)
+        check_window(self.n, self.m)
         for what, value, known in (
             ("detector", self.detector, DETECTORS),
             ("uncertainty", self.uncertainty, UNCERTAINTIES),

@@ -16,7 +16,7 @@ from oszfm.output.overview import WHOLE_ROWS
 from oszfm.output.plots import Curves
 from oszfm.output.readable import describe
 from oszfm.output.summary import to_json
-from oszfm.twin.kernel import checked_settings
+from oszfm.twin.kernel import check_window
 
 
 def add_window_options(parser: argparse.ArgumentParser) -> None:
@@ -40,12 +40,6 @@ def add_common_options(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the summary as one JSON object")
 
 
-def check_window(options: argparse.Namespace) -> None:
-    """Refuse an -N or -M that no signal could make right."""
-    m = 1 if options.m is None else options.m
-    checked_settings(max(m, 2) if options.n is None else options.n, m)
-
-
 def note(message: str) -> None:
     print(f"oszfm: {message}", file=sys.stderr)
 
@@ -62,7 +56,7 @@ class Sink:
     """
 
     def __init__(self, options: argparse.Namespace, *, inputs: Iterable[PathLike | None] = ()) -> None:
-        check_window(options)
+        check_window(options.n, options.m)
         self.optics = Optics(
             wavelength_m=options.wavelength,
             mass_kg=options.mass,

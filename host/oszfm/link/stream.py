@@ -16,7 +16,7 @@ from oszfm.link.reader import Reader
 from oszfm.link.recording import PathLike, Recorder
 from oszfm.link.repl import ENDING, board_error, connect
 from oszfm.series import Series
-from oszfm.twin.kernel import checked_settings
+from oszfm.twin.kernel import board_window
 
 BATCH_S = 0.05
 SURVEY_S = 20.0  # how long the board may take over its first frame,
@@ -52,8 +52,7 @@ class Stream:
         record: PathLike | None = None,
         verify: bool = False,
     ) -> None:
-        if n is not None or m is not None:
-            checked_settings(2 * max(m or 1, 1) if n is None else n, 1 if m is None else m)
+        board_window(n, m)  # refused here, before a port is opened
         if seconds is not None and not 0 < seconds <= MAX_SECONDS:
             raise OszfmError(
                 f"--seconds is {seconds:g}; give more than 0 and up to {MAX_SECONDS:g}, or leave it out"

@@ -18,7 +18,7 @@ from oszfm.link.repl import Repl, connect
 from oszfm.readers import EdgeList
 from oszfm.twin import Twin
 from oszfm.twin.detector import TwinDetector
-from oszfm.twin.kernel import checked_settings
+from oszfm.twin.kernel import board_window, checked_settings
 from oszfm.twin.records import Records
 from oszfm_kernel import wire
 
@@ -47,11 +47,7 @@ def verify(
     report: Callable[[Verdict], None] | None = None,
 ) -> list[Verdict]:
     """Run the built-in cases, or your own `edges`. `report` hears each verdict as it is reached."""
-    window = None
-    if n is not None or m is not None:
-        n = 2 * max(m or 1, 1) if n is None else n
-        settings = checked_settings(n, n // 2 if m is None else m)
-        window = settings.n, settings.m
+    window = board_window(n, m)
     if kernel not in ("auto", *wire.KERNELS):
         raise OszfmError(f"there is no kernel {kernel!r}; choose auto, python or thumb")
 

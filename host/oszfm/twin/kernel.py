@@ -26,6 +26,21 @@ def checked_settings(n: int, m: int) -> Settings:
         raise OszfmError(str(error)) from None
 
 
+def check_window(n: int | None, m: int | None) -> None:
+    """Refuse an N or M that no choice of the other could make right. None is still to be chosen."""
+    m = 1 if m is None else m
+    checked_settings(max(m, 2) if n is None else n, m)
+
+
+def board_window(n: int | None, m: int | None) -> tuple[int, int] | None:
+    """The checked N and M, where a board takes a missing one from N = 2 M. None if both are missing."""
+    if n is None and m is None:
+        return None
+    n = 2 * max(m or 1, 1) if n is None else n
+    settings = checked_settings(n, n // 2 if m is None else m)
+    return settings.n, settings.m
+
+
 class Twin:
     """Streaming OS-ZFM that gives the board's very integers, however the edges are cut into batches."""
 
