@@ -11,7 +11,6 @@ from oszfm.detection.samples import Floats
 from oszfm.flags import Flag
 from oszfm.series import REPAIRED, Fits
 from oszfm.twin import Twin
-from oszfm.twin.records import Records
 from oszfm_kernel.gate import MAX_SLOTS
 
 STEADY = 0.02  # of a period: how much a clean signal's intervals differ
@@ -54,17 +53,11 @@ class BurstTwin(Twin):
         self._grid = grid
         self._latest = np.empty(0, np.int64)
 
-    def feed_times(self, times: NDArray[np.int64]) -> Records:
+    def _breaks(self, times: NDArray[np.int64]) -> NDArray[np.intp]:
         joined = np.concatenate((self._latest, times))
         starts = _pauses(np.diff(joined).astype(np.float64), self._grid) + 1 - len(self._latest)
         self._latest = joined[-3:]
-        first, *later = np.split(times, starts)
-        parts = [super().feed_times(first)]
-        for burst in later:
-            parts.append(self.flush())
-            self.resume(int(burst[0]))
-            parts.append(super().feed_times(burst))
-        return np.concatenate(parts)
+        return np.union1d(super()._breaks(times), starts)
 
     def vouch(self, fits: Fits) -> None:
         """Lift the gate's doubt from the windows that are whole and regular."""

@@ -86,21 +86,24 @@ class Twin:
         """Like `feed`, for rising ticks from 0 up that never wrap and may have gaps of any length."""
         if not len(times):
             return np.empty(0, ESTIMATE)
-        before = -SILENCE if self._newest is None else self._newest
-        breaks = np.flatnonzero(np.diff(times, prepend=before) >= SILENCE)
-        first, *later = np.split(times, breaks)
+        first, *later = np.split(times, self._breaks(times))
         parts = [self.feed(first)]
         for stretch in later:
             parts.append(self.flush())
             self.resume(int(stretch[0]))
             parts.append(self.feed(stretch))
-        self._newest = int(times[-1])
         return np.concatenate(parts)
 
     def flush(self) -> Records:
         """Judge the last edge, as a much later one would have it judged. Call it when the record ends."""
         held = self._gate.held
         return self.feed(np.array([] if held is None else [held + SILENCE & WRAP], np.uint32))
+
+    def _breaks(self, times: NDArray[np.int64]) -> NDArray[np.intp]:
+        """Which of these next edges start the count afresh."""
+        before = -SILENCE if self._newest is None else self._newest
+        self._newest = int(times[-1])
+        return np.flatnonzero(np.diff(times, prepend=before) >= SILENCE)
 
     def _fit(self, cycles: Cycles) -> Records:
         n, m = self.settings.n, self.settings.m
