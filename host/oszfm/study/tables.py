@@ -32,7 +32,8 @@ def harmonic_tables(study: HarmonicStudy) -> str:
         f"OS-ZFM with N={plan.n} and M={plan.m}",
         "\nMedian acceleration error (m/s²)",
         *_by_level(medians),
-        f"+ better, - worse than OS-ZFM (Wilcoxon signed-rank test, p < {SIGNIFICANT}, from 11 realisations)",
+        f"+ better, - worse than OS-ZFM (Wilcoxon signed-rank test, p < {SIGNIFICANT};"
+        " needs 11 realisations or more)",
         "\nNRMSD of acceleration (%)",
         *(line for noise in dict.fromkeys(cell[0][0] for cell in sweep) for line in _of_noise(sweep, noise)),
         f"! slipped cycles   ? covers under {MOSTLY_COVERED:.0%} of the record",
