@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             subparser.set_defaults(run=command.run)
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options) or 0)
+        options.run(options)
+        return 0
     except OszfmError as error:
         print(f"oszfm: {error}", file=sys.stderr)
     except BrokenPipeError:  # whoever read our output has gone, as `head` does

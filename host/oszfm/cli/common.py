@@ -13,7 +13,6 @@ from oszfm.output import CsvWriter, Overview, PhaseWriter, Summary, plot, write_
 from oszfm.output.figures import picture_format
 from oszfm.output.files import PathLike, check_outputs, replacing
 from oszfm.output.overview import WHOLE_ROWS
-from oszfm.output.plots import Curves
 from oszfm.output.readable import describe
 from oszfm.output.summary import to_json
 from oszfm.twin.kernel import check_window
@@ -85,12 +84,7 @@ class Sink:
             self._overview.push(measurement)
 
     def finish(
-        self,
-        settings: Mapping[str, Any],
-        extra: Mapping[str, Any] | None = None,
-        *,
-        title: str = "",
-        truth: Curves | None = None,
+        self, settings: Mapping[str, Any], extra: Mapping[str, Any] | None = None, *, title: str = ""
     ) -> dict[str, Any]:
         """Print the summary, complete the files, and return the summary. `extra` adds or replaces keys."""
         if self._table:
@@ -107,7 +101,7 @@ class Sink:
 
         result = self._report(settings, extra or {}, impact)
         if self._options.plot and rows:
-            plot(rows, self._options.plot, title=title, truth=truth, impact=impact)
+            plot(rows, self._options.plot, title=title, impact=impact)
         if self._phase and result["estimates"]:
             phase = self._phase.finish()
             note(f"phase data: {phase.samples} samples, tau0 = {phase.tau0_s:.9g} s")

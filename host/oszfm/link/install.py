@@ -70,7 +70,7 @@ def install(
         repl.enter()
         identity = repl.identify()
         files = library_files(check_board(identity))
-        say(f"found {identity.board} with MicroPython {'.'.join(map(str, identity.micropython))}")
+        say(f"found {identity.board} with MicroPython {identity.version}")
         size = sum(map(len, files.values()))
         if is_virtual(device):
             say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
@@ -97,10 +97,11 @@ def install(
 
 def check_board(identity: Identity) -> str:
     """The name of the board's profile."""
-    version = ".".join(map(str, identity.micropython))
     if identity.micropython < firmware.OLDEST_MICROPYTHON:
         oldest = ".".join(map(str, firmware.OLDEST_MICROPYTHON))
-        raise OszfmError(f"the board has MicroPython {version}; flash {oldest} or later from micropython.org")
+        raise OszfmError(
+            f"the board has MicroPython {identity.version}; flash {oldest} or later from micropython.org"
+        )
     profile = f"oszfm_{identity.board.lower()}"
     if profile not in firmware.profiles():
         known = ", ".join(name.removeprefix("oszfm_").upper() for name in firmware.profiles())
@@ -110,8 +111,8 @@ def check_board(identity: Identity) -> str:
         )
     if identity.mpy != firmware.MPY_VERSION:
         raise OszfmError(
-            f"MicroPython {version} loads .mpy format {identity.mpy:#x}, not {firmware.MPY_VERSION:#x};"
-            " flash a version from 1.25 to 1.29, or update oszfm"
+            f"MicroPython {identity.version} loads .mpy format {identity.mpy:#x},"
+            f" not {firmware.MPY_VERSION:#x}; flash a version from 1.25 to 1.29, or update oszfm"
         )
     return profile
 

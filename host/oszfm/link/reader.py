@@ -5,9 +5,8 @@ import threading
 
 from oszfm.link.repl import Disconnected, Repl
 
-MAX_READS = (
-    4096  # waiting to be decoded: over a minute. Beyond that the board drops estimates, and counts them
-)
+MAX_READS = 4096  # may wait: over a minute's worth. Beyond that the board drops estimates, and counts them
+READS_PER_TAKE = 64
 
 
 class Reader:
@@ -19,12 +18,12 @@ class Reader:
         self._thread = threading.Thread(target=self._drain, daemon=True)
         self._thread.start()
 
-    def take(self, most: int = 64) -> bytes:
-        """What has arrived, from at most so many reads. Raises `Disconnected` once nothing is left."""
+    def take(self) -> bytes:
+        """The next piece of what has arrived. Raises `Disconnected` once nothing is left."""
         if self._gone:
             raise Disconnected
         pieces: list[bytes] = []
-        while len(pieces) < most and not self._reads.empty():
+        while len(pieces) < READS_PER_TAKE and not self._reads.empty():
             piece = self._reads.get()
             if piece is None:
                 self._gone = True

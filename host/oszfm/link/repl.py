@@ -29,6 +29,10 @@ class Identity:
     micropython: tuple[int, ...]
     mpy: int
 
+    @property
+    def version(self) -> str:
+        return ".".join(map(str, self.micropython))
+
 
 class Repl:
     def __init__(self, port: Port) -> None:
@@ -94,12 +98,12 @@ class Repl:
                 " run 'oszfm install'"
             )
 
-    def read(self, size: int = 1 << 16) -> bytes:
+    def read(self) -> bytes:
         """What has arrived, after a short wait at most."""
         if self._received:
             data, self._received = bytes(self._received), bytearray()
             return data
-        return self._read(size)
+        return self._read(1 << 16)
 
     def write(self, data: bytes) -> None:
         try:

@@ -75,7 +75,7 @@ class Stream:
             self._repl = stack.enter_context(connect(self._port))
             identity = self._repl.identify()
             self._repl.require_firmware()
-            self._about = {"board": identity.board, "micropython": ".".join(map(str, identity.micropython))}
+            self._about = {"board": identity.board, "micropython": identity.version}
             self._repl.start(self._code)
             self._reader = Reader(self._repl)
             stack.callback(self._reader.close)
