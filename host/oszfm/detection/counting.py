@@ -23,6 +23,8 @@ HEADROOM = 16  # how many times longer than expected a period may become
 CHANCE_CYCLES = 64  # noise alone never gets this many in a row past the gate
 CHAOS = 0.07  # periods rms: edges as scattered as this are noise; in a brief run, half as much
 ORDER = 0.005  # periods rms: a window as regular as this is no accident
+FEW = 4  # periods: a window this short proves nothing by itself
+PEERS = 4  # windows on each side that speak for it; one side alone is not enough
 
 
 def ticks_per_unit(settings: Settings, longest_period: float) -> float:
@@ -83,17 +85,23 @@ class _Counter:
         variance, rough_variance = (v * self._scale**2 for v in scatter.around(fits["centre"] / self._scale))
         if isinstance(self._twin, BurstTwin):
             self._twin.vouch(fits)
-        self._disown_noise(fits, rough_variance)
+        self._disown_noise(fits, rough_variance, scatter)
         self._builder.rehearse(fits)
         return self._builder.judge(fits, None if self._on_grid else variance + 1 / 12)
 
-    def _disown_noise(self, fits: Fits, variance: Floats) -> None:
+    def _disown_noise(self, fits: Fits, variance: Floats, scatter: Scatter) -> None:
         """Among the edges of noise, a few in a row are regular now and then."""
         n, period = self._builder.n, fits["period"]
-        if n >= CHANCE_CYCLES:
+        if n >= CHANCE_CYCLES or not len(period):
             return
         run_ends = np.searchsorted(fits["run"], fits["run"], "right") - 1
-        chaos = np.where(fits["cycle"][run_ends] + n < CHANCE_CYCLES, CHAOS / 2, CHAOS)
+        brief = fits["cycle"][run_ends] + n < CHANCE_CYCLES
+        chaos = np.where(brief, CHAOS / 2, CHAOS)
         orderly = fits["squares"] < (n - 2) * (ORDER * period + self._builder.quantum / 2) ** 2
-        orderly &= n > 4 or isinstance(self._twin, BurstTwin)
+        if n <= FEW:
+            votes = np.convolve(np.pad(orderly, PEERS, "reflect"), np.ones(2 * PEERS + 1), "valid")
+            orderly &= (votes > PEERS + 1) & isinstance(self._twin, BurstTwin)
+            for side in -scatter.reach, scatter.reach:
+                _, beside = scatter.around((fits["centre"] + side * period) / self._scale)
+                variance = np.where(brief, np.fmax(variance, beside * self._scale**2), variance)
         fits["flags"][(variance > (chaos * period) ** 2) & ~orderly] |= Flag.UNSETTLED.value

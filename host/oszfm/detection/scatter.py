@@ -24,6 +24,7 @@ class Scatter:
     def __init__(self, n: int, noise: EdgeNoise) -> None:
         alike = sum(noise.correlations) * 2 - 1  # edges that share one error
         self._block = max(min(n // 16, 12), round(1.3 * alike), 1)
+        self.reach = GROUP * self._block / 2  # edges: how far a quiet group's median can hide noise
         self._gain = noise.covariance(np.repeat(FOURTH_DIFFERENCE, self._block) / self._block)[0]
         self._waiting = np.empty(0)  # edges of a block that is not yet full
         self._means = np.empty(0)  # of the blocks that have yet to make a group

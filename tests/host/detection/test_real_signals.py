@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from oszfm.analysis import analyze
 from oszfm.detection import estimate, find_edges, samples, tracking
@@ -112,6 +113,20 @@ def test_noise_after_a_decay_gives_no_good_rows(detector, n):
     series = beat(sine(cycles) * np.exp(-cycles / 400) + hiss, detector=detector, n=n)
     last_good = series.time_s[series.flags == 0].max() / 13.1
     assert 800 < last_good < 2400  # 20 dB and -15 dB
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_shortest_windows_find_no_signal_in_noise_near_the_carrier(n):
+    cycles = phase(20, 3000)
+    off = np.abs(cycles - 1500) < 500
+    band = butter(2, [0.05, 0.15], "band", output="sos")
+    for seed in range(20):
+        noise = sosfilt(band, np.random.default_rng(seed).standard_normal(len(cycles)))
+        noise *= (0.05, 0.3)[seed % 2] / noise.std()
+        series = beat(np.where(off, noise, sine(cycles) + noise / 10), detector="plain", n=n)
+        from_middle = np.abs(cycles[series.time_s[series.flags == 0].astype(int)] - 1500)
+        assert from_middle.min() > 490
+        assert len(from_middle) > 1800
 
 
 @pytest.mark.parametrize("shape", [sine, square])
