@@ -3,8 +3,8 @@ import pytest
 
 from oszfm.flags import Flag
 from oszfm.series import COLUMNS, Series, SeriesBuilder
+from oszfm.series.uncertainty import EdgeNoise, student, window
 from oszfm.twin import Twin
-from oszfm.uncertainty import EdgeNoise, student, window
 from tools.measure_detection import covered, tick_coverage
 
 TICK_HZ = 84e6

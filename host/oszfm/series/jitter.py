@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.uncertainty import student
+from oszfm.series.uncertainty import student
 
 Floats = NDArray[np.float64]
 

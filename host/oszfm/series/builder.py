@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oszfm.flags import Flag
-from oszfm.jitter import JitterHistory
+from oszfm.series.jitter import JitterHistory
+from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 from oszfm.twin.records import Records, residual_squares
-from oszfm.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 
 Floats = NDArray[np.float64]
 
