@@ -125,3 +125,22 @@ def test_batch_cuts_change_nothing(seed):
         np.testing.assert_array_equal(getattr(pieces, name), getattr(whole, name), name)
     assert whole.flags[40] & Flag.LOST
     assert whole.run[-1] >= 1
+
+
+def test_a_joined_series_keeps_the_settings_of_each_row():
+    first, second = SeriesBuilder(4, 2, 1e6), SeriesBuilder(8, 4, 1e6, divider=2)
+    early = first.push(Twin(4, 2).feed(100 * np.arange(20)))
+    records = Twin(8, 4).feed(2000 + 200 * np.arange(30))
+    records["sequence"] += len(early)
+    second.follow(first)
+    late = second.push(records)
+
+    joined = Series.concatenate([early[:0], early, late])
+    assert list(joined.settings["divider"]) == [1] * len(early) + [2] * len(late)
+    assert [(len(piece), piece.n, piece.settings) for piece in joined.pieces()] == [
+        (len(early), 4, None),
+        (len(late), 8, None),
+    ]
+    assert np.all(joined.frequency_hz == 10_000)
+    assert not joined.flags.any()
+    assert late.run[0] > early.run[-1]

@@ -25,6 +25,8 @@ class CycleCounter:
         self._offset = 0  # whole cycles from the gate's count to ours
 
     def push(self, series: Series) -> Rows:
+        if series.settings is not None:
+            return np.concatenate([self.push(piece) for piece in series.pieces()])
         if not len(series):
             return blank(0, COUNTED)
         last = series[:1] if self._last is None else self._last

@@ -1,21 +1,18 @@
-"""One channel's estimates in seconds and hertz."""
+"""From the kernel's records to a `Series`."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from oszfm.flags import Flag
 from oszfm.series.jitter import JitterHistory
+from oszfm.series.rows import Series
 from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 from oszfm.twin.records import Records, residual_squares
 
 Floats = NDArray[np.float64]
 
-COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
 BATCH = 1 << 13  # rows at a time
 
@@ -26,52 +23,6 @@ FIT = np.dtype(
     align=True,
 )
 Fits = NDArray[np.void]
-
-
-@dataclass(frozen=True)
-class Series:
-    """A row for each window of `n` periods. Windows advance by `m`."""
-
-    time_s: Floats  # the window's centre
-    frequency_hz: Floats  # NaN where it cannot be trusted
-    u_frequency_hz: Floats  # standard uncertainty
-    jitter_s: Floats  # rms, about the best parabola
-    cycle: Floats  # the signal's phase at `time_s`, in cycles since the run began
-    run: NDArray[np.int64]  # rows of one run share an unbroken cycle count
-    flags: NDArray[np.uint16]
-    n: int
-    m: int
-    divider: int = 1  # cycles of the signal per edge; `n` and `m` count edges
-    noise: EdgeNoise = WHITE  # how the errors of neighbouring edges are correlated
-
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
-        """The rows that a slice, a mask or an array of indices picks."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        """Join one or more consecutive pieces of one channel's series."""
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
-        }
-        return replace(parts[0], **joined)
-
-    def correlation(self, lag_cycles: ArrayLike) -> Floats:
-        """Of the frequency errors of two windows that start this many edges apart; rows are `m` apart."""
-        return window(self.n, self.noise).correlation(lag_cycles)
-
-    def with_paper_uncertainty(self) -> Self:
-        """The same rows with the paper's formula, which takes all that a straight line leaves for jitter."""
-        n, period_s = self.n, self.divider / self.frequency_hz
-        steps = np.where(np.diff(self.run) == 0, np.diff(period_s), np.nan) / self.m
-        sides = np.stack((np.append(np.nan, steps), np.append(steps, np.nan)))[:, : len(self)]
-        bend = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1) / 2
-        squares = (n - 2) * self.jitter_s**2 + bend**2 * math.perm(n + 3, 5) / 180
-        u_period_s = np.sqrt(12 * squares / (n - 1) / math.perm(n + 2, 3))
-        return replace(self, u_frequency_hz=self.frequency_hz * u_period_s / period_s)
 
 
 class SeriesBuilder:
@@ -101,6 +52,11 @@ class SeriesBuilder:
         self._previous = np.zeros(2, FIT)  # the last two fits
         self._previous["run"] = -1
         self._history = JitterHistory(n, m, self._window.freedom)
+
+    def follow(self, before: "SeriesBuilder") -> None:
+        """Take over from the builder of the channel's previous settings: a new run in the same sequence."""
+        self._sequence, self._run = before._sequence, before._run
+        self._cycle = -(1 << 62)  # which no record continues
 
     def push(self, records: Records) -> Series:
         return self.judge(self.decode(records))
