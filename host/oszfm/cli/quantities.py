@@ -43,7 +43,7 @@ class Quantity:
 
 
 def _folded(unit: str) -> str:
-    return unit[0] + unit[1:].lower() if unit[0] in "mM" else unit.lower()
+    return unit[0] + unit[1:].lower() if unit.startswith(("m", "M")) else unit.lower()
 
 
 def _with_point(digits: str) -> str:
