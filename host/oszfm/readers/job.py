@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Channel
-from oszfm.readers.storage import Spool, Storage
+from oszfm.readers.storage.disk import Spool, Storage
 
 Progress = Callable[[int, int], None]
 Entry = tuple[str, Callable[[], Channel]]

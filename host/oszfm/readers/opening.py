@@ -11,9 +11,9 @@ from contextlib import ExitStack
 from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
-from oszfm.readers.arrays import check_rate
-from oszfm.readers.faults import reading
+from oszfm.readers.in_memory import check_rate
 from oszfm.readers.job import Contents, Job, Progress
+from oszfm.readers.refusals import reading
 from oszfm.readers.source import Source
 
 _START_BYTES = 1 << 16
@@ -81,30 +81,30 @@ def _read(job: Job, dtype: DTypeLike | None, columns: int, decimal: str | None) 
     if dtype is not None:
         if kind:
             raise OszfmError(f"this is a {kind} file, not raw binary; leave out --dtype")
-        from oszfm.readers.raw import read_raw
+        from oszfm.readers.arrays.raw import read_raw
 
         return read_raw(job, dtype, columns)
     match kind:
         case "sound":
-            from oszfm.readers.audio import read_audio
+            from oszfm.readers.instruments.audio import read_audio
 
             return read_audio(job)
         case "npy":
-            from oszfm.readers.npy import read_npy
+            from oszfm.readers.arrays.npy import read_npy
 
             return read_npy(job)
         case "TDMS":
             if start.startswith(b"TDSh"):
                 raise OszfmError("this is only the index of a TDMS file; name the .tdms file")
-            from oszfm.readers.tdms import read_tdms
+            from oszfm.readers.instruments.tdms import read_tdms
 
             return read_tdms(job)
         case "MAT":
-            from oszfm.readers.mat import read_mat5
+            from oszfm.readers.arrays.mat import read_mat5
 
             return read_mat5(job)
         case "MAT version 7.3" | "HDF5":
-            from oszfm.readers.hdf5 import read_hdf5
+            from oszfm.readers.arrays.hdf5 import read_hdf5
 
             return read_hdf5(job, kind)
         case "zip":
@@ -113,9 +113,9 @@ def _read(job: Job, dtype: DTypeLike | None, columns: int, decimal: str | None) 
 
 
 def _read_zip(job: Job) -> Contents:
-    from oszfm.readers.archive import Archive
-    from oszfm.readers.npy import read_npz
-    from oszfm.readers.sigrok import read_sigrok
+    from oszfm.readers.arrays.npy import read_npz
+    from oszfm.readers.logic.sigrok import read_sigrok
+    from oszfm.readers.storage.zipped import Archive
 
     archive = Archive(job)
     if "metadata" in archive.names:
@@ -129,11 +129,11 @@ def _read_zip(job: Job) -> Contents:
 
 def _read_unsigned(job: Job, start: bytes, decimal: str | None) -> Contents:
     """Read the formats that have no signature."""
-    from oszfm.readers.mat import is_mat4, read_mat4
-    from oszfm.readers.text_lines import Text, find_encoding
-    from oszfm.readers.text_table import read_table
-    from oszfm.readers.ticc import is_ticc, read_ticc
-    from oszfm.readers.vcd import is_vcd, read_vcd
+    from oszfm.readers.arrays.mat import is_mat4, read_mat4
+    from oszfm.readers.logic.ticc import is_ticc, read_ticc
+    from oszfm.readers.logic.vcd import is_vcd, read_vcd
+    from oszfm.readers.text.delimited import read_table
+    from oszfm.readers.text.lines import Text, find_encoding
 
     if re.match(_COMPRESSED, start):
         raise OszfmError("the file is compressed; unpack it first")

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Channel
-from oszfm.readers.faults import reading
 from oszfm.readers.job import Contents, Job
+from oszfm.readers.refusals import reading
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 

@@ -10,7 +10,8 @@ import soundfile
 from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 
-from oszfm.readers import limits, tdms
+from oszfm.readers import limits
+from oszfm.readers.instruments import tdms
 
 PAIR = np.rint(100 * np.sin(np.outer(np.arange(600), [0.3, 0.11]))).astype(np.int16)
 TIMES = 2 + np.arange(600) / 5e3

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from oszfm.errors import OszfmError
-from oszfm.readers import columns, from_times
+from oszfm.readers import from_times
+from oszfm.readers.storage import columns
 
 
 def jittery_ticks(seed, period, count=2000):

@@ -18,7 +18,8 @@ from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_array_equal
 
 from oszfm.errors import OszfmError
-from oszfm.readers import from_samples, open_file, text_lines
+from oszfm.readers import from_samples, open_file
+from oszfm.readers.text import lines as text_lines
 
 
 def save_text(file, samples):

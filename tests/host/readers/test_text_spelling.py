@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from oszfm.readers import text_lines
+from oszfm.readers.text import lines as text_lines
 
 WAVE = np.round(1.5 * np.sin(0.37 * np.arange(300)), 3)
 LINES = ["Time (ms),U"] + [f"{i / 2:.1f},{x:.3f}" for i, x in enumerate(WAVE)]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from oszfm.readers import columns, time_axis
+from oszfm.readers.storage import columns
+from oszfm.readers.timebase import even_axis
 
 N = 3000
 WAVE = np.round(np.sin(0.05 * np.arange(N)), 5)
@@ -19,7 +20,7 @@ def table(times, values=WAVE, form="{:.9f}", header="Time (s),U"):
 @pytest.fixture(params=[1 << 18, 700], ids=["whole", "in chunks"])
 def _any_chunk(request, monkeypatch):
     monkeypatch.setattr(columns, "CHUNK", request.param)
-    monkeypatch.setattr(time_axis, "CHUNK", request.param)
+    monkeypatch.setattr(even_axis, "CHUNK", request.param)
 
 
 @pytest.mark.parametrize(

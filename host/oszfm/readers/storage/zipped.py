@@ -3,9 +3,9 @@
 import zipfile
 from collections.abc import Iterator
 
-from oszfm.readers.faults import decoding
 from oszfm.readers.job import Job
 from oszfm.readers.limits import check_unpacked
+from oszfm.readers.refusals import decoding
 
 _PIECE_BYTES = 1 << 20
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from oszfm.errors import OszfmError
-from oszfm.readers.text_clock import is_clock
+from oszfm.readers.text.clock_times import is_clock
 
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _PROBES = 50

@@ -10,12 +10,12 @@ import soundfile
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import CHUNK, Column
-from oszfm.readers.entries import Stated, sample_entries
-from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
-from oszfm.readers.tables import Series
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.columns import CHUNK, Column
+from oszfm.readers.timebase.entries import Stated, sample_entries
+from oszfm.readers.timebase.roles import Series
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.readers.columns import Column
+from oszfm.readers.storage.columns import Column
 
 _SAMPLE = 1 << 16
 _CLEAR = 4

@@ -13,14 +13,14 @@ from nptdms.log import log_manager
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import CHUNK, Column, joined
-from oszfm.readers.entries import Stated, edge_entry, reciprocal, sample_entries
-from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Entry, Job
-from oszfm.readers.labels import is_time_name, seconds_per, unit_in
 from oszfm.readers.limits import check_channels
-from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series, rises
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.columns import CHUNK, Column, joined
+from oszfm.readers.storage.disk import Storage
+from oszfm.readers.timebase.entries import Stated, edge_entry, reciprocal, sample_entries
+from oszfm.readers.timebase.labels import is_time_name, seconds_per, unit_in
+from oszfm.readers.timebase.roles import Series, rises
 
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import CHUNK, Column
 from oszfm.readers.job import Job
+from oszfm.readers.storage.columns import CHUNK, Column
 
 _JITTER = 0.3
 """Stamps within this many steps of a straight line are taken to be on it."""

@@ -7,16 +7,16 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column, check_real
-from oszfm.readers.entries import Stated, edge_entry, sample_entries
-from oszfm.readers.faults import decoding
+from oszfm.readers.arrays.variables import Variable, variable_entries
 from oszfm.readers.job import Contents, Job
-from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series, is_even
-from oszfm.readers.variables import Variable, variable_entries
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.columns import Column, check_real
+from oszfm.readers.storage.disk import Storage
+from oszfm.readers.timebase.entries import Stated, edge_entry, sample_entries
+from oszfm.readers.timebase.roles import Series, is_even
 
 if TYPE_CHECKING:
-    from oszfm.readers.archive import Archive
+    from oszfm.readers.storage.zipped import Archive
 
 _LONGEST_HEADER = 1 << 16
 

@@ -7,11 +7,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.readers.columns import Column
-from oszfm.readers.faults import decoding
+from oszfm.readers.arrays.variables import Variable, variable_entries
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import CHANNELS, check_unpacked
-from oszfm.readers.variables import Variable, variable_entries
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.columns import Column
 
 
 def read_hdf5(job: Job, format_name: str) -> Contents:

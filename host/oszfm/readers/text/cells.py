@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column
 from oszfm.readers.job import Job
-from oszfm.readers.text_clock import Clock, is_clock, read_clock
-from oszfm.readers.text_layout import Layout
-from oszfm.readers.text_lines import Text
+from oszfm.readers.storage.columns import Column
+from oszfm.readers.text.clock_times import Clock, is_clock, read_clock
+from oszfm.readers.text.layout import Layout
+from oszfm.readers.text.lines import Text
 
 _OVERRANGE = 9e37
 """SCPI instruments write 9.9e37 for a sample out of range and 9.91e37 for a missing one."""

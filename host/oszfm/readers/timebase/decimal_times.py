@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column
 from oszfm.readers.job import Job
+from oszfm.readers.storage.columns import Column
 
 MOST_DECIMALS = 12
 _PENDING = 1 << 16

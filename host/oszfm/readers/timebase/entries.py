@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList, Waveform
-from oszfm.readers.columns import Column
-from oszfm.readers.edge_times import float_edges
 from oszfm.readers.job import Entry, Job
-from oszfm.readers.labels import is_index_name, seconds_per
-from oszfm.readers.tables import Series, is_index, is_whole
-from oszfm.readers.time_axis import Axis, find_axis, leading_junk, place, without_strays
+from oszfm.readers.storage.columns import Column
+from oszfm.readers.timebase.edge_times import float_edges
+from oszfm.readers.timebase.even_axis import Axis, find_axis, leading_junk, place, without_strays
+from oszfm.readers.timebase.labels import is_index_name, seconds_per
+from oszfm.readers.timebase.roles import Series, is_index, is_whole
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.archive import Archive
 from oszfm.readers.channels import EdgeList, Waveform
-from oszfm.readers.faults import decoding
 from oszfm.readers.job import Contents, Entry, Job
-from oszfm.readers.labels import hertz_per
 from oszfm.readers.limits import CHANNELS, check_channels, check_unpacked
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.zipped import Archive
+from oszfm.readers.timebase.labels import hertz_per
 
 _METADATA_BYTES = 1 << 16
 _ANALOG = np.dtype("<f4")

@@ -4,9 +4,16 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from oszfm.readers.entries import Stated, reciprocal
-from oszfm.readers.labels import INTERVAL_KEYS, RATE_KEYS, START_KEYS, hertz_per, is_time_name, seconds_per
-from oszfm.readers.text_dialect import Dialect
+from oszfm.readers.text.dialect import Dialect
+from oszfm.readers.timebase.entries import Stated, reciprocal
+from oszfm.readers.timebase.labels import (
+    INTERVAL_KEYS,
+    RATE_KEYS,
+    START_KEYS,
+    hertz_per,
+    is_time_name,
+    seconds_per,
+)
 
 _LENGTH_KEYS = r"record.?length"
 _BEFORE_KEY = r"""(?:(?:^|[,;\t|#%*"(])\s*|\b(?=sampl|fs\b))"""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.readers.columns import CHUNK, Column
-from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
+from oszfm.readers.storage.columns import CHUNK, Column
+from oszfm.readers.timebase.labels import is_index_name, is_time_name, seconds_per
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from oszfm.errors import OszfmError
 from oszfm.readers.limits import CHANNELS, HEADER_LINES, check_channels
-from oszfm.readers.text_clock import is_clock
-from oszfm.readers.text_dialect import Dialect
+from oszfm.readers.text.clock_times import is_clock
+from oszfm.readers.text.dialect import Dialect
 
 _RUN = 20
 """So many rows of numbers in a row are data, not preamble."""

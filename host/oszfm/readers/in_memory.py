@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList, Waveform
-from oszfm.readers.columns import Column, check_real
-from oszfm.readers.edge_times import float_edges
+from oszfm.readers.storage.columns import Column, check_real
+from oszfm.readers.timebase.edge_times import float_edges
 
 
 def from_samples(samples: ArrayLike, rate_hz: float, *, start_s: float = 0.0, name: str = "1") -> Waveform:

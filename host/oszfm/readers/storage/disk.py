@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column, joined
 from oszfm.readers.limits import check_channels
+from oszfm.readers.storage.columns import Column, joined
 
 _READ_BYTES = 1 << 20
 

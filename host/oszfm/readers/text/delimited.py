@@ -8,18 +8,18 @@ import numpy as np
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
-from oszfm.readers.decimal_times import MOST_DECIMALS, DecimalTimes
-from oszfm.readers.edge_times import exact_edges
-from oszfm.readers.entries import edge_entry, logic_entries, sample_entries
 from oszfm.readers.job import Contents, Entry, Job
-from oszfm.readers.labels import is_index_name, is_time_name, seconds_per
-from oszfm.readers.tables import Series, is_index, rises, split_table
-from oszfm.readers.text_dialect import find_dialect
-from oszfm.readers.text_header import find_labels
-from oszfm.readers.text_layout import Layout, find_layout
-from oszfm.readers.text_lines import Text
-from oszfm.readers.text_rows import RowParser, data_lines
-from oszfm.readers.text_settings import find_settings
+from oszfm.readers.text.cells import RowParser, data_lines
+from oszfm.readers.text.dialect import find_dialect
+from oszfm.readers.text.header import find_labels
+from oszfm.readers.text.layout import Layout, find_layout
+from oszfm.readers.text.lines import Text
+from oszfm.readers.text.preamble import find_settings
+from oszfm.readers.timebase.decimal_times import MOST_DECIMALS, DecimalTimes
+from oszfm.readers.timebase.edge_times import exact_edges
+from oszfm.readers.timebase.entries import edge_entry, logic_entries, sample_entries
+from oszfm.readers.timebase.labels import is_index_name, is_time_name, seconds_per
+from oszfm.readers.timebase.roles import Series, is_index, rises, split_table
 
 _SIDE_ROWS = 40
 """Rows in which settings beside the data are looked for."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
-from oszfm.readers.columns import Column
-from oszfm.readers.grid import find_step, in_steps
+from oszfm.readers.storage.columns import Column
+from oszfm.readers.timebase.grid import find_step, in_steps
 
 _FLOAT_SLACK = 3
 """Units in the last place by which arithmetic on floats may have moved an interval."""

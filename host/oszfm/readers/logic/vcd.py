@@ -11,11 +11,11 @@ import numpy as np
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
-from oszfm.readers.edge_times import exact_edges
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import VCD_SIGNALS, check_channels
-from oszfm.readers.storage import Spool
-from oszfm.readers.text_lines import Text
+from oszfm.readers.storage.disk import Spool
+from oszfm.readers.text.lines import Text
+from oszfm.readers.timebase.edge_times import exact_edges
 
 _KEYWORD = re.compile(r"\s*\$(?:date|version|comment|timescale|scope|var)\b")
 _POWERS = {"s": 0, "ms": 3, "us": 6, "ns": 9, "ps": 12, "fs": 15}

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import Column
-from oszfm.readers.entries import Stated, edge_entry, reciprocal, sample_entries
 from oszfm.readers.job import Entry, Job
-from oszfm.readers.labels import (
+from oszfm.readers.limits import check_channels
+from oszfm.readers.storage.columns import Column
+from oszfm.readers.timebase.entries import Stated, edge_entry, reciprocal, sample_entries
+from oszfm.readers.timebase.labels import (
     INTERVAL_KEYS,
     RATE_KEYS,
     START_KEYS,
@@ -19,8 +20,7 @@ from oszfm.readers.labels import (
     seconds_per,
     unit_in,
 )
-from oszfm.readers.limits import check_channels
-from oszfm.readers.tables import Series, is_index, rises
+from oszfm.readers.timebase.roles import Series, is_index, rises
 
 _SHORT = 16
 """Beside a longer array, one of fewer values than this holds settings."""

@@ -2,10 +2,10 @@
 
 import re
 
-from oszfm.readers.labels import is_time_name, is_unit, unit_in
-from oszfm.readers.text_dialect import Dialect
-from oszfm.readers.text_layout import Layout
-from oszfm.readers.text_settings import is_setting
+from oszfm.readers.text.dialect import Dialect
+from oszfm.readers.text.layout import Layout
+from oszfm.readers.text.preamble import is_setting
+from oszfm.readers.timebase.labels import is_time_name, is_unit, unit_in
 
 _HEADER_ROWS = 4
 _SOURCES = re.compile(r"\W*(?:source|trace ?name|channel ?(?:data|name))\b", re.I)

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
-from oszfm.readers.columns import check_real
-from oszfm.readers.entries import Stated, edge_entry, sample_entries
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
-from oszfm.readers.storage import Storage
-from oszfm.readers.tables import Series
+from oszfm.readers.storage.columns import check_real
+from oszfm.readers.storage.disk import Storage
+from oszfm.readers.timebase.entries import Stated, edge_entry, sample_entries
+from oszfm.readers.timebase.roles import Series
 
 
 def read_raw(job: Job, dtype: DTypeLike, columns: int) -> Contents:

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oszfm.readers.faults import decoding
+from oszfm.readers.arrays.variables import Variable, variable_entries
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import CHANNELS, check_unpacked
-from oszfm.readers.storage import Storage
-from oszfm.readers.variables import Variable, variable_entries
+from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.disk import Storage
 
 _V4_HEADER = 20
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")

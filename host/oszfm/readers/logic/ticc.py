@@ -6,9 +6,9 @@ from functools import partial
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
-from oszfm.readers.decimal_times import DecimalTimes
 from oszfm.readers.job import Contents, Job
-from oszfm.readers.text_lines import Text
+from oszfm.readers.text.lines import Text
+from oszfm.readers.timebase.decimal_times import DecimalTimes
 
 # Debug mode puts seven fields before the stamp. A spreadsheet may have changed separators and decimal mark.
 _STAMP = re.compile(r"""(?:.*[\s,;"])?(\d+)[.,](\d+)[\s,;"]+(ch[A-Z]|TI\(A->B\))[\s,;"]*""")
