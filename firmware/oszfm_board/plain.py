@@ -33,10 +33,20 @@ class Fitter:
     def __init__(self, settings: Settings) -> None:
         self.configure(settings)
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: Settings, compact: bool = False) -> None:
         """Start afresh, with settings of no greater depth than the first."""
         self._kernel = Kernel(settings)
         self._waiting: list[Estimate] = []
+
+    def retune(self, settings: Settings) -> None:
+        """Take new settings, forgetting the signal and any waiting estimates. Call `resume` next."""
+        sequence = self._kernel.sequence
+        self._kernel, self._waiting = Kernel(settings), []
+        self._kernel.sequence, self._kernel.starts = sequence, 1
+
+    def period(self) -> int:
+        """The gate's, in whole ticks per captured edge; 0 while it has none."""
+        return self._kernel.period
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read words from index `start` on; return the index reached, which may fall short of `stop`."""
@@ -74,12 +84,13 @@ class Fitter:
         """The low (0) or high (1) 16 bits of the next estimate's sequence number."""
         return self._kernel.sequence >> 16 * half & 0xFFFF
 
-    def put_checkpoint(self, buffer: bytearray, at: int) -> None:
-        """Write wire.GATE_STATE."""
+    def put_checkpoint(self, buffer: bytearray, at: int) -> int:
+        """Write the gate's state; return its length."""
         gate = self._kernel
         words = gate.sequence, gate.held or 0, gate.period, gate.anchor & WRAP
         halves = 0, gate.strikes, gate.starts, gate.held is not None
         struct.pack_into(wire.GATE_STATE, buffer, at, gate.time, gate.cycle, *(words + halves))
+        return wire.GATE_STATE_SIZE
 
 
 class Detector:

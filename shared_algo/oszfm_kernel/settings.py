@@ -17,11 +17,14 @@ def isqrt(value: int) -> int:
 class Settings:
     """A window of `n` periods (n + 1 edges) that advances by `m`, and the constants that follow from it."""
 
-    def __init__(self, n: int, m: int) -> None:
+    def __init__(self, n: int, m: int, divider: int = 1) -> None:
         if not 2 <= n <= MAX_N:
             raise ValueError(f"N is {n}; choose N from 2 to {MAX_N}")
         if not 1 <= m <= n:
             raise ValueError(f"M is {m}; choose M from 1 to N, which is {n}")
+        if divider not in (1, 2, 4, 8):
+            raise ValueError(f"the divider is {divider}; choose 1, 2, 4 or 8")
+        self.divider = divider  # input cycles to a captured edge
         self.n = n
         self.m = m
         self.depth = (n + m - 1) // m  # the most windows that are open at once

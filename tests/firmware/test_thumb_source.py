@@ -1,19 +1,16 @@
-"""The hand-written parts of the Thumb engine: raw opcodes, and constants that repeat another module's."""
+"""The Thumb engine's generated modules, and constants that repeat another module's."""
 
 import ast
 import re
 
-import capstone
 import pytest
 
 from oszfm.link import firmware
 from oszfm.link.mpy import thumb_functions
 from oszfm_kernel import detector, estimate, gate, settings, wire
+from tools import assemble
 
 MODULES = firmware.modules()
-SOURCES = [path for name, path in MODULES.items() if "asm_thumb" in path.read_text() and "thumb." in name]
-DISASSEMBLER = capstone.Cs(capstone.CS_ARCH_ARM, capstone.CS_MODE_THUMB | capstone.CS_MODE_MCLASS)
-DISASSEMBLER.syntax = capstone.CS_OPT_SYNTAX_NOREGNAME
 
 
 def constants(path):
@@ -23,24 +20,21 @@ def constants(path):
     return found
 
 
-def canonical(text, names):
-    text = re.sub(r"\b_[A-Z]\w*", lambda match: str(names[match[0]]), text)
-    text = re.sub(r"#(-?\w+)", lambda match: f"#{int(match[1], 0) % 2**32}", text)
-    return text.replace(".w", "").replace("r13", "sp").replace("r14", "lr").replace("ldrhi", "ldr").strip()
+@pytest.mark.parametrize("source", assemble.sources(), ids=lambda path: path.stem)
+def test_the_generated_module_is_fresh(source):
+    assert assemble.module_of(source).read_text() == assemble.generate(source), "run tools/assemble.py"
 
 
-@pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.stem)
-def test_every_raw_opcode_is_its_mnemonic_and_reaches_the_mpy(path):
-    lines = [line for line in path.read_text().splitlines() if line.lstrip().startswith("data(")]
-    emitted, names = b"".join(thumb_functions(path).values()), constants(path)
-    assert lines
-    for line in lines:
-        halves, mnemonic = re.fullmatch(r" +data\(2, (.*)\)  # ([^;]*).*", line).groups()
-        code = b"".join(int(half, 16).to_bytes(2, "little") for half in halves.split(","))
-        (instruction,) = DISASSEMBLER.disasm(code, 0)
-        assert instruction.size == len(code)
-        assert canonical(f"{instruction.mnemonic} {instruction.op_str}", {}) == canonical(mnemonic, names)
-        assert code in emitted
+def test_micropython_wraps_a_routine_as_the_macros_assume(tmp_path):
+    source = tmp_path / "asm" / "sample.S"
+    source.parent.mkdir()
+    source.write_text(
+        '#include "routine.h"\n#include <oszfm_kernel.wire>\nroutine size, 0\nmovs r0, #HEADER_SIZE\nreturn\n'
+    )
+    assemble.module_of(source).write_text(assemble.generate(source))
+    ((_, _, code),) = assemble.assemble(source)
+    assert code[2] == wire.HEADER_SIZE
+    assert thumb_functions(assemble.module_of(source)) == {"size": code + code[-2:]}
 
 
 def test_no_float_is_used_on_the_board():

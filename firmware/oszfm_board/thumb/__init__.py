@@ -1,7 +1,7 @@
 """The Thumb-2 engine: what `oszfm_board.plain` does, with the same names and the same bits, much faster.
 
-MicroPython's assembler knows few instructions, and only on r0-r7. The others are written as raw opcodes,
-each with its mnemonic beside it; the tests disassemble every one.
+The routines are in asm/. `tools/assemble.py` builds each NAME.S into NAME_code.py, and NAME.py lays out its
+state. This package may import `oszfm_kernel`, and names no register.
 """
 
 from oszfm_board.thumb.fitter import Fitter

@@ -909,7 +909,7 @@ class Fitter:
         self.state = array("H", bytearray(_SNAPSHOTS + _SNAPSHOT_SIZE * settings.depth))
         self.configure(settings)
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: Settings, compact: bool = False) -> None:
         state, n, size = self.state, settings.n, 2 * len(self.state)
         for half in range(_RECORDS >> 1):
             state[half] = 0
@@ -919,6 +919,15 @@ class Fitter:
         struct.pack_into("<IIQ", state, _N, n, n * (n + 1) // 2, n * (n + 1) * (n + 2) // 6)
         for index, scale in enumerate(settings.scales):
             struct.pack_into("<IQ", state, _SCALES + 12 * index, scale & 0xFFFF_FFFF, scale >> 32)
+
+    def retune(self, settings: Settings) -> None:
+        low, high = self.sequence(0), self.sequence(1)
+        self.configure(settings)
+        struct.pack_into("<HH", self.state, _SEQUENCE, low, high)
+        self.state[_STARTS >> 1] = 1
+
+    def period(self) -> int:
+        return self.state[_PERIOD >> 1] | self.state[_PERIOD + 2 >> 1] << 16
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         return feed_state(self.state, ticks, start, stop)
@@ -959,7 +968,7 @@ class Fitter:
     def sequence(self, half: int) -> int:
         return self.state[(_SEQUENCE >> 1) + half]
 
-    def put_checkpoint(self, buffer: bytearray, at: int) -> None:
+    def put_checkpoint(self, buffer: bytearray, at: int) -> int:
         state = self.state
         for half in _CHECKPOINT:
             struct.pack_into("<H", buffer, at, state[half])
@@ -967,3 +976,4 @@ class Fitter:
         cycles = state[_N >> 1] - state[_TO_CLOSE >> 1] + state[_LEG >> 1] - state[_LEFT >> 1]
         strikes, starts, holding = state[_STRIKES >> 1], state[_STARTS >> 1], state[_HOLDING >> 1]
         struct.pack_into("<hHHH", buffer, at, cycles, strikes, starts, holding)
+        return wire.GATE_STATE_SIZE

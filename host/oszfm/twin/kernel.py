@@ -19,9 +19,9 @@ BATCH = 1 << 15  # edges at a time, so that the working arrays stay in the cache
 SILENCE = 1 << 31  # ticks; a longer gap would be ambiguous on a 32-bit counter
 
 
-def checked_settings(n: int, m: int) -> Settings:
+def checked_settings(n: int, m: int, divider: int = 1) -> Settings:
     try:
-        return Settings(int(n), int(m))
+        return Settings(int(n), int(m), int(divider))
     except ValueError as error:
         raise OszfmError(str(error)) from None
 
@@ -44,8 +44,8 @@ def board_window(n: int | None, m: int | None) -> tuple[int, int] | None:
 class Twin:
     """Streaming OS-ZFM that gives the board's very integers, however the edges are cut into batches."""
 
-    def __init__(self, n: int, m: int) -> None:
-        self.settings = checked_settings(n, m)
+    def __init__(self, n: int, m: int, divider: int = 1) -> None:
+        self.settings = checked_settings(n, m, divider)
         self._gate = VectorGate(self.settings)
         self._sequence = 0
         self._newest: int | None = None  # the last time given to `feed_times`
