@@ -5,7 +5,6 @@ Each reader is imported when a file needs it, which keeps the start quick.
 
 import os
 import re
-import stat
 from contextlib import ExitStack
 
 from numpy.typing import DTypeLike
@@ -13,6 +12,7 @@ from numpy.typing import DTypeLike
 from oszfm.errors import OszfmError
 from oszfm.readers.in_memory import check_rate
 from oszfm.readers.job import Contents, Job, Progress
+from oszfm.readers.pipes import regular_file, shown_name
 from oszfm.readers.refusals import reading
 from oszfm.readers.source import Source
 
@@ -37,6 +37,8 @@ def open_file(
     dtype: DTypeLike | None = None,
     columns: int = 1,
     decimal: str | None = None,
+    time_unit: str | None = None,
+    offset: int = 0,
     progress: Progress | None = None,
 ) -> Source:
     """Open an instrument's file. Use the result in a `with` statement, which removes any temporary copy.
@@ -47,43 +49,36 @@ def open_file(
 
     Whatever is wrong with the file or the options raises an `OszfmError`.
     """
-    name = os.fspath(path)
+    name = "standard input" if path == "-" else shown_name(path)
     if rate_hz is not None:
         check_rate(rate_hz := float(rate_hz))
     if decimal not in (None, ".", ","):
         raise OszfmError(f"{decimal!r} is no decimal mark; give --decimal . or --decimal ,")
-    with reading(name), ExitStack() as cleanup:
-        size = _size(name)
-        file = cleanup.enter_context(open(name, "rb"))
-        job = Job(file, size, rate_hz, edges, progress or (lambda done, total: None), cleanup)
-        contents = _read(job, dtype, columns, decimal)
-        if not contents.entries:
-            raise OszfmError("the file holds no channel with data; record or export it again")
+    with ExitStack() as cleanup:
+        path = cleanup.enter_context(regular_file(path))
+        with reading(name):
+            size = os.path.getsize(path)
+            if not size:
+                raise OszfmError("the file is empty; record or copy it again")
+            file = cleanup.enter_context(open(path, "rb"))
+            job = Job(file, size, rate_hz, edges, progress or (lambda done, total: None), cleanup)
+            contents = _read(job, dtype, columns, offset, decimal)
+            if not contents.entries:
+                raise OszfmError("the file holds no channel with data; record or export it again")
         job.cleanup = cleanup.pop_all()
         return Source(name, contents, job)
 
 
-def _size(name: str) -> int:
-    status = os.stat(name)
-    if stat.S_ISDIR(status.st_mode):
-        raise OszfmError("this is a directory; name a file in it")
-    if not stat.S_ISREG(status.st_mode):
-        raise OszfmError("this is a pipe or a device; save the data to a file first")
-    if not status.st_size:
-        raise OszfmError("the file is empty; record or copy it again")
-    return status.st_size
-
-
-def _read(job: Job, dtype: DTypeLike | None, columns: int, decimal: str | None) -> Contents:
+def _read(job: Job, dtype: DTypeLike | None, columns: int, offset: int, decimal: str | None) -> Contents:
     start = job.file.read(_START_BYTES)
     job.file.seek(0)
     kind = next((kind for kind, form in _SIGNATURES.items() if re.match(form, start, re.DOTALL)), None)
     if dtype is not None:
-        if kind:
+        if kind and not offset:
             raise OszfmError(f"this is a {kind} file, not raw binary; leave out --dtype")
         from oszfm.readers.arrays.raw import read_raw
 
-        return read_raw(job, dtype, columns)
+        return read_raw(job, dtype, columns, offset)
     match kind:
         case "sound":
             from oszfm.readers.instruments.audio import read_audio

@@ -12,7 +12,7 @@ from oszfm.readers.timebase.entries import Stated, edge_entry, sample_entries
 from oszfm.readers.timebase.roles import Series
 
 
-def read_raw(job: Job, dtype: DTypeLike, columns: int) -> Contents:
+def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:
     try:
         sample = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError) as error:
@@ -25,15 +25,21 @@ def read_raw(job: Job, dtype: DTypeLike, columns: int) -> Contents:
             f"there cannot be {columns} columns; give --columns the number of interleaved channels"
         )
     check_channels(columns)
+    if not 0 <= offset < job.size:
+        raise OszfmError(
+            f"the file has {job.size} bytes; give --offset the length of its header, not {offset}"
+        )
     stride = columns * sample.itemsize
-    rows, rest = divmod(job.size, stride)
+    rows, rest = divmod(job.size - offset, stride)
     if not rows:
         raise OszfmError(f"the file is too short for one row of {stride} bytes; check --dtype and --columns")
     if rest:
-        job.note(f"{rest} byte(s) are left over: the file is truncated, or --dtype or --columns is wrong")
+        job.note(
+            f"{rest} byte(s) are left over: the file is truncated, or --dtype, --columns or --offset is wrong"
+        )
     storage = Storage(job.file)
     signals = [
-        Series(str(index + 1), storage.column(index * sample.itemsize, rows, sample, stride))
+        Series(str(index + 1), storage.column(offset + index * sample.itemsize, rows, sample, stride))
         for index in range(columns)
     ]
     if job.edges:
