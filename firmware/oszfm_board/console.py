@@ -7,11 +7,13 @@ import time
 
 from micropython import const
 
-from oszfm_board import adc_input, commands, config, timer_input  # noqa: F401
 from oszfm_board.counter import Counter
-from oszfm_board.reading import GIGA, Reading, decimal
-from oszfm_board.terminal import Terminal
-from oszfm_board.usb import Port
+from oszfm_board.link import commands
+from oszfm_board.link.terminal import Terminal
+from oszfm_board.measuring import config
+from oszfm_board.measuring.reading import GIGA, Reading, decimal
+from oszfm_board.stm32 import edges, samples  # noqa: F401
+from oszfm_board.stm32.usb import Port
 
 _NAP_MS = const(2)
 _LINE_MS = const(300)

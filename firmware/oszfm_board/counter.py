@@ -9,13 +9,13 @@ with Counter() as counter:
 
 import time
 
-from oszfm_board import config
-from oszfm_board.capture import Capture
-from oszfm_board.channel import MEASURING, Channel, Sink
-from oszfm_board.engines import load_engine
-from oszfm_board.kit import Kit
+from oszfm_board.measuring import config
+from oszfm_board.measuring.capture import Capture
+from oszfm_board.measuring.channel import MEASURING, Channel, Sink
+from oszfm_board.measuring.engines import load_engine
+from oszfm_board.measuring.kit import Kit
+from oszfm_board.measuring.reading import Reading
 from oszfm_board.plan import Request
-from oszfm_board.reading import Reading
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import MAX_N, Settings

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from oszfm_board.board import Board
+from oszfm_board.measuring.board import Board
 from oszfm_kernel import wire
 from oszfm_kernel.settings import MIN_PERIOD, Settings
 

@@ -5,12 +5,12 @@ import time
 
 from micropython import const
 
-from oszfm_board import config
-from oszfm_board.capture import Capture
-from oszfm_board.channel import Channel, Sink
-from oszfm_board.outbox import Outbox
+from oszfm_board.link.outbox import Outbox
+from oszfm_board.measuring import config
+from oszfm_board.measuring.capture import Capture
+from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.plan import Request
-from oszfm_board.usb import Port
+from oszfm_board.stm32.usb import Port
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
@@ -53,7 +53,7 @@ class Streamer(Sink):
             request.away_us = 2500 * _ROUND_MS
         self._tracer: Any = None
         if trace:
-            from oszfm_board.tracer import Tracer
+            from oszfm_board.link.tracer import Tracer
 
             self._tracer = Tracer(self.capture, self._outbox)
 

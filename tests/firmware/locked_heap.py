@@ -76,7 +76,7 @@ def measure_with_the_heap_locked(bench, duration_ms, trace=False, express=True):
     bench.chip.settle = Unlocked(bench.chip.settle)
     bench.vcp.write = Unlocked(bench.vcp.write)
     bench.vcp.init(bench.vcp.CTS)
-    stand_in_for_thumb(bench.load("plain"))
+    stand_in_for_thumb(bench.load("measuring.plain"))
     streamer = bench.load("stream").Streamer(
         bench.load("plan").Request("timer", 2, "thumb", 20, 10), bench.vcp, trace
     )

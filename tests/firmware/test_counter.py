@@ -47,7 +47,7 @@ def test_misuse_is_explained():
 
 
 def test_decimals():
-    decimal = Bench().load("reading").decimal
+    decimal = Bench().load("measuring.reading").decimal
     assert [decimal(-8199, 3), decimal(5, 3), decimal(1_996, 3, 10), decimal(123_456, 3, 10_000)] == [
         "-8.199",
         "0.005",
@@ -57,7 +57,7 @@ def test_decimals():
 
 
 def test_commands_are_parsed_without_floats():
-    parse = Bench().load("commands").parse
+    parse = Bench().load("link.commands").parse
     assert parse(" N = 180 ") == ("n", 180)
     assert parse("m auto") == ("m", 0)
     assert parse("ppm -12.3456") == ("ppm", -12_345)
@@ -66,7 +66,7 @@ def test_commands_are_parsed_without_floats():
 
 
 def test_a_typo_gets_a_helpful_reply():
-    parse = Bench().load("commands").parse
+    parse = Bench().load("link.commands").parse
     assert "did you mean 'channels 1|2'" in refusal(parse, "chanels 2")
     assert "did you mean 'calibrate HZ'" in refusal(parse, "cal")
     assert "'help'" in refusal(parse, "xyzzy")
@@ -75,7 +75,7 @@ def test_a_typo_gets_a_helpful_reply():
 
 
 def test_no_line_breaks_the_parser():
-    commands, random = Bench().load("commands"), Random(4)
+    commands, random = Bench().load("link.commands"), Random(4)
     words = [
         "n",
         "m",

@@ -12,28 +12,28 @@ def blackpill():
 
 
 def timer_plan(bench, *hertz, n=0, m=0):
-    plan, board = bench.load("plan"), bench.load("board").Board()
+    plan, board = bench.load("plan"), bench.load("measuring.board").Board()
     periods = [board.timer_hz // hz if hz else 0 for hz in hertz]
     return plan.plan_timer(plan.Request("timer", len(hertz), "auto", n, m), board, THUMB, periods, 5000)
 
 
 def adc_plan(hz, rate=0):
     bench = Bench()
-    plan, board = bench.load("plan"), bench.load("board").Board()
+    plan, board = bench.load("plan"), bench.load("measuring.board").Board()
     return plan.plan_adc(plan.Request("adc", rate=rate), board, THUMB, 84_000_000 // hz, 68, 16384)
 
 
 def test_clocks_are_read_at_run_time():
-    assert Bench().load("board").Board().timer_hz == 84_000_000
-    assert Bench(cpu_hz=120_000_000).load("board").Board().timer_hz == 60_000_000
+    assert Bench().load("measuring.board").Board().timer_hz == 84_000_000
+    assert Bench(cpu_hz=120_000_000).load("measuring.board").Board().timer_hz == 60_000_000
     bench = blackpill()
-    assert bench.load("board").Board().timer_hz == 48_000_000
+    assert bench.load("measuring.board").Board().timer_hz == 48_000_000
     bench.chip.registers[DCKCFGR] = 1 << 24
-    assert bench.load("board").Board().timer_hz == 96_000_000
+    assert bench.load("measuring.board").Board().timer_hz == 96_000_000
 
 
 def test_an_unknown_board_hears_of_the_known_ones():
-    message = refusal(Bench("NUCLEO_F446RE").load("board").Board)
+    message = refusal(Bench("NUCLEO_F446RE").load("measuring.board").Board)
     assert "NUCLEO_F446RE" in message
     assert "PYBV11" in message
 

@@ -16,7 +16,7 @@ from oszfm.link import firmware
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
 
-REGISTERS = Interpreter({"micropython": Namespace(const=int)}).load("oszfm_board.registers")
+REGISTERS = Interpreter({"micropython": Namespace(const=int)}).load("oszfm_board.stm32.registers")
 OURS = {name: value for name, value in vars(REGISTERS).items() if name.isupper()}
 PROFILES = [SimpleNamespace(**runpy.run_path(str(path))) for path in firmware.profiles().values()]
 

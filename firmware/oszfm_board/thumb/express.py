@@ -17,7 +17,7 @@ from oszfm_kernel.wire import ESTIMATES, LAPPED, UNSENT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from oszfm.virtual.viper import ptr16, ptr32
-    from oszfm_board.channel import Channel
+    from oszfm_board.measuring.channel import Channel
 
 # As in the modules named; viper makes fast code only of this module's constants.
 _POSITION = const(0)  # ring

@@ -902,7 +902,7 @@ _CHECKPOINT = bytes(
 
 
 class Fitter:
-    """See `oszfm_board.plain.Fitter`. While it runs, only `take` and `skip` allocate."""
+    """See `oszfm_board.measuring.plain.Fitter`. While it runs, only `take` and `skip` allocate."""
 
     def __init__(self, settings: Settings) -> None:
         # Halves, because a word of 2**30 or more would be read onto the heap.

@@ -48,7 +48,7 @@ def calibrate(
     if save:
         with connect(port) as repl:
             repl.run(
-                "from oszfm_board import config\n"
+                "from oszfm_board.measuring import config\n"
                 f"values = config.load()[0]\nvalues['ppb'] = {round(1000 * ppm)}\nconfig.save(values)"
             )
     return Calibration(ppm, u_ppm, measured_hz)

@@ -88,7 +88,7 @@ def install(
         repl = Repl(serial)
         repl.enter()
         repl.require_firmware()
-        repl.run("from oszfm_board import board, thumb\nboard.Board()")
+        repl.run("from oszfm_board import thumb\nfrom oszfm_board.measuring.board import Board\nBoard()")
         with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
             repl.write(b"import machine\nmachine.reset()\x04")
             repl.read()

@@ -56,9 +56,9 @@ def verify(
         repl.require_firmware()
         cases: Iterable[Case] = built_in_cases(window)
         if edges is not None:
-            timer_hz = repl.evaluate("Board().timer_hz", "from oszfm_board.board import Board")
+            timer_hz = repl.evaluate("Board().timer_hz", "from oszfm_board.measuring.board import Board")
             cases = [_case_from(edges, window, int(str(timer_hz)))]
-        repl.run("from oszfm_board.replay import Replay")
+        repl.run("from oszfm_board.link.replay import Replay")
         for case in cases:
             verdicts.append(_run(repl, case, kernel))
             if report:

@@ -84,7 +84,9 @@ def test_a_port_with_no_micropython(terminal, monkeypatch):
 
 
 def test_no_firmware(wire_up, monkeypatch):
-    without = {name: path for name, path in firmware.modules().items() if name != "oszfm_board.capture"}
+    without = {
+        name: path for name, path in firmware.modules().items() if name != "oszfm_board.measuring.capture"
+    }
     monkeypatch.setattr(firmware, "modules", lambda: without)
     assert "firmware is not on this board, or not whole; run 'oszfm install'" in refusal(wire_up())
 

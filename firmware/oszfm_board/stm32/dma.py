@@ -6,8 +6,8 @@ import uctypes
 from machine import mem32
 from micropython import const
 
-from oszfm_board import registers as reg
-from oszfm_board.board import enable_clock
+from oszfm_board.measuring.board import enable_clock
+from oszfm_board.stm32 import registers as reg
 
 _HIGHEST_PRIORITY = const(3)
 _ALL_FLAGS = const(0x3D)

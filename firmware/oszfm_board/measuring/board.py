@@ -6,7 +6,7 @@ import sys
 import pyb
 from machine import mem32
 
-from oszfm_board import registers as reg
+from oszfm_board.stm32 import registers as reg
 
 
 class Board:

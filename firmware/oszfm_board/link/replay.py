@@ -6,8 +6,8 @@ from binascii import a2b_base64, b2a_base64
 
 import pyb
 
-from oszfm_board.engines import load_engine
-from oszfm_board.usb import Port
+from oszfm_board.measuring.engines import load_engine
+from oszfm_board.stm32.usb import Port
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 

@@ -5,14 +5,14 @@ from array import array
 from micropython import const
 
 from oszfm_board.plan import Plan
-from oszfm_board.ring import CONSUMED, POSITION, Ring
-from oszfm_board.timers import Clock
+from oszfm_board.stm32.dma import CONSUMED, POSITION, Ring
+from oszfm_board.stm32.timers import Clock
 from oszfm_kernel import wire
 from oszfm_kernel.settings import MIN_PERIOD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from oszfm_board.plain import Fitter
+    from oszfm_board.measuring.plain import Fitter
 
 MEASURING = const(-1)  # a channel's state is this, or one of wire's faults
 _SLOWEST_MS = const(1200)  # the longest period that is still taken for a signal

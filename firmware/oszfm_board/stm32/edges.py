@@ -6,13 +6,13 @@ import time
 from machine import Pin, mem32
 from micropython import const
 
-from oszfm_board import registers as reg
-from oszfm_board.board import Board
-from oszfm_board.channel import Channel, Sink
-from oszfm_board.kit import Kit
+from oszfm_board.measuring.board import Board
+from oszfm_board.measuring.channel import Channel, Sink
+from oszfm_board.measuring.kit import Kit
 from oszfm_board.plan import Plan, Request, plan_timer
-from oszfm_board.ring import TRACED, Ring
-from oszfm_board.timers import Clock
+from oszfm_board.stm32 import registers as reg
+from oszfm_board.stm32.dma import TRACED, Ring
+from oszfm_board.stm32.timers import Clock
 
 _OWN_PIN = const(1)  # CCxS: the channel captures its own input
 _SURVEY_EDGES = const(64)

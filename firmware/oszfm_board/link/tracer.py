@@ -4,10 +4,10 @@ import struct
 
 from micropython import const
 
-from oszfm_board.capture import Capture
-from oszfm_board.channel import Channel
-from oszfm_board.outbox import Outbox
-from oszfm_board.ring import TRACED
+from oszfm_board.link.outbox import Outbox
+from oszfm_board.measuring.capture import Capture
+from oszfm_board.measuring.channel import Channel
+from oszfm_board.stm32.dma import TRACED
 from oszfm_kernel import wire
 
 _CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside the estimates

@@ -6,12 +6,12 @@ import time
 import micropython
 from micropython import const
 
-from oszfm_board.board import Board
-from oszfm_board.channel import Channel, Sink
-from oszfm_board.engines import load_engine
-from oszfm_board.kit import Kit
+from oszfm_board.measuring.board import Board
+from oszfm_board.measuring.channel import Channel, Sink
+from oszfm_board.measuring.engines import load_engine
+from oszfm_board.measuring.kit import Kit
 from oszfm_board.plan import Request
-from oszfm_board.timers import Clock
+from oszfm_board.stm32.timers import Clock
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
@@ -41,9 +41,9 @@ class Capture:
     def start(self) -> None:
         request = self.request
         if request.source == "adc":
-            from oszfm_board.adc_input import AdcInput as Input
+            from oszfm_board.stm32.samples import AdcInput as Input
         else:
-            from oszfm_board.timer_input import TimerInput as Input  # type: ignore[assignment]
+            from oszfm_board.stm32.edges import TimerInput as Input  # type: ignore[assignment]
         kit = self._kit
         if not kit or kit.engine is not self.engine or kit.depth < request.provisional.depth:
             kit = Kit(self.engine, request.provisional, request.channels, request.source == "adc")

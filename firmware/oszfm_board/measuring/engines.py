@@ -1,4 +1,4 @@
-"""Choosing between the two engines, `oszfm_board.thumb` and `oszfm_board.plain`."""
+"""Choosing between the two engines, `oszfm_board.thumb` and `oszfm_board.measuring.plain`."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +15,6 @@ def load_engine(kernel: str) -> "Any":
         except (ImportError, SyntaxError, ValueError) as error:
             if kernel == "thumb":
                 raise ValueError(f"the thumb kernel cannot be loaded ({error}); install again") from None
-    from oszfm_board import plain
+    from oszfm_board.measuring import plain
 
     return plain

@@ -5,8 +5,8 @@ import time
 import pyb
 from machine import mem16, mem32
 
-from oszfm_board import registers as reg
-from oszfm_board.board import enable_clock
+from oszfm_board.measuring.board import enable_clock
+from oszfm_board.stm32 import registers as reg
 
 
 class Timer:

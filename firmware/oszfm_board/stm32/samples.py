@@ -5,20 +5,20 @@ import time
 from machine import Pin, mem32
 from micropython import const
 
-from oszfm_board import registers as reg
-from oszfm_board.board import Board, enable_clock
-from oszfm_board.channel import MEASURING, Channel, Sink
-from oszfm_board.kit import Kit
+from oszfm_board.measuring.board import Board, enable_clock
+from oszfm_board.measuring.channel import MEASURING, Channel, Sink
+from oszfm_board.measuring.kit import Kit
 from oszfm_board.plan import Plan, Request, plan_adc
-from oszfm_board.ring import TRACED, Ring
-from oszfm_board.timers import Clock, Timer
+from oszfm_board.stm32 import registers as reg
+from oszfm_board.stm32.dma import TRACED, Ring
+from oszfm_board.stm32.timers import Clock, Timer
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from oszfm_board.plain import Detector
+    from oszfm_board.measuring.plain import Detector
 
 _SAMPLING_CLOCKS = (3, 15, 28, 56, 84, 112, 144, 480)  # by SMPx code
 _CONVERSION_CLOCKS = const(12)

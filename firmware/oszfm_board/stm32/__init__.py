@@ -1,0 +1,1 @@
+"""The drivers for the STM32F4."""
