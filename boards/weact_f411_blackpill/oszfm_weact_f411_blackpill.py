@@ -1,5 +1,7 @@
 """The WeAct BlackPill (STM32F411CE). README.md in this folder has the wiring."""
 
+FAMILY = "stm32"  # the folder of oszfm_board with its drivers
+ROOT = "/flash"  # where its files are
 CHIP = "STM32F411"
 HAS_TIMPRE = True  # RCC_DCKCFGR can speed up the timers
 
