@@ -17,6 +17,7 @@ class Flag(enum.IntFlag):
     GAP = 1 << 6  # marks a stretch without estimates; no frequency
     NO_REFERENCE = 1 << 7  # the reference has no estimate here; no motion
     UNCOUNTED = 1 << 8  # no sure count ties this displacement to the origin; the other values stand
+    HOLDOVER = 1 << 9  # no pulse disciplined the time base here; the values stand, less surely
 
     def __str__(self) -> str:
         return "|".join(str(flag.name).lower() for flag in self)

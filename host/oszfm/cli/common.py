@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any, Self
 
 from oszfm.motion import Collision, Measurement, Optics, find_impact
-from oszfm.motion.reference import REST_S
+from oszfm.motion.rest import REST_S
 from oszfm.output import CsvWriter, Overview, PhaseWriter, Summary, plot, write_csv
 from oszfm.output.figures import picture_format
 from oszfm.output.files import PathLike, check_outputs, replacing

@@ -1,5 +1,6 @@
 """From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md."""
 
+from oszfm.motion.air import air_index
 from oszfm.motion.impact import Collision, find_impact
 from oszfm.motion.measurement import Measurement
 from oszfm.motion.optics import Optics
@@ -11,6 +12,7 @@ __all__ = [
     "Measurement",
     "MotionStream",
     "Optics",
+    "air_index",
     "find_impact",
     "measure",
     "with_paper_uncertainty",

@@ -36,18 +36,25 @@ def window_plan(n: int, m: int | None = None) -> tuple[list[int], int]:
     return [2 * m * steps for steps in HALF_WINDOWS if 2 * m * steps <= MAX_N] or [m], m
 
 
-def adaptive(beats: Sequence[Series], references: Sequence[Series] | None, optics: Optics) -> Measurement:
+def adaptive(
+    beats: Sequence[Series],
+    references: Sequence[Series] | None,
+    optics: Optics,
+    *,
+    channel: str | None = None,
+    carrier_hz: float = 0.0,
+) -> Measurement:
     """Like `measure`, from a series of each channel for each length of `window_plan`, shortest first.
 
     Rows, displacement and phase are those of the shortest window. `n` tells the length that was in effect.
     """
     pairs = [(beat, references[length] if references else None) for length, beat in enumerate(beats)]
-    base = measure(*pairs[0], optics)
+    base = measure(*pairs[0], optics, channel=channel, carrier_hz=carrier_hz)
     if not len(base):
         return base
     if base.rest_hz is not None:
         optics = replace(optics, rest_hz=base.rest_hz)
-    results = [base, *(measure(*pair, optics) for pair in pairs[1:])]
+    results = [base, *(measure(*pair, optics, carrier_hz=carrier_hz) for pair in pairs[1:])]
     reaches = [max(round(beat.n / (2 * beat.m)), 1) for beat in beats]
 
     def candidates(name: str) -> Floats:

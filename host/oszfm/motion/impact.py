@@ -1,5 +1,6 @@
 """Finds an impact: one push, far above the noise, that stops a gliding mass or sends it back."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ MIN_GLIDE_ROWS = 5
 MIN_GLIDE = 0.1  # pulse widths
 MAX_RESTITUTION = 1.05  # a mass that leaves faster than it came was driven
 MIN_RESTITUTION = -0.25  # one that goes on at more than a quarter of its speed was only braked
+REACH = 1 << 17  # rows kept on either side of a long record's strongest push
+MAX_BATCHES = 4096  # nor more batches than this before it: over three minutes of a stream
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,22 @@ class Collision:
     peak_force_n: float | None
     dissipated_energy_j: float | None
 
+    def origin(self, measurement: Measurement) -> tuple[float, int]:
+        """The displacement and the segment at the onset."""
+        displacement = measurement.columns()["displacement_m"]
+        known = np.isfinite(displacement)
+        time_s = measurement.time_s[known]
+        segment = measurement.segment[known][np.searchsorted(time_s, self.onset_s)]
+        return float(np.interp(self.onset_s, time_s, displacement[known])), int(segment)
+
     def as_origin(self, measurement: Measurement) -> Measurement:
         """The same measurement, with displacement counted from the onset."""
         displacement = measurement.displacement_m
         if displacement is None:
             return measurement
-        known = np.isfinite(displacement)
-        origin_m = np.interp(self.onset_s, measurement.time_s[known], displacement[known])
-        segment = measurement.segment[known][np.searchsorted(measurement.time_s[known], self.onset_s)]
+        origin_m, segment = self.origin(measurement)
         flags = measurement.flags & ~np.uint16(Flag.UNCOUNTED)
-        flags[known & (measurement.segment != segment)] |= Flag.UNCOUNTED.value
+        flags[np.isfinite(displacement) & (measurement.segment != segment)] |= Flag.UNCOUNTED.value
         return replace(measurement, displacement_m=displacement - origin_m, flags=flags)
 
 
@@ -78,6 +87,83 @@ def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Colli
         peak_force_n=None if mass_kg is None else mass_kg * float(acceleration[peak]),
         dissipated_energy_j=None if mass_kg is None else mass_kg * (incoming**2 - outgoing**2) / 2,
     )
+
+
+@dataclass
+class Origin:
+    """A new zero of displacement, and the rows that a sure count ties to it."""
+
+    first_s: float
+    last_s: float = np.nan
+    rows: int = 0
+    unflagged: int = 0  # those of them with no flag but `uncounted`
+    displacement_m: float = 0.0
+
+
+class ImpactWatch:
+    """`find_impact` for a record in batches, in constant memory: it keeps the rows around the peak."""
+
+    def __init__(self) -> None:
+        self._recent: deque[Measurement] = deque()
+        self._recent_rows = 0
+        self._kept: list[Measurement] = []
+        self._wanted = 0  # more rows for `_kept`
+        self._peak = self._rival = self._forgotten = 0.0  # in `_kept`, outside it, and before `_recent`
+        self._segments: dict[int, Origin] = {}
+
+    def push(self, rows: Measurement) -> None:
+        if not len(rows):
+            return
+        rows = replace(rows, windows=None, reference_windows=None, reference_cycles=None)
+        self._tally(rows)
+        if (peak := _peak(rows)) > self._peak:
+            self._kept, self._wanted = [*self._recent, rows], REACH
+            self._peak, self._rival = peak, self._forgotten
+        elif self._wanted > 0:
+            self._kept.append(rows)
+            self._wanted -= len(rows)
+        else:
+            self._rival = max(self._rival, peak)
+
+        self._recent.append(rows)
+        self._recent_rows += len(rows)
+        while self._recent_rows - len(self._recent[0]) >= REACH or len(self._recent) > MAX_BATCHES:
+            self._recent_rows -= len(self._recent[0])
+            self._forgotten = max(self._forgotten, _peak(self._recent.popleft()))
+        if len(self._kept) > 2 * MAX_BATCHES:
+            self._kept = [Measurement.concatenate(self._kept)]
+
+    def finish(self, mass_kg: float | None) -> tuple[Collision, Measurement, Origin] | None:
+        """The impact, the rows around it counted from its onset, and that origin."""
+        if not self._kept or self._rival > MAX_RIVAL * self._peak:
+            return None
+        self._recent.clear()
+        rows = Measurement.concatenate(self._kept)
+        if not (impact := find_impact(rows, mass_kg)):
+            return None
+        displacement_m, segment = impact.origin(rows)
+        return impact, impact.as_origin(rows), replace(self._segments[segment], displacement_m=displacement_m)
+
+    def _tally(self, rows: Measurement) -> None:
+        known = np.isfinite(rows.columns()["displacement_m"])
+        time_s, unflagged = rows.time_s[known], rows.flags[known] & ~np.uint16(Flag.UNCOUNTED) == 0
+        segments = np.unique(rows.segment[known], return_index=True, return_counts=True)
+        for number, start, count in zip(*(column.tolist() for column in segments), strict=True):
+            tally = self._segments.setdefault(number, Origin(time_s[start]))
+            tally.last_s = time_s[start + count - 1]
+            tally.rows += count
+            tally.unflagged += int(unflagged[start : start + count].sum())
+        if self._kept and len(self._segments) > 4 * REACH:
+            first, last, recent = (
+                self._kept[0].segment[0],
+                self._kept[-1].segment[-1],
+                self._recent[0].segment[0],
+            )
+            self._segments = {k: v for k, v in self._segments.items() if first <= k <= last or k >= recent}
+
+
+def _peak(rows: Measurement) -> float:
+    return float(np.fmax.reduce(np.abs(rows.columns()["acceleration_m_s2"]), initial=0))
 
 
 def _glides(push: Floats, peak: int) -> tuple[slice, slice] | None:

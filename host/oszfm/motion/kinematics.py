@@ -13,7 +13,10 @@ Floats = NDArray[np.float64]
 
 
 class Kinematics:
-    """Works one row behind its input, since a central difference needs the next."""
+    """Works one row behind its input, since a central difference needs the next.
+
+    `metres_per_cycle` is positive if a beat below the reference is forward motion.
+    """
 
     def __init__(self, optics: Optics, metres_per_cycle: float) -> None:
         self._optics, self._scale = optics, metres_per_cycle
@@ -38,7 +41,7 @@ class Kinematics:
         change_variance = (
             before["u_hz"] ** 2
             + after["u_hz"] ** 2
-            - 2 * beat(2) * before["u_hz"] * after["u_hz"]
+            - 2 * beat(2, rows["window"]) * before["u_hz"] * after["u_hz"]
             + _covariance(before, before, reference)
             + _covariance(after, after, reference)
             - 2 * _covariance(before, after, reference)
@@ -53,10 +56,10 @@ class Kinematics:
         acceleration = self._scale * chirp
         return rows, {
             "velocity_m_s": velocity,
-            "u_velocity_m_s": _where_known(velocity, self._scale * np.sqrt(variance)),
+            "u_velocity_m_s": _where_known(velocity, abs(self._scale) * np.sqrt(variance)),
             "displacement_m": self._from_origin(rows, displacement),
             "acceleration_m_s2": acceleration,
-            "u_acceleration_m_s2": _where_known(chirp, self._scale * np.sqrt(change_variance) / span_s),
+            "u_acceleration_m_s2": _where_known(chirp, abs(self._scale) * np.sqrt(change_variance) / span_s),
             "force_n": None if self._optics.mass_kg is None else self._optics.mass_kg * acceleration,
         }
 
@@ -89,11 +92,8 @@ def _covariance(first: Rows, second: Rows, correlation: Correlation) -> Floats:
     """Of the errors of the reference, as interpolated to two rows of the beat."""
     lag = second["reference_row"] - first["reference_row"]
     (a0, a1), (b0, b1) = first["reference_u_hz"].T, second["reference_u_hz"].T
-    return np.asarray(
-        (a0 * b0 + a1 * b1) * correlation(lag)
-        + a0 * b1 * correlation(lag + 1)
-        + a1 * b0 * correlation(lag - 1)
-    )
+    same, later, earlier = correlation(lag + np.array([[0], [1], [-1]]), first["reference_window"])
+    return np.asarray((a0 * b0 + a1 * b1) * same + a0 * b1 * later + a1 * b0 * earlier)
 
 
 def _first_known(*choices: Floats) -> Floats:

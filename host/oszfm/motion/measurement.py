@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+# What a row was fitted from: its settings, its duration, its edges' rms scatter, and the uncertainty of its
+# mean phase. What is unknown is 0.
+WINDOW = np.dtype(
+    [(name, "i4") for name in ("n", "m", "divider")]
+    + [(name, "f4") for name in ("length_s", "jitter_s", "u_cycles")]
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
@@ -32,6 +39,11 @@ class Measurement:
     lost: NDArray[np.int64]  # estimates that never reached the host, from the start up to this row
     n: NDArray[np.int64] | None = None  # periods in each row's window, if they differ from row to row
     rest_hz: float | None = None  # what velocity is measured against, if not a reference channel
+    at_rest_s: float | None = None  # the record's still start, if `rest_hz` was taken from one
+    windows: NDArray[np.void] | None = None  # fields as in `WINDOW`
+    reference_windows: NDArray[np.void] | None = None  # the reference's, at or before each row
+    channel: str | None = None  # the axis, if the record has several
+    carrier_hz: float = 0.0  # what a pair in quadrature was counted on; the columns are without it
 
     def __len__(self) -> int:
         return len(self.time_s)

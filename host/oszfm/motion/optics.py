@@ -1,6 +1,6 @@
 """What turns a frequency shift into motion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from oszfm.checks import check_positive
 from oszfm.errors import OszfmError
@@ -14,19 +14,20 @@ class Optics:
 
     wavelength_m: float | None = None  # in vacuum, if `refractive_index` is given
     mass_kg: float | None = None
-    rest_hz: float | None = None  # the beat of a target at rest, in place of a reference channel
+    rest_hz: float | None = None  # the beat of a target at rest, in place of a reference; 0 for homodyne
     passes: int = 1  # round trips to the target
     refractive_index: float = 1.0
     integrate: bool = False  # displacement as the integral of velocity, which drifts, not from the count
+    reverse: bool = False  # turns the sign of motion
 
     def __post_init__(self) -> None:
         check_positive("--wavelength", self.wavelength_m)
         check_positive("--mass", self.mass_kg)
-        check_positive("--rest-frequency", self.rest_hz)
+        check_positive("--rest-frequency", self.rest_hz, or_zero=True)
         check_positive("--passes", self.passes)
         check_positive("--refractive-index", self.refractive_index)
         if self.wavelength_m is None:
-            if (self.mass_kg, self.rest_hz, self.passes, self.refractive_index, self.integrate) != _UNSET:
+            if any(getattr(self, field.name) != field.default for field in fields(self)):
                 raise OszfmError("motion needs the laser's wavelength; add it, as in --wavelength 632.8e-9")
         elif self.wavelength_m > LONGEST_WAVELENGTH_M:
             raise OszfmError(
@@ -39,6 +40,3 @@ class Optics:
         if self.wavelength_m is None:
             return None
         return self.wavelength_m / (2 * self.passes * self.refractive_index)
-
-
-_UNSET = (None, None, 1, 1.0, False)

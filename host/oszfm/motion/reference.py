@@ -1,11 +1,10 @@
-"""What the beat is measured against: a reference channel at the beat's own times, or a fixed frequency."""
+"""A reference channel, brought to the beat's own times."""
 
 import numpy as np
 
 from oszfm.flags import Flag
 from oszfm.motion.rows import COUNTED, Rows, blank, unpaired
 
-REST_S = 1.0  # the stretch whose mean stands for a rest frequency that was not given
 PATIENT_WINDOWS = 4  # how long to wait for the other channel, on top of the lag allowed
 SPARE_ROWS = 1 << 16  # of the reference that are kept for a late beat, however old
 
@@ -40,41 +39,6 @@ class Aligner:
         self._beat, self._reference = beat[ready:].copy(), reference[unneeded:].copy()
         self._first_row += unneeded
         return paired
-
-
-class Rest:
-    """A fixed frequency. If none is given, rows are held until `REST_S` of them can be averaged."""
-
-    def __init__(self, rest_hz: float | None) -> None:
-        self.rest_hz = rest_hz
-        self._start_s: float | None = None  # of the first row with a frequency
-        self._held = blank(0, COUNTED)
-
-    def push(self, beat: Rows, final: bool) -> Rows:
-        beat, self._held = np.concatenate((self._held, beat)), self._held[:0]
-        known = np.flatnonzero(np.isfinite(beat["hz"]))
-        if len(known) and self._start_s is None:
-            self._start_s = float(beat["time_s"][known[0]])
-        if self._start_s is None:
-            return unpaired(beat)
-        if self.rest_hz is None:
-            early = beat["time_s"] <= self._start_s + REST_S
-            if early[-1] and not final:
-                self._held = beat
-                return unpaired(beat[:0])
-            self.rest_hz = _mean_hz(beat[early & np.isfinite(beat["hz"])])
-        rows = unpaired(beat)
-        rows["reference_hz"], rows["reference_u_hz"] = self.rest_hz, 0
-        rows["reference_cycles"] = self.rest_hz * (beat["time_s"] - self._start_s)
-        rows["reference_hz"][np.isnan(beat["hz"])] = np.nan
-        return rows
-
-
-def _mean_hz(rows: Rows) -> float:
-    """Over time, straight across any hole."""
-    if len(rows) == 1:
-        return float(rows["hz"][0])
-    return float(np.trapezoid(rows["hz"], rows["time_s"]) / np.ptp(rows["time_s"]))
 
 
 def _ends(time_s: float) -> Rows:
@@ -112,6 +76,7 @@ def _interpolate(beat: Rows, reference: Rows, first_row: int) -> Rows:
     rows["reference_cycles"] = np.where(found, left["cycles"] + advance, np.nan)
     rows["reference_row"] = first_row + np.where(usable[early], early, early + 1)
     rows["reference_u_hz"] = np.stack(((1 - weight) * left["u_hz"], weight * right["u_hz"]), axis=1)
+    rows["reference_window"][found] = left["window"][found]
     for total in "segment", "lost":
         rows[total] += np.where(found, left[total], reference[total][early])
     remarks = np.where(found, left["flags"] | right["flags"], Flag.NO_REFERENCE.value)

@@ -5,8 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oszfm.motion.measurement import WINDOW
+
 Rows = NDArray[np.void]
-Correlation = Callable[[ArrayLike], NDArray[np.float64]]  # of the errors of rows so many rows apart
+Correlation = Callable[[ArrayLike, Rows], NDArray[np.float64]]  # of the errors of windows so many rows apart
+PACKED = np.dtype(f"V{WINDOW.itemsize}")  # a `WINDOW` as bytes, which NumPy copies faster than fields
 
 # One channel. Neighbouring rows are neighbouring windows, for a gap row stands in every hole.
 COUNTED = np.dtype(
@@ -18,6 +21,7 @@ COUNTED = np.dtype(
         ("window_s", "f8"),
         ("segment", "i8"),
         ("lost", "i8"),
+        ("window", PACKED),
         ("flags", "u2"),
     ],
     align=True,
@@ -32,6 +36,7 @@ PAIRED = np.dtype(
         ("reference_cycles", "f8"),
         ("reference_row", "i8"),
         ("reference_u_hz", "f8", 2),
+        ("reference_window", PACKED),
     ],
     align=True,
 )

@@ -1,22 +1,37 @@
 """The stages in order: count cycles, pair the beat with its reference, differentiate."""
 
+import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from oszfm.errors import OszfmError
+from oszfm.flags import Flag
 from oszfm.motion.counting import CycleCounter
 from oszfm.motion.kinematics import Kinematics
-from oszfm.motion.measurement import Measurement
+from oszfm.motion.measurement import WINDOW, Measurement
 from oszfm.motion.optics import Optics
-from oszfm.motion.reference import Aligner, Rest
-from oszfm.motion.rows import COUNTED, Correlation, Rows, blank, unpaired
+from oszfm.motion.reference import Aligner
+from oszfm.motion.rest import Rest
+from oszfm.motion.rows import COUNTED, PACKED, Rows, blank, unpaired
 from oszfm.series import Series
+from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 
-def measure(beat: Series, reference: Series | None = None, optics: Optics | None = None) -> Measurement:
+def measure(
+    beat: Series,
+    reference: Series | None = None,
+    optics: Optics | None = None,
+    *,
+    channel: str | None = None,
+    carrier_hz: float = 0.0,
+) -> Measurement:
     """The frequency, and the motion if `optics` has a wavelength, of a whole record."""
-    stream = MotionStream(optics or Optics(), reference is not None, max_lag_s=np.inf)
+    stream = MotionStream(
+        optics or Optics(), reference is not None, max_lag_s=np.inf, channel=channel, carrier_hz=carrier_hz
+    )
     return Measurement.concatenate([stream.push(beat, reference), stream.finish()])
 
 
@@ -26,16 +41,34 @@ class MotionStream:
     How the record is cut changes nothing, so long as neither channel lags the other by more than
     `max_lag_s` and four windows. A channel that does counts as silent. Rows come out a little after they
     went in; `finish` gives the last.
+
+    `channel` names the axis. `carrier_hz` is what a pair in quadrature was shifted up by to be counted; it
+    is taken off again, which leaves a signed frequency.
     """
 
-    def __init__(self, optics: Optics, has_reference: bool = False, *, max_lag_s: float = 2.0) -> None:
+    def __init__(
+        self,
+        optics: Optics,
+        has_reference: bool = False,
+        *,
+        max_lag_s: float = 2.0,
+        channel: str | None = None,
+        carrier_hz: float = 0.0,
+    ) -> None:
         if has_reference and optics.rest_hz is not None:
             raise OszfmError("a reference channel and --rest-frequency do the same job; give only one")
-        scale = optics.metres_per_cycle
-        self._beat, self._reference = _Channel(), _Channel()
+        if has_reference and carrier_hz:
+            raise OszfmError("a pair in quadrature needs no reference channel; leave out --reference")
+        self._channel, self._carrier_hz = channel, carrier_hz
+        self._beat, self._reference = _Channel(carrier_hz), _Channel()
         self._aligner = Aligner(max_lag_s) if has_reference else None
-        self._rest = Rest(optics.rest_hz) if scale and not has_reference else None
-        self._kinematics = Kinematics(optics, scale) if scale else None
+        self._rest: Rest | None = None
+        self._kinematics: Kinematics | None = None
+        if scale := optics.metres_per_cycle:
+            if not has_reference:
+                self._rest = Rest((optics.rest_hz or 0.0) if carrier_hz else optics.rest_hz)
+            homodyne = bool(carrier_hz) or optics.rest_hz == 0  # then a rising phase is forward motion
+            self._kinematics = Kinematics(optics, -scale if homodyne != optics.reverse else scale)
 
     def push(self, beat: Series | None, reference: Series | None = None) -> Measurement:
         """Take each channel's next estimates, if it has any, and give the rows that they complete."""
@@ -54,24 +87,68 @@ class MotionStream:
             correlations = self._beat.correlation, self._reference.correlation
             rows, columns = self._kinematics.push(rows, *correlations, final)
         kept = ["time_s", "flags", "cycles", "segment", "lost"]
-        kept += ["reference_hz", "reference_cycles"] if self._aligner else []
+        if self._aligner:
+            kept += ["reference_hz", "reference_cycles"]
+            columns["reference_windows"] = rows["reference_window"].copy().view(WINDOW)
+        columns |= {name: rows[name].copy() for name in kept}
+        if self._rest:
+            columns |= {"rest_hz": self._rest.rest_hz, "at_rest_s": self._rest.at_rest_s}
         return Measurement(
             frequency_hz=rows["hz"].copy(),
             u_frequency_hz=rows["u_hz"].copy(),
-            rest_hz=self._rest.rest_hz if self._rest else None,
-            **{name: rows[name].copy() for name in kept},
+            windows=rows["window"].copy().view(WINDOW),
+            channel=self._channel,
+            carrier_hz=self._carrier_hz,
             **columns,
         )
 
 
 class _Channel:
-    def __init__(self) -> None:
-        self._counter = CycleCounter()
-        self.correlation: Correlation = lambda rows: np.zeros(np.shape(rows))  # until there are estimates
+    """Counts one channel's cycles through any change of range, and describes each row's window."""
+
+    def __init__(self, carrier_hz: float = 0.0) -> None:
+        self._counter, self._noise = CycleCounter(), WHITE
+        self._carrier_hz, self._start_s = carrier_hz, math.nan
 
     def push(self, series: Series | None) -> Rows:
         if series is None or not len(series):
             return blank(0, COUNTED)
-        model, m = series[np.arange(0)], series.m  # without the rows, so that they are not kept alive
-        self.correlation = lambda rows: model.correlation(np.multiply(rows, m))
-        return self._counter.push(series)
+        self._noise = series.noise
+        parts = [self._counter.push(piece) for piece in series.pieces()]
+        rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        rows["window"][rows["flags"] & Flag.GAP.value == 0] = np.concatenate(
+            [_windows(piece).view(PACKED) for piece in series.pieces()]
+        )
+        if self._carrier_hz:
+            self._start_s = np.fmin(self._start_s, rows["time_s"][0])
+            rows["hz"] -= self._carrier_hz
+            rows["cycles"] -= self._carrier_hz * (rows["time_s"] - self._start_s)
+        return rows
+
+    def correlation(self, lag_rows: ArrayLike, packed: Rows) -> NDArray[np.float64]:
+        """Of the frequency errors of these windows with those so many rows away."""
+        n, m = packed.view(WINDOW)["n"], packed.view(WINDOW)["m"]
+        lags = np.multiply(lag_rows, m)
+        result = np.zeros(lags.shape)
+        for length in set(n[np.diff(n, prepend=0) != 0].tolist()) - {0}:
+            result = np.where(n == length, window(length, self._noise).correlation(lags), result)
+        return result
+
+
+def _windows(series: Series) -> Rows:
+    n, length_s = series.n, series.n * series.divider / series.frequency_hz
+    u_cycles = series.u_frequency_hz * length_s / n * _mean_over_slope(n, series.noise)
+    # A parabola leaves nothing of three edges, but their mean is known as well as their uncertainty.
+    jitter_s = series.jitter_s if n > 2 else math.sqrt(n + 1) * u_cycles / series.frequency_hz
+    windows = np.empty(len(series), WINDOW)
+    windows["n"], windows["m"], windows["divider"] = n, series.m, series.divider
+    for name, column in ("length_s", length_s), ("jitter_s", jitter_s), ("u_cycles", u_cycles):
+        windows[name] = np.fmax(column, 0)
+    return windows
+
+
+@lru_cache(maxsize=64)
+def _mean_over_slope(n: int, noise: EdgeNoise) -> float:
+    """The error of a window's mean time, over that of its period."""
+    mean_variance = noise.covariance(np.full(n + 1, 1 / (n + 1)))[0]
+    return math.sqrt(mean_variance / window(n, noise).period_covariance[0])
