@@ -30,8 +30,8 @@ class EdgeList:
     """Rising edges in order of time. An edge with count `c` came at `start_s + c * unit_s`, exactly.
 
     `read(start, stop)` returns the counts of those edges. `unit_s` is the source's own resolution where it
-    has one (a logic analyser's sample period, a log's last digit), so no digit is lost. `remarks` tells of any
-    stamps that were left out.
+    has one (a logic analyser's sample period, a log's last digit), so no digit is lost.
+    `remarks` tells of any stamps that were left out.
     """
 
     name: str

@@ -26,17 +26,13 @@ def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:
         )
     check_channels(columns)
     if not 0 <= offset < job.size:
-        raise OszfmError(
-            f"the file has {job.size} bytes; give --offset the length of its header, not {offset}"
-        )
+        raise OszfmError(f"the file has {job.size} bytes; give --offset the length of its header")
     stride = columns * sample.itemsize
     rows, rest = divmod(job.size - offset, stride)
     if not rows:
         raise OszfmError(f"the file is too short for one row of {stride} bytes; check --dtype and --columns")
     if rest:
-        job.note(
-            f"{rest} byte(s) are left over: the file is truncated, or --dtype, --columns or --offset is wrong"
-        )
+        job.note(f"{rest} byte(s) are left over: the file is cut, or --dtype, --columns or --offset is wrong")
     storage = Storage(job.file)
     signals = [
         Series(str(index + 1), storage.column(offset + index * sample.itemsize, rows, sample, stride))
