@@ -6,11 +6,11 @@ from functools import partial
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from oszfm.analysis.counting import count_channels
 from oszfm.analysis.recorded import count_recording
 from oszfm.analysis.request import Request
 from oszfm.analysis.result import Analysis, Counted
 from oszfm.analysis.selection import in_memory
+from oszfm.analysis.windows import count_channels
 from oszfm.errors import OszfmError
 from oszfm.link.recording import is_recording
 from oszfm.motion import Optics, measure, with_paper_uncertainty

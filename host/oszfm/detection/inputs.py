@@ -1,9 +1,9 @@
 """One way in for waveforms and edge lists alike."""
 
+from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.listed import Listed
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import Floats
-from oszfm.detection.windows import USUAL_N
 from oszfm.readers.channels import Channel, Waveform
 from oszfm.series import Series
 from oszfm.twin.kernel import checked_settings

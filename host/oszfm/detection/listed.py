@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from oszfm.detection import samples
 from oszfm.detection.bursts import BurstTwin, has_pauses
-from oszfm.detection.counting import Progress, ticks_per_unit
-from oszfm.detection.windows import SAMPLE_EDGES, suitable_n
+from oszfm.detection.edges.fitting import Progress, ticks_per_unit
+from oszfm.detection.edges.lengths import SAMPLE_EDGES, suitable_n
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
 from oszfm.series import Fits, Series, SeriesBuilder

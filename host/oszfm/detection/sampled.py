@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from oszfm.detection.bursts import has_silences
-from oszfm.detection.counting import Progress, count
-from oszfm.detection.detector import Detector
-from oszfm.detection.plain import Plain
-from oszfm.detection.ridge import REACH
+from oszfm.detection.detectors import Detector
+from oszfm.detection.detectors.plain import Plain
+from oszfm.detection.detectors.ridge import REACH
+from oszfm.detection.detectors.tracking import Tracking, shortest_window
+from oszfm.detection.edges.fitting import Progress, count
+from oszfm.detection.edges.lengths import SHORT_N, USUAL_N, suitable_n
 from oszfm.detection.samples import Floats, excerpt
-from oszfm.detection.survey import survey
-from oszfm.detection.tracking import Tracking, shortest_window
-from oszfm.detection.windows import SHORT_N, USUAL_N, suitable_n
+from oszfm.detection.search.survey import survey
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform

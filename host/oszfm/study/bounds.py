@@ -5,8 +5,8 @@ Both bounds count two noisy channels and a central difference, and leave out the
 
 import math
 
+from oszfm.series.uncertainty import window
 from oszfm.signals import Recording
-from oszfm.uncertainty import window
 
 
 def zero_crossing_bound(recording: Recording, n: int, m: int) -> float:

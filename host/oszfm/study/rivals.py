@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.detection.counting import ticks_per_unit
+from oszfm.detection.edges.fitting import ticks_per_unit
 from oszfm.series import Series
 from oszfm.twin.gate import VectorGate
 from oszfm_kernel.settings import Settings

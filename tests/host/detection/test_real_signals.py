@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from oszfm.analysis import analyze
-from oszfm.detection import estimate, find_edges, samples, tracking
+from oszfm.detection import estimate, find_edges, samples
+from oszfm.detection.detectors import tracking
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers import from_samples

@@ -8,9 +8,9 @@ from oszfm.analysis.request import Request
 from oszfm.analysis.result import Counted
 from oszfm.analysis.selection import Channels, select
 from oszfm.detection import Input
-from oszfm.detection.counting import Progress
+from oszfm.detection.edges.fitting import Progress
+from oszfm.detection.edges.lengths import suitable_m
 from oszfm.detection.sampled import Sampled
-from oszfm.detection.windows import suitable_m
 from oszfm.errors import OszfmError
 from oszfm.series import Series
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from oszfm.detection.samples import Floats, Samples, about, read
-from oszfm.detection.survey import Survey
+from oszfm.detection.search.survey import Survey
 from oszfm.readers.channels import Waveform
 
 REACH = 1.7  # how far beyond the surveyed frequencies the carrier may go; less than an octave

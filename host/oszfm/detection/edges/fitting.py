@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from oszfm.detection.bursts import BurstTwin
-from oszfm.detection.detector import Detector
+from oszfm.detection.detectors import Detector
+from oszfm.detection.edges.scatter import Scatter
 from oszfm.detection.samples import Floats
-from oszfm.detection.scatter import Scatter
-from oszfm.detection.survey import Survey
+from oszfm.detection.search.survey import Survey
 from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
 from oszfm.series import Fits, Series, SeriesBuilder

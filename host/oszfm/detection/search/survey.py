@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oszfm.detection.edges.lengths import SAMPLE_EDGES
 from oszfm.detection.samples import Floats, averaged, blocks, excerpt, read
-from oszfm.detection.scales import BLOCK, EXCERPT, LONG_EXCERPT, Scale, search
-from oszfm.detection.windows import SAMPLE_EDGES
+from oszfm.detection.search.outline import BLOCK, EXCERPT, LONG_EXCERPT, Scale, search
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.probe import HYSTERESIS
 from oszfm.detection.samples import Floats, Samples, about, blocks
-from oszfm.detection.survey import Survey
+from oszfm.detection.search.crossings import HYSTERESIS
+from oszfm.detection.search.survey import Survey
 from oszfm.readers.channels import Waveform
 
 BLOCK_PERIODS = 5  # at least

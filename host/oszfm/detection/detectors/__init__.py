@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from oszfm.detection.samples import Floats
-from oszfm.uncertainty import EdgeNoise
+from oszfm.series.uncertainty import EdgeNoise
 
 
 class Detector(Protocol):

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from oszfm.detection.ridge import follow_ridge, normalised
+from oszfm.detection.detectors.ridge import follow_ridge, normalised
 from oszfm.detection.samples import Floats, Samples
-from oszfm.detection.survey import Survey
+from oszfm.detection.search.survey import Survey
 from oszfm.readers.channels import Waveform
-from oszfm.uncertainty import EdgeNoise
+from oszfm.series.uncertainty import EdgeNoise
 
 NARROWEST = 3  # the cutoff, in carrier frequencies over N; the window's own response ends at 1.43
 WIDEST = 0.2  # carrier frequencies; beyond this, the cells are filter enough

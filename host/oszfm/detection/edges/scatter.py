@@ -8,7 +8,7 @@ frequencies where the fit is open to it.
 import numpy as np
 
 from oszfm.detection.samples import Floats
-from oszfm.uncertainty import EdgeNoise
+from oszfm.series.uncertainty import EdgeNoise
 
 FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 GROUP = 32  # differences that share a median

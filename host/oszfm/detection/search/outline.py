@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.probe import Sighting, probe
 from oszfm.detection.samples import Floats, averaged, read
+from oszfm.detection.search.crossings import Sighting, probe
 from oszfm.readers.channels import Waveform
 
 EXCERPT = 4096  # samples, after averaging

@@ -7,12 +7,12 @@ import numpy as np
 
 from oszfm.detection import samples
 from oszfm.detection.bursts import has_pauses
-from oszfm.detection.levels import find_levels
+from oszfm.detection.detectors.levels import find_levels
 from oszfm.detection.samples import Floats, averaged, read
-from oszfm.detection.survey import Survey
+from oszfm.detection.search.survey import Survey
 from oszfm.detection.trigger import Trigger
 from oszfm.readers.channels import Waveform
-from oszfm.uncertainty import WHITE
+from oszfm.series.uncertainty import WHITE
 
 CHATTER_SNR = 300  # below this, a slow edge lingers in the noise
 AVERAGED_PERIOD = 16  # samples that are left when a slow and noisy signal has been averaged
