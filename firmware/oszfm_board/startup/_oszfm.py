@@ -1,21 +1,15 @@
-"""Lets MicroPython import the firmware from one compressed file, by mounting that file at /oszfm.
-
-As separate files the firmware would not fit a BlackPill's flash, and would take a hundred sector erases to
-install. The archive is a run of entries: name length (1 byte), data length (2 bytes), name, deflated .mpy.
-"""
+"""Mounts the compressed firmware, _oszfm.bin, at /oszfm. oszfm.link.archive has the format."""
 
 import errno
 import gc
+import struct
+from binascii import crc32
 
 import deflate
 import vfs
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import BinaryIO
-
-ARCHIVE = "/flash/lib/_oszfm.bin"
-WINDOW_BITS = 10
+ARCHIVE = __file__.rsplit("_", 1)[0] + "_oszfm.bin"
+WINDOW_BITS = 11
 FOLDER, REGULAR_FILE = 0x4000, 0x8000
 
 
@@ -23,12 +17,12 @@ class Archive:
     _interrupted = False
 
     def mount(self, _readonly: bool, _format: bool) -> None:
-        """There is nothing to prepare: no index is kept, to spare the heap."""
+        """No index is kept, to spare the heap."""
 
     def stat(self, path: str) -> tuple[int, ...]:
         package = "." not in path
         try:
-            self._find(path + "/__init__.mpy" if package else path).close()
+            self._find(path + "/__init__.mpy" if package else path)
         except KeyboardInterrupt:  # `import` would take it for "no such file"; keep it for `open`
             self._interrupted = True
             return self.stat(path)
@@ -41,18 +35,25 @@ class Archive:
         if self._interrupted:
             self._interrupted = False
             raise KeyboardInterrupt
+        entry, start, length = self._find(path)
         gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
-        return deflate.DeflateIO(self._find(path), deflate.RAW, WINDOW_BITS, True)
+        file = open(ARCHIVE, "rb")  # noqa: SIM115
+        file.seek(start)
+        stream = deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS, True)
+        piece = bytearray(length >> 5)
+        for _ in range(32):  # the dictionary fills the window
+            stream.readinto(piece)
+        file.seek(entry)
+        return stream
 
-    def _find(self, path: str) -> "BinaryIO":
-        """The archive, open at that entry's data."""
+    def _find(self, path: str) -> tuple[int, int, int]:
         if path.endswith(".mpy"):
-            file, wanted = open(ARCHIVE, "rb"), path.encode()  # noqa: SIM115
-            while header := file.read(3):
-                if file.read(header[0]) == wanted:
-                    return file
-                file.seek(header[1] | header[2] << 8, 1)
-            file.close()
+            with open(ARCHIVE, "rb") as file:
+                start, length = struct.unpack("<HH", file.read(4))
+                index = file.read(start - 4)
+            at = index.find(struct.pack("<I", crc32(path.encode())))
+            if at >= 0:
+                return struct.unpack_from("<H", index, at + 4)[0], start, length
         raise OSError(errno.ENOENT)
 
 

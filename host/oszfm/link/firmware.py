@@ -1,21 +1,25 @@
-"""Where the firmware's source files are, in a checkout or an installed wheel. None of them is imported."""
+"""Where the firmware's source files are, in a checkout or an installed wheel. None is imported."""
 
 import importlib.util
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 PACKAGES = ("oszfm_kernel", "oszfm_board")
+FAMILIES = ("stm32", "rp2")  # of chips: each has a folder of drivers in oszfm_board
 OLDEST_MICROPYTHON = (1, 25)
 MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with single-precision floats
 
 
-def modules() -> dict[str, Path]:
-    """The kernel's and the firmware's files, by module name."""
+def modules(family: str | None = None) -> dict[str, Path]:
+    """The kernel's and the firmware's files by module name: all, or those that one chip family needs."""
+    left_out = {"startup", *(other for other in FAMILIES if family and other != family)}
     found = {}
     for package in PACKAGES:
         folder = _folder(package)
         for path in sorted(folder.rglob("*.py")):
             parts = (package, *path.relative_to(folder).with_suffix("").parts)
-            if "startup" not in parts:
+            if left_out.isdisjoint(parts):
                 found[".".join(parts).removesuffix(".__init__")] = path
     return found
 
@@ -23,6 +27,10 @@ def modules() -> dict[str, Path]:
 def profiles() -> dict[str, Path]:
     """The board profiles, by module name: `oszfm_` and the board's name in lower case."""
     return {path.stem: path for path in sorted(_folder("oszfm_profiles").glob("*/oszfm_*.py"))}
+
+
+def profile(name: str) -> SimpleNamespace:
+    return SimpleNamespace(**runpy.run_path(str(profiles()[name])))
 
 
 def startup_file(name: str) -> Path:

@@ -1,102 +1,75 @@
-"""Putting the firmware on a stock MicroPython board: compiled by mpy-cross, and copied by mpremote."""
+"""Putting the firmware on a stock MicroPython board, so that a failure leaves the board as it was."""
 
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
 from oszfm.link.archive import library_files
-from oszfm.link.ports import is_virtual, opened, resolve
-from oszfm.link.repl import Disconnected, Identity, Repl, connect
+from oszfm.link.board_files import BoardFiles, Changes
+from oszfm.link.ports import is_virtual, lasting_name, opened, resolve
+from oszfm.link.repl import BoardError, Disconnected, Identity, Repl, connect
+from oszfm.link.startup_files import startup_changes, stock_drive_files
 
-STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments
-COPY_TIMEOUT_S = 300
-RESTART_S = 15
-WITHOUT = {
-    "boot.py": "add pyb.usb_mode('VCP') to it, or writes to the USB drive can stall a measurement",
-    "main.py": "for the serial console, end it with 'from oszfm_board import console; console.run()'",
-}
+Say = Callable[[str], None]
+
+RESTART_S = 20
+SETTINGS_BYTES = 1024  # kept free for oszfm.json, and for its new copy while it is saved
+CARD = "/sd"  # a pyboard with a card starts from there, and looks there first for modules
+RISC_V = 11  # the architecture's code, from bit 10 of sys.implementation._mpy
 
 # These run on the board.
-READ_FILE = """
-def read(path):
-    try:
-        with open(path, "rb") as file:
-            return file.read(4096)
-    except OSError:
-        return b""
-"""
-REMOVE_FILE = """
-import os
-def remove(path):
-    try:
-        os.remove(path)
-    except OSError:
-        pass
-"""
-# One write to a file: in mpremote's small pieces, every 512 bytes would cost two sector erases.
-COPY_FILES = """
-import os
-if "lib" not in os.listdir("/flash"):
-    os.mkdir("/flash/lib")
-for name in {names!r}:
-    data = bytearray(os.stat("/remote/" + name)[6])
-    with open("/remote/" + name, "rb") as file:
-        for at in range(0, len(data), 512):
-            file.readinto(memoryview(data)[at : at + 512])
-    with open("/flash/" + name, "wb") as file:
-        if file.write(data) != len(data):
-            raise OSError("the flash is full")
-os.sync()
-"""
+HAS_DRIVE = "'MSC' in (getattr(pyb, 'usb_mode', str)() or '')"
+DROP_DRIVE = b"import pyb, time\npyb.usb_mode(None)\ntime.sleep_ms(500)\npyb.usb_mode('VCP')\x04"
+TRY_FIRMWARE = "from oszfm_board import stream, thumb\nfrom oszfm_board.measuring.board import Board\nBoard()"
 
 
-def install(
-    port: str = "auto", *, replace: bool = False, report: Callable[[str], None] | None = None
-) -> None:
+def install(port: str = "auto", *, replace: bool = False, report: Say | None = None) -> None:
     """A user's own boot.py and main.py are kept; with `replace`, they are backed up and replaced.
 
     `report` hears what is done, a line at a time.
     """
     say = report or (lambda line: None)
-    device = port if is_virtual(port) else resolve(port)
+    device = port if is_virtual(port) else lasting_name(resolve(port))
     with opened(device) as serial:
         repl = Repl(serial)
         repl.enter()
         identity = repl.identify()
-        files = library_files(check_board(identity))
+        profile = check_board(identity)
         say(f"found {identity.board} with MicroPython {identity.version}")
-        size = sum(map(len, files.values()))
         if is_virtual(device):
+            size = sum(map(len, library_files(profile).values()))
             say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
             return
-        for name in WITHOUT:
-            if make_way(repl, name, replace, say):
-                files[name] = firmware.startup_file(name).read_bytes()
-        repl.run(REMOVE_FILE)
-        for name in ("_oszfm", *firmware.PACKAGES, *firmware.profiles()):
-            repl.run(f"remove('/flash/lib/{name}.py')")  # what mip installs would be imported first
-    say(f"copying {size} bytes to /flash/lib")
-    _copy(device, files)
+        if firmware.profile(profile).FAMILY == "stm32" and repl.evaluate(HAS_DRIVE, "import pyb"):
+            say("turning the board's USB drive off: a computer that has it mounted could corrupt it")
+            _last_words(repl, DROP_DRIVE)
 
+    if not _comes_back(device):
+        raise OszfmError("the board did not come back on USB; nothing was changed, so reset it and try again")
     with opened(device) as serial:
         repl = Repl(serial)
         repl.enter()
-        repl.require_firmware()
-        repl.run("from oszfm_board import thumb\nfrom oszfm_board.measuring.board import Board\nBoard()")
-        with suppress(Disconnected):  # a hard reset, for boot.py's USB mode; the port goes away
-            repl.write(b"import machine\nmachine.reset()\x04")
-            repl.read()
-    say("installed" if _comes_back(port) else "installed; the board is restarting, perhaps on another port")
+        try:
+            put_firmware(repl, profile, replace, say)
+        finally:
+            _last_words(repl, b"import machine\nmachine.reset()\x04")  # USB starts anew, as boot.py says
+    say("installed" if _comes_back(device) else "installed; the board is restarting, perhaps on another port")
 
 
 def check_board(identity: Identity) -> str:
     """The name of the board's profile."""
+    if "RP2040" in identity.machine:
+        raise OszfmError(
+            "this board has the first Pico's RP2040, whose cores cannot run the fast kernel;"
+            " buy a Raspberry Pi Pico 2, which has the RP2350"
+        )
+    if "RP2350" in identity.machine and identity.mpy >> 10 == RISC_V:
+        raise OszfmError(
+            "this MicroPython is built for the RP2350's RISC-V cores; flash the Arm build,"
+            f" without RISCV in its name, from micropython.org/download/{identity.board or 'RPI_PICO2'}"
+        )
     if identity.micropython < firmware.OLDEST_MICROPYTHON:
         oldest = ".".join(map(str, firmware.OLDEST_MICROPYTHON))
         raise OszfmError(
@@ -117,40 +90,70 @@ def check_board(identity: Identity) -> str:
     return profile
 
 
-def is_users_own(text: bytes, name: str) -> bool:
-    """False for a start-up file that is missing, as MicroPython made it, or exactly ours."""
-    lines = text.decode("utf-8", "replace").splitlines()
-    if lines == firmware.startup_file(name).read_text("utf-8").splitlines():
-        return False
-    stock = not lines or lines[0].startswith(f"# {name} -- ")
-    return not stock or len(text) >= 4096 or any(_is_code(line.strip()) for line in lines)
+def put_firmware(repl: Repl, profile: str, replace: bool, say: Say) -> None:
+    """Write the firmware and try it. If either fails, put back what was there."""
+    board = firmware.profile(profile)
+    folders = [board.ROOT] + [CARD] * bool(repl.evaluate(f"{CARD!r} in sys.path", "import sys"))
+    files, notes = BoardFiles(repl, board.ROOT), list[str]()
 
-
-def _is_code(line: str) -> bool:
-    return bool(line) and not line.startswith("#") and line not in STOCK_LINES
-
-
-def make_way(repl: Repl, name: str, replace: bool, say: Callable[[str], None]) -> bool:
-    """True if our start-up file may be written."""
-    text = repl.evaluate(f"read('/flash/{name}')", READ_FILE)
-    if not (isinstance(text, bytes) and is_users_own(text, name)):
-        say(
-            f"writing {name}, "
-            + ("which turns the USB drive off" if name == "boot.py" else "the serial console")
+    library = library_files(profile)
+    wanted = dict.fromkeys(_shadows(library, folders), None) | {
+        f"{board.ROOT}/lib/{name}": content for name, content in library.items()
+    }
+    for folder in folders:
+        wanted |= startup_changes(files, folder, board.FAMILY, replace, notes.append)
+    if files.spare_bytes(wanted) < SETTINGS_BYTES:
+        for path in stock_drive_files(files, board.ROOT):
+            wanted[path] = None
+            notes.append(f"removing MicroPython's {path} to make room")
+    if (missing := SETTINGS_BYTES - files.spare_bytes(wanted)) > 0:
+        raise OszfmError(
+            f"the board's flash is {missing} bytes short, so nothing was changed;"
+            " see its files with 'mpremote tree', remove some with 'mpremote rm', and install again"
         )
-        return True
-    if not replace:
-        say(f"keeping your {name}; {WITHOUT[name]} (or use --replace)")
-        return False
-    taken = str(repl.evaluate("' '.join(os.listdir('/flash')).lower()", "import os")).split()
-    backup = next(
-        f"{name}.bak{number or ''}"
-        for number in range(len(taken) + 1)
-        if f"{name}.bak{number or ''}" not in taken
-    )
-    repl.run(f"os.rename('/flash/{name}', '/flash/{backup}')")
-    say(f"your {name} is now {backup}; writing ours")
-    return True
+
+    before = {path: files.read(path) for path in wanted}
+    changes = {path: content for path, content in wanted.items() if content != before[path]}
+    for note in notes:
+        say(note)
+    say(f"copying {sum(map(len, library.values()))} bytes to {board.ROOT}/lib; leave the board plugged in")
+    try:
+        files.make_folder(f"{board.ROOT}/lib")
+        files.apply(changes)
+        repl.enter()
+        repl.require_firmware()
+        repl.run(TRY_FIRMWARE)
+    except BoardError as error:
+        _restore(repl, board.ROOT, before)
+        remedy = "take large imports out of its boot.py" if "MemoryError" in error.cause else "try again"
+        raise OszfmError(
+            f"the install failed ({error.cause}), and the board's files are as they were; {remedy}"
+        ) from None
+
+
+def _shadows(library: Changes, folders: list[str]) -> list[str]:
+    """What `mip` may have installed, which would be imported in place of ours."""
+    sources = [f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *firmware.profiles())]
+    return [f"{folder}/lib/{name}" for folder in folders for name in (*sources, *library)]
+
+
+def _restore(repl: Repl, root: str, before: Changes) -> None:
+    repl.enter()
+    files = BoardFiles(repl, root)
+    try:
+        files.apply({path: content for path, content in before.items() if files.read(path) != content})
+    except BoardError as error:
+        raise OszfmError(
+            f"the install failed, and so did putting the old files back ({error.cause});"
+            " reset the board's file system as MicroPython's manual shows, and install again"
+        ) from None
+
+
+def _last_words(repl: Repl, code: bytes) -> None:
+    """Run code that takes the port away."""
+    with suppress(Disconnected):
+        repl.write(code)
+        repl.read()
 
 
 def _comes_back(port: str) -> bool:
@@ -160,21 +163,3 @@ def _comes_back(port: str) -> bool:
         with suppress(OszfmError), connect(port):
             return True
     return False
-
-
-def _copy(device: str, files: dict[str, bytes]) -> None:
-    script = COPY_FILES.format(names=list(files))
-    command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", "mount", ".", "exec", script]
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "lib").mkdir()
-            for name, data in files.items():
-                Path(folder, name).write_bytes(data)
-            result = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, timeout=COPY_TIMEOUT_S
-            )
-    except subprocess.TimeoutExpired:
-        raise OszfmError("the board stopped answering during the copy; reset it and install again") from None
-    if result.returncode:
-        complaint = (result.stderr.strip() or result.stdout.strip() or "no reason given").splitlines()[-1]
-        raise OszfmError(f"the copy failed ({complaint}); free some space on the board and install again")

@@ -4,14 +4,16 @@ import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Any, Protocol
 
 from oszfm.errors import OszfmError
 
 MICROPYTHON_VENDOR = 0xF055
+MICROPYTHON_ON_PICO = 0x2E8A, 0x0005  # Raspberry Pi's other products, such as its debug probe, are not boards
 SHORT_NAMES = {"a": "/dev/ttyACM", "u": "/dev/ttyUSB", "c": "COM"}
 READ_TIMEOUT_S = 0.02
 WRITE_TIMEOUT_S = 10.0
+RECEIVE_BUFFER = 1 << 20  # bytes, for two seconds of frames; on Windows pyserial asks for only 4096
 
 
 class Port(Protocol):
@@ -56,11 +58,13 @@ def resolve(name: str) -> str:
     if name != "auto" and not name.startswith("id:"):
         return name.removeprefix("port:")
 
-    from serial.tools.list_ports import comports
-
-    usb = sorted((port for port in comports() if port.vid is not None), key=lambda port: port.device)
+    usb = _usb_ports()
     if name == "auto":
-        fitting = [port for port in usb if port.vid == MICROPYTHON_VENDOR]
+        fitting = [
+            port
+            for port in usb
+            if port.vid == MICROPYTHON_VENDOR or (port.vid, port.pid) == MICROPYTHON_ON_PICO
+        ]
     else:
         fitting = [port for port in usb if port.serial_number == name.removeprefix("id:")]
     if len(fitting) > 1:
@@ -70,8 +74,27 @@ def resolve(name: str) -> str:
     if not fitting:
         wanted = "MicroPython board" if name == "auto" else f"board with {name}"
         others = f" (other USB ports: {', '.join(port.device for port in usb)})" if usb else ""
-        raise OszfmError(f"no {wanted} was found{others}; plug it in, name its --port, or try --port sim")
+        raise OszfmError(
+            f"no {wanted} was found{others};"
+            " plug it in with MicroPython flashed, name its --port, or try --port sim"
+        )
     return str(fitting[0].device)
+
+
+def lasting_name(device: str) -> str:
+    """A name for the board that holds when USB starts anew, which may give it another device path."""
+    usb = _usb_ports()
+    serials = [port.serial_number for port in usb]
+    for port in usb:
+        if port.device == device and port.serial_number and serials.count(port.serial_number) == 1:
+            return f"id:{port.serial_number}"
+    return f"port:{device}"
+
+
+def _usb_ports() -> list[Any]:
+    from serial.tools.list_ports import comports
+
+    return sorted((port for port in comports() if port.vid is not None), key=lambda port: port.device)
 
 
 def _open_serial(device: str) -> Port:
@@ -81,6 +104,8 @@ def _open_serial(device: str) -> Port:
         port: Port = serial.serial_for_url(
             device, 115200, timeout=READ_TIMEOUT_S, write_timeout=WRITE_TIMEOUT_S, exclusive=True
         )
+        if hasattr(port, "set_buffer_size"):
+            port.set_buffer_size(rx_size=RECEIVE_BUFFER, tx_size=4096)
     except (OSError, ValueError) as error:
         raise OszfmError(_explain(device, error)) from None
     return port

@@ -9,7 +9,7 @@ import serial
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.ports import opened, resolve
+from oszfm.link.ports import lasting_name, opened, resolve
 from oszfm.link.stream import Stream
 
 
@@ -24,8 +24,8 @@ def refusal(port, **options):
 def plugged_in(monkeypatch):
     ports = []
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
-    return lambda device, vid: ports.append(
-        SimpleNamespace(device=device, vid=vid, serial_number=device[-1] * 4)
+    return lambda device, vid, pid=0: ports.append(
+        SimpleNamespace(device=device, vid=vid, pid=pid, serial_number=device[-1] * 4)
     )
 
 
@@ -56,6 +56,26 @@ def test_auto_takes_the_one_micropython_board(plugged_in):
     plugged_in("board2", 0xF055)
     assert "board1, board2; choose with --port" in refusal("auto")
     assert resolve("id:2222") == "board2"
+
+
+def test_auto_takes_a_pico_but_not_its_debug_probe(plugged_in):
+    plugged_in("probe1", 0x2E8A, 0x000C)
+    plugged_in("pico2", 0x2E8A, 0x0005)
+    assert resolve("auto") == "pico2"
+
+
+def test_a_board_is_found_again_by_its_serial_number_if_that_is_its_own(plugged_in):
+    for device in "COM3", "COM4", "COM14":
+        plugged_in(device, 0xF055)
+    assert [lasting_name(device) for device in ("COM3", "COM4", "a0")] == ["id:3333", "port:COM4", "port:a0"]
+
+
+def test_windows_is_asked_for_a_large_receive_buffer(monkeypatch):
+    asked = {}
+    port = SimpleNamespace(set_buffer_size=asked.update, close=lambda: None)
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: port)
+    with opened("c3"):
+        assert asked["rx_size"] >= 1_000_000
 
 
 def test_wrong_ports(tmp_path):

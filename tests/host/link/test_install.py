@@ -1,100 +1,175 @@
-"""What `install` decides and builds. The copy itself needs a real MicroPython board: see tests/board."""
+"""`install` on a real MicroPython, with a BlackPill's file system in RAM. tests/board does it on a board."""
 
-import json
-import runpy
-import struct
-import zlib
+import base64
+import functools
+import os
+import select
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
-from oszfm.link.archive import WINDOW_BITS, library_files, source_digest
-from oszfm.link.install import check_board, is_users_own, make_way
-from oszfm.link.repl import Identity, connect
+from oszfm.link import firmware, install
+from oszfm.link.board_files import BoardFiles
+from oszfm.link.repl import Disconnected, Identity, Repl
+from oszfm.link.startup_files import is_users_own
+from tests.test_micropython import MICROPYTHON
 
-ROOT = Path(__file__).parents[3]
+PROFILE = "oszfm_weact_f411_blackpill"
 STOCK_BOOT = (
     b"# boot.py -- as a new board has it\r\n\r\nimport machine\r\nimport pyb\r\n#pyb.main('main.py')\r\n"
 )
+STOCK_DRIVER = b"; Windows USB CDC ACM Setup File" + 2500 * b";" + b'SERVICE="USB Serial Driver"\r\n'
+OUR_BOOT = firmware.startup_file("boot_stm32.py").read_bytes()
+library_files = functools.cache(install.library_files)
+
+
+class Board:
+    """`on_write` may change, or refuse, what the host sends."""
+
+    def __init__(self, process):
+        self._process, self.on_write, self.said = process, lambda data: data, []
+        self.repl = Repl(self)
+
+    def read(self, size):
+        output = self._process.stdout
+        return os.read(output.fileno(), size) if select.select([output], [], [], 0.005)[0] else b""
+
+    def write(self, data):
+        return self._process.stdin.write(self.on_write(data))
+
+    def fresh(self):
+        self.repl.enter()
+        return BoardFiles(self.repl, "/flash")
+
+    def put(self, contents):
+        files = self.fresh()
+        files.make_folder("/flash/lib")
+        files.apply(contents)
+
+    def contents(self):
+        files = self.fresh()
+        paths = self.repl.evaluate(
+            "[f + n for f in ('/flash/', '/flash/lib/', '/sd/') for n in os.listdir(f[:-1])]"
+        )
+        return {path: files.read(path) for path in paths if path != "/flash/lib"}
+
+    def install(self, replace=False):
+        self.repl.enter()
+        install.put_firmware(self.repl, PROFILE, replace, self.said.append)
+
+
+@pytest.fixture
+def board(monkeypatch):
+    if not MICROPYTHON:
+        pytest.skip("MicroPython is packaged for Linux only")
+    monkeypatch.setattr(install, "library_files", library_files)
+    monkeypatch.setattr(install, "TRY_FIRMWARE", "from oszfm_kernel import kernel")  # no Thumb code runs here
+    command = [MICROPYTHON, Path(__file__).with_name("fat_board.py")]
+    with subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        board = Board(process)
+        board.put({"/flash/boot.py": STOCK_BOOT, "/flash/pybcdc.inf": STOCK_DRIVER})
+        yield board
+        process.kill()
+
+
+@pytest.fixture
+def old_firmware(board):
+    """What the board holds: as much as leaves no room for a second copy."""
+    board.put({"/flash/lib/_oszfm.bin": bytes(range(256)) * 140, "/flash/lib/oszfm_kernel.py": b"old = 1"})
+    return board.contents()
 
 
 @pytest.mark.parametrize(
     ("identity", "message"),
     [
         (Identity("", (1, 24, 1), 0x1F06), "MicroPython 1.24.1; flash 1.25 or later"),
-        (Identity("RPI_PICO", (1, 25, 0), 0x1306), "RPI_PICO; use one of PYBV11, WEACT_F411_BLACKPILL"),
+        (Identity("PYBV10", (1, 25, 0), 0x1F06), "PYBV10; use one of PYBV11, .*WEACT_F411_BLACKPILL"),
         (Identity("PYBV11", (2, 0, 0), 0x1F07), "format 0x1f07"),
+        (Identity("RPI_PICO", (1, 25, 0), 0x1306, "Raspberry Pi Pico with RP2040"), "buy a .* Pico 2"),
+        (Identity("", (1, 22, 0), 0x1206, "Raspberry Pi Pico W with RP2040"), "buy a .* Pico 2"),
+        (Identity("RPI_PICO2", (1, 25, 0), 0x2F06, "Pico2 with RP2350-RISCV"), "Arm build.*/RPI_PICO2$"),
     ],
 )
 def test_boards_that_will_not_do(identity, message):
     with pytest.raises(OszfmError, match=message):
-        check_board(identity)
+        install.check_board(identity)
 
 
 def test_whose_start_up_file_it_is():
-    for text in b"", STOCK_BOOT, firmware.startup_file("boot.py").read_bytes():
-        assert not is_users_own(text, "boot.py")
-    for text in (
-        STOCK_BOOT + b"pyb.LED(1).on()",
-        b"# my notes",
-        firmware.startup_file("boot.py").read_bytes() + b"x=1",
+    for text in b"", STOCK_BOOT, OUR_BOOT, OUR_BOOT.replace(b"\n", b"\r\n"):
+        assert not is_users_own(text, "boot.py", OUR_BOOT)
+    for text in STOCK_BOOT + b"pyb.LED(1).on()", b"# my notes", OUR_BOOT + b"x=1":
+        assert is_users_own(text, "boot.py", OUR_BOOT)
+
+
+def test_new_firmware_takes_the_place_of_old(board, old_firmware):
+    board.install()
+    contents = board.contents()
+    library = {path[11:]: content for path, content in contents.items() if path.startswith("/flash/lib/")}
+    assert (library, contents["/flash/boot.py"]) == (library_files(PROFILE), OUR_BOOT)
+    assert board.repl.evaluate("wire.__file__", "from oszfm_kernel import wire").startswith("/oszfm/")
+
+
+def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(board):
+    board.put({"/flash/main.py": b"mine()", "/flash/main.py.bak": b"older()"})
+    board.install()
+    assert board.contents()["/flash/main.py"] == b"mine()"
+    assert "keeping your /flash/main.py" in board.said[1]
+    board.install(replace=True)
+    contents = board.contents()
+    assert (contents["/flash/main.py.bak"], contents["/flash/main.py.bak1"]) == (b"older()", b"mine()")
+    assert b"console.run()" in contents["/flash/main.py"]
+
+
+def test_a_board_that_starts_from_a_card_gets_the_start_up_files_there_too(board):
+    board.repl.run("import sys\nsys.path[:0] = ['/sd', '/sd/lib']")
+    board.put({"/sd/main.py": b"mine()"})
+    board.install()
+    contents = board.contents()
+    assert contents["/sd/boot.py"] == contents["/flash/boot.py"] == OUR_BOOT
+    assert contents["/sd/main.py"] == b"mine()"
+    assert any("keeping your /sd/main.py" in line for line in board.said)
+
+
+def test_a_full_flash_is_left_alone_and_the_bytes_that_it_asks_for_are_enough(board):
+    board.put({"/flash/data": bytes(20480)})
+    before = board.contents()
+    with pytest.raises(OszfmError, match="bytes short, so nothing was changed") as caught:
+        board.install()
+    assert (board.contents(), board.said) == (before, [])
+    (missing,) = (int(word) for word in str(caught.value).split() if word.isdigit())
+    board.put({"/flash/data": bytes(20480 - missing)})
+    board.install()
+    assert "removing MicroPython's /flash/pybcdc.inf to make room" in board.said
+
+
+def test_a_link_that_breaks_or_garbles_changes_nothing(board, old_firmware):
+    def unplugged(data):
+        if data.startswith(b"receive('/flash/main.py'"):
+            raise OSError
+        return data
+
+    beginning = base64.b64encode(library_files(PROFILE)["_oszfm.bin"][:12])
+    for board.on_write, error, message in (
+        (unplugged, Disconnected, "unplugged"),
+        (lambda data: data.replace(beginning, beginning[::-1]), OszfmError, "garbled"),
     ):
-        assert is_users_own(text, "boot.py")
+        with pytest.raises(error, match=message):
+            board.install()
+        assert board.contents() == old_firmware
 
 
-def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(wire_up):
-    board, said = wire_up(step_s=0.05), []
-    files = board.flash.files
-    files |= {"/flash/main.py": b"mine()", "/flash/main.py.bak": b"older()"}
-    with connect(board) as repl:
-        assert make_way(repl, "boot.py", False, said.append)
-        assert not make_way(repl, "main.py", False, said.append)
-        assert files["/flash/main.py"] == b"mine()"
-        assert make_way(repl, "main.py", True, said.append)
-    assert files == {"/flash/main.py.bak": b"older()", "/flash/main.py.bak1": b"mine()"}
-    assert "keeping your main.py" in said[1]
-    assert "main.py.bak1" in said[2]
+def test_a_write_that_fails_brings_the_old_firmware_back(board, old_firmware):
+    board.repl.run(f"flash.spoil = {library_files(PROFILE)['_oszfm.bin'][9000:9016]!r}")
+    with pytest.raises(OszfmError, match=r"does not hold what was written.*files are as they were"):
+        board.install()
+    assert board.contents() == old_firmware
 
 
-def entries(data):
-    while data:
-        name_length, length = struct.unpack_from("<BH", data)
-        name, data = data[3 : 3 + name_length], data[3 + name_length :]
-        yield name.decode(), zlib.decompress(data[:length], -WINDOW_BITS)
-        data = data[length:]
-
-
-def test_the_archive_holds_every_module_and_fits_a_blackpill():
-    files = library_files(check_board(Identity("WEACT_F411_BLACKPILL", (1, 25, 0), firmware.MPY_VERSION)))
-    *modules, _ = entries(files["lib/_oszfm.bin"])
-    names = [name[1:].removesuffix(".mpy").removesuffix("/__init__").replace("/", ".") for name, _ in modules]
-    assert names == list(firmware.modules())
-    assert {content[:2] for _, content in modules} == {b"M\x06"}
-    # Its flash has 94 clusters. The stock files take 10, and the folder and the settings 4.
-    assert sum(-(-len(content) // 512) for content in files.values()) <= 94 - 10 - 4
-
-
-def test_mip_installs_todays_firmware_and_every_profile():
-    urls = json.loads((ROOT / "package.json").read_text())["urls"]
-    files = {target: (ROOT / source).read_bytes() for target, source in urls}
-    modules = "_oszfm", *firmware.PACKAGES, *firmware.profiles()
-    assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in modules)}
-    assert dict(entries(files["_oszfm.bin"]))["/digest"] == source_digest(), "run tools/pack_firmware.py"
-
-
-def test_the_manifest_freezes_the_same():
-    frozen = set()
-
-    def package(name, files, base_path):
-        frozen.update((ROOT / base_path / name / file).resolve() for file in files)
-
-    def module(name, base_path):
-        frozen.add((ROOT / base_path / name).resolve())
-
-    names = {"package": package, "module": module, "metadata": lambda **_: None}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(ROOT)
-        runpy.run_path(str(ROOT / "manifest.py"), names)
-    assert frozen == {path.resolve() for path in (firmware.modules() | firmware.profiles()).values()}
+def test_so_does_firmware_that_will_not_load(board, old_firmware, monkeypatch):
+    monkeypatch.setattr(install, "TRY_FIRMWARE", "raise MemoryError")
+    with pytest.raises(OszfmError, match="as they were; take large imports out"):
+        board.install()
+    assert board.contents() == old_firmware
