@@ -8,15 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList, Waveform
-from oszfm.readers.storage.columns import Column, check_real
+from oszfm.readers.storage.columns import Column, check_numbers
 from oszfm.readers.timebase.edge_times import float_edges
+from oszfm.readers.timebase.waveforms import waveform
 
 
 def from_samples(samples: ArrayLike, rate_hz: float, *, start_s: float = 0.0, name: str = "1") -> Waveform:
-    """Wrap evenly spaced samples, without copying them. NaN marks a missing one."""
+    """Wrap evenly spaced samples, without copying them. NaN marks a missing one.
+
+    Of complex samples the result has the real part, and its `quadrature` the imaginary.
+    """
     check_rate(rate_hz)
-    column = Column.of(_vector(samples))
-    return Waveform(name, column.length, column.read, float(rate_hz), float(start_s))
+    return waveform(name, Column.of(_vector(samples)), float(rate_hz), float(start_s), None)
 
 
 def from_times(times_s: ArrayLike, *, name: str = "1") -> EdgeList:
@@ -25,6 +28,8 @@ def from_times(times_s: ArrayLike, *, name: str = "1") -> EdgeList:
     The unit is the tick of the grid that the times lie on, or else the last place of the largest one.
     """
     times = _vector(times_s)
+    if times.dtype.kind == "c":
+        raise OszfmError("the values are complex, so they are samples; pass edge times as real numbers")
     padding = np.isnan(times)
     return float_edges(name, Column.of(times[~padding] if padding.any() else times))
 
@@ -36,7 +41,7 @@ def check_rate(rate_hz: float) -> None:
 
 def _vector(values: ArrayLike) -> NDArray[Any]:
     array = np.asarray(values)
-    check_real(array.dtype)
+    check_numbers(array.dtype)
     if array.ndim != 1:
         raise OszfmError(f"the array has shape {array.shape}; pass one channel, as a 1-D array")
     return array

@@ -3,18 +3,31 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import IO, NamedTuple
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Channel
+from oszfm.readers.storage.columns import Column
 from oszfm.readers.storage.disk import Spool, Storage
 
 Progress = Callable[[int, int], None]
 Entry = tuple[str, Callable[[], Channel]]
 """A channel's name, and the function that makes the channel when it is first asked for."""
+
+
+@dataclass(frozen=True)
+class Refused:
+    """Stands for a column that is no usable channel, so that the others keep their numbers."""
+
+    error: OszfmError
+
+    def __call__(self) -> Channel:
+        raise self.error
 
 
 class Contents(NamedTuple):
@@ -26,13 +39,16 @@ class Contents(NamedTuple):
 class Job:
     """An open file and the user's options. Whatever goes into `cleanup` is closed with the source."""
 
+    path: str
     file: IO[bytes]
     size: int
     rate_hz: float | None
+    time_unit_s: Fraction | None
     edges: bool
     progress: Progress
     cleanup: ExitStack
     notes: list[str] = field(default_factory=list)
+    time_unit_used: bool = False
 
     @cached_property
     def scratch(self) -> Storage:
@@ -43,15 +59,12 @@ class Job:
     def spool(self, dtype: DTypeLike) -> Spool:
         return Spool(self.scratch, dtype)
 
-    def rate(self, stated_hz: float | None = None) -> float:
-        """Return the user's sample rate, or else the one that the file states."""
-        if self.rate_hz is not None:
-            return self.rate_hz
-        if stated_hz is None or not 0 < stated_hz < float("inf"):
-            raise OszfmError(
-                "the file has no time axis or sample rate; give --rate HZ, or --edges if it lists edge times"
-            )
-        return stated_hz
+    def select(self, values: Column, wanted: Column) -> Column:
+        """Return a copy of the rows in which `wanted` is true."""
+        spool = self.spool(values.read(0, 0).dtype)
+        for start, chunk in wanted.chunks():
+            spool.append(values.read(start, start + len(chunk))[chunk.view(np.bool_)])
+        return spool.column()
 
     def note(self, remark: str) -> None:
         if remark not in self.notes:

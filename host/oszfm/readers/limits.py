@@ -7,11 +7,19 @@ HEADER_LINES = 2_000
 CHANNELS = 256
 VCD_SIGNALS = 16_384
 UNPACKED_BYTES = 4 << 30
+SCOPE_FILE_BYTES = 128 << 20
+"""RigolWFM holds a whole file in memory, with each sample and its time as doubles."""
 
 
 def check_channels(count: int, limit: int = CHANNELS) -> None:
     if count > limit:
         raise OszfmError(f"{count} channels exceed the limit of {limit}; export only those you need")
+
+
+def check_columns(count: int) -> None:
+    """Refuse a table too wide for the limit even if each channel has a time column."""
+    if count > 2 * CHANNELS + 1:
+        check_channels(count)
 
 
 def check_unpacked(size: int) -> None:

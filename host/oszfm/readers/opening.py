@@ -6,15 +6,17 @@ Each reader is imported when a file needs it, which keeps the start quick.
 import os
 import re
 from contextlib import ExitStack
+from fractions import Fraction
 
 from numpy.typing import DTypeLike
 
 from oszfm.errors import OszfmError
 from oszfm.readers.in_memory import check_rate
-from oszfm.readers.job import Contents, Job, Progress
-from oszfm.readers.pipes import regular_file, shown_name
+from oszfm.readers.job import Contents, Job, Progress, Refused
+from oszfm.readers.pipes import PathLike, regular_file, shown_name
 from oszfm.readers.refusals import reading
 from oszfm.readers.source import Source
+from oszfm.readers.timebase.labels import seconds_per
 
 _START_BYTES = 1 << 16
 _SIGNATURES = {
@@ -24,13 +26,26 @@ _SIGNATURES = {
     "zip": rb"PK(?:\x03\x04|\x05\x06)",
     "MAT version 7.3": rb"MATLAB.{506}\x89HDF",
     "MAT": rb".{124}(?:\x00\x01IM|\x01\x00MI)",
-    "HDF5": rb"\x89HDF\r\n\x1a\n",
+    "HDF5": rb"(?:.{512}|.{1024}|.{2048}|.{4096})?\x89HDF\r\n\x1a\n",
 }
-_COMPRESSED = rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf"
+_OSCILLOSCOPES = (
+    rb".{0,64}WAVEDESC",  # LeCroy
+    rb":WFM.{0,4000}?:CURVE? *#|(?:\x0f\x0f|\xf0\xf0):WFM#|.{0,3}LLWFM",  # Tektronix
+    rb"(?:AG|RG)(?:01|03|10).{0,12}\x00",  # Keysight and Rigol
+    rb"[\xa1\xa5]\xa5(?:\x00\x00|\xa4\x01|\x38\x00)|\x01\xff\xff\xff..\x38\x00",  # Rigol
+    rb'<\?xml.{0,200}<Database[^>]*SaveItemType="Data"',  # Rohde & Schwarz
+    rb".{0,200}\$PublicInfo",  # Yokogawa
+)
+_OCTAVE_TEXT = rb"(?:[#%][^\n]*\n){0,3}[#%] name: [^\n]+\n[#%] type: "
+_NOT_READ = {
+    rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "the file is compressed; unpack it first",
+    rb"Octave-1-[LB]": "this is Octave's own binary format; write the file with save -v7",
+    rb"<SALEAE>": "this is Saleae's binary export; export the capture as CSV",
+}
 
 
 def open_file(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     rate_hz: float | None = None,
     edges: bool = False,
@@ -43,30 +58,54 @@ def open_file(
 ) -> Source:
     """Open an instrument's file. Use the result in a `with` statement, which removes any temporary copy.
 
-    `rate_hz` supplies or overrides the sample rate. `edges` says that the file lists edge times in seconds.
-    `dtype` and `columns` describe raw interleaved binary. `decimal`, '.' or ',', settles text that could
+    `-` is standard input. `rate_hz` supplies or overrides the sample rate, and `time_unit`, such as 'ms', the
+    unit of the file's times. `edges` says that the file lists edge times. `dtype`, `columns` and `offset`, a
+    header's length in bytes, describe raw interleaved binary. `decimal`, '.' or ',', settles text that could
     have either mark. `progress(done, total)` is called during long conversions.
 
     Whatever is wrong with the file or the options raises an `OszfmError`.
     """
-    name = "standard input" if path == "-" else shown_name(path)
     if rate_hz is not None:
         check_rate(rate_hz := float(rate_hz))
     if decimal not in (None, ".", ","):
         raise OszfmError(f"{decimal!r} is no decimal mark; give --decimal . or --decimal ,")
+    if offset and dtype is None:
+        raise OszfmError("--offset skips the header of raw binary; give --dtype too, or leave it out")
+    unit_s = None if time_unit is None else _unit_length(time_unit)
     with ExitStack() as cleanup:
         path = cleanup.enter_context(regular_file(path))
-        with reading(name):
-            size = os.path.getsize(path)
-            if not size:
+        with reading(shown_name(path)):
+            if not (size := os.path.getsize(path)):
                 raise OszfmError("the file is empty; record or copy it again")
             file = cleanup.enter_context(open(path, "rb"))
-            job = Job(file, size, rate_hz, edges, progress or (lambda done, total: None), cleanup)
+            report = progress or (lambda done, total: None)
+            job = Job(os.fspath(path), file, size, rate_hz, unit_s, edges, report, cleanup)
             contents = _read(job, dtype, columns, offset, decimal)
-            if not contents.entries:
-                raise OszfmError("the file holds no channel with data; record or export it again")
+            _conclude(job, contents)
         job.cleanup = cleanup.pop_all()
-        return Source(name, contents, job)
+        return Source(shown_name(path), contents, job)
+
+
+def _unit_length(unit: str) -> Fraction:
+    """Read a unit of time, or a multiple of one, such as the `62.5ns` of a timer's tick."""
+    factor, name = re.findall(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)? *(.*)", unit.strip())[0]
+    length = Fraction(1, 10**15) if name == "fs" else seconds_per(name or ("s" if factor else ""))
+    if not length or not (length := length * Fraction(factor.replace(",", ".") or 1)):
+        raise OszfmError(f"{unit!r} is no unit of time; give --time-unit s, ms, us, ns, ps, min, h or 62.5ns")
+    return length
+
+
+def _conclude(job: Job, contents: Contents) -> None:
+    """Refuse a file that has no usable channel, and tell of what goes unused."""
+    refused = [make.error for _, make in contents.entries if isinstance(make, Refused)]
+    if not contents.entries:
+        raise OszfmError("the file holds no channel with data; record or export it again")
+    if len(refused) == len(contents.entries):
+        raise refused[0]
+    if refused:
+        job.note(str(refused[0]))
+    if job.time_unit_s and not job.time_unit_used:
+        job.note("the file's timing needs no unit, so --time-unit has no effect")
 
 
 def _read(job: Job, dtype: DTypeLike | None, columns: int, offset: int, decimal: str | None) -> Contents:
@@ -104,7 +143,7 @@ def _read(job: Job, dtype: DTypeLike | None, columns: int, offset: int, decimal:
             return read_hdf5(job, kind)
         case "zip":
             return _read_zip(job)
-    return _read_unsigned(job, start, decimal)
+    return _read_other(job, start, decimal)
 
 
 def _read_zip(job: Job) -> Contents:
@@ -122,27 +161,43 @@ def _read_zip(job: Job) -> Contents:
     raise OszfmError("this zip archive is no sigrok session or .npz; unpack it, or export the data as CSV")
 
 
-def _read_unsigned(job: Job, start: bytes, decimal: str | None) -> Contents:
-    """Read the formats that have no signature."""
+def _read_other(job: Job, start: bytes, decimal: str | None) -> Contents:
+    """Read the formats whose signature is weak or missing."""
     from oszfm.readers.arrays.mat import is_mat4, read_mat4
+    from oszfm.readers.arrays.octave import read_octave
+    from oszfm.readers.instruments.scopes import is_unsigned_scope, read_scope
+    from oszfm.readers.text.encoding import find_encoding
+
+    for form, refusal in _NOT_READ.items():
+        if re.match(form, start):
+            raise OszfmError(refusal)
+    if any(re.match(form, start, re.DOTALL) for form in _OSCILLOSCOPES):
+        return read_scope(job, start)
+    if re.match(_OCTAVE_TEXT, start):
+        return read_octave(job)
+    if is_mat4(start):
+        return read_mat4(job)
+    if encoding := find_encoding(start):
+        return _read_text(job, encoding, decimal)
+    if job.path.lower().endswith(".wfm.bin"):
+        raise OszfmError("this half of a Rohde & Schwarz export has no timing; name the .bin file beside it")
+    if is_unsigned_scope(job):
+        return read_scope(job, start)
+    raise OszfmError(
+        "the file is binary, in no known format or cut within its header; "
+        "export it as CSV or WAV, or give --dtype and --rate if it holds raw samples"
+    )
+
+
+def _read_text(job: Job, encoding: str, decimal: str | None) -> Contents:
+    from oszfm.readers.logic.pps import is_pps, read_pps
     from oszfm.readers.logic.ticc import is_ticc, read_ticc
     from oszfm.readers.logic.vcd import is_vcd, read_vcd
     from oszfm.readers.text.delimited import read_table
-    from oszfm.readers.text.lines import Text, find_encoding
+    from oszfm.readers.text.lines import Text
 
-    if re.match(_COMPRESSED, start):
-        raise OszfmError("the file is compressed; unpack it first")
-    if is_mat4(start):
-        return read_mat4(job)
-    encoding = find_encoding(start)
-    if encoding is None:
-        raise OszfmError(
-            "the file is binary, in no known format or cut within its header; "
-            "export it as CSV or WAV, or give --dtype and --rate if it holds raw samples"
-        )
     text = Text(job, encoding)
-    if is_vcd(text.head):
-        return read_vcd(job, text)
-    if is_ticc(text.head):
-        return read_ticc(job, text)
+    for recognises, read in (is_vcd, read_vcd), (is_pps, read_pps), (is_ticc, read_ticc):
+        if recognises(text.head):
+            return read(job, text)
     return read_table(job, text, decimal)

@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.channels import Channel
+from oszfm.readers.channels import Channel, EdgeList, Waveform
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.refusals import reading
 
+_Kind = TypeVar("_Kind", bound=Channel)
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -35,7 +36,8 @@ class Source:
         with reading(self._file_name):
             index = self._find(selector)
             if index not in self._made:
-                self._made[index] = self._labelled(self._makers[index](), self.names[index])
+                self._made[index] = made = self._labelled(self._makers[index](), self.names[index])
+                self.notes.extend(made.remarks if isinstance(made, EdgeList) else ())
         return self._made[index]
 
     def close(self) -> None:
@@ -47,11 +49,13 @@ class Source:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _labelled(self, channel: Channel, name: str) -> Channel:
+    def _labelled(self, channel: _Kind, name: str) -> _Kind:
         def read(start: int, stop: int) -> NDArray[Any]:
             with reading(self._file_name):
                 return channel.read(start, stop)
 
+        if isinstance(channel, Waveform) and channel.quadrature:
+            return replace(channel, name=name, read=read, quadrature=self._labelled(channel.quadrature, name))
         return replace(channel, name=name, read=read)
 
     def _find(self, selector: str | int | None) -> int:

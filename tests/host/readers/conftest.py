@@ -7,12 +7,19 @@ import pytest
 
 from oszfm.errors import OszfmError
 from oszfm.readers import EdgeList, open_file
+from oszfm.readers.text import cells
 
 
 @pytest.fixture
 def path(tmp_path):
     """A name without an extension, since only the content may count."""
     return tmp_path / "sample"
+
+
+@pytest.fixture(params=["cell by cell", "through Arrow"])
+def _either_parser(request, monkeypatch):
+    """Small files, as those of the tests are, would otherwise never reach Arrow."""
+    monkeypatch.setattr(cells, "_SMALL_FILE_BYTES", 0 if "Arrow" in request.param else 1 << 30)
 
 
 @pytest.fixture

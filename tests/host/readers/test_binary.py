@@ -72,7 +72,6 @@ def test_wav_options_and_faults(load, refusal):
     assert "leave out --edges" in refusal(content, edges=True)
     assert "leave out --dtype" in refusal(content, dtype="int16")
     assert "empty" in refusal(content[:44])
-    assert "not closed" in refusal(content[:40] + bytes(4) + content[44:])
     assert not load(content[:40] + b"\xff" * 4 + content[44:]).notes
     assert "truncated" in refusal(content[:30])
 
@@ -98,7 +97,6 @@ def test_npy_with_its_own_time_axis(load):
     ("array", "cause"),
     [
         (np.array([{}, 1]), "pickled"),
-        (PAIR * 1j, "complex"),
         (np.array(["a", "b"]), "not numbers"),
         (np.zeros((3, 3, 3)), "shape (3, 3, 3)"),
         (np.zeros((300, 300), "i1"), "limit of 256"),
@@ -201,7 +199,7 @@ def test_named_array_faults(refusal, version):
     content = written(SAVERS[version], {"data": PAIR})
     assert "--rate" in refusal(content)
     assert "truncated" in refusal(content[:-40], rate_hz=1)
-    assert "no array of real numbers" in refusal(written(SAVERS[version], {"z": A * 1j, "Fs": 1.0}))
+    assert "no array of numbers" in refusal(written(SAVERS[version], {"Fs": 1.0}))
 
 
 @pytest.mark.parametrize("version", ["v7", "v7.3", "npz"])

@@ -72,7 +72,7 @@ def test_channel_by_name_then_by_number(path):
 
 @pytest.mark.parametrize("kind", SAVERS)
 def test_any_piece_can_be_read_in_any_order(path, monkeypatch, kind):
-    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 1000)
+    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 1000)
     samples = save(path, kind, 3000)
     spans = [
         (0, 0),
@@ -105,7 +105,7 @@ def test_memory_stays_below_the_size_of_a_channel(path, kind):
 
 
 def test_conversion_reports_progress_and_cleans_up(path, monkeypatch):
-    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 4096)
+    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 4096)
     opened, reports, make = [], [], tempfile.TemporaryFile
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **kw: opened.append(make(**kw)) or opened[-1])
     save(path, "text", 3000)

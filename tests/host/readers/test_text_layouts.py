@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+pytestmark = pytest.mark.usefixtures("_either_parser")
+
 RATE = 2000
 START = -0.05
 INDEX = np.arange(200)

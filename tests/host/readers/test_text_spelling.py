@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 
 from oszfm.readers.text import lines as text_lines
 
+pytestmark = pytest.mark.usefixtures("_either_parser")
+
 WAVE = np.round(1.5 * np.sin(0.37 * np.arange(300)), 3)
 LINES = ["Time (ms),U"] + [f"{i / 2:.1f},{x:.3f}" for i, x in enumerate(WAVE)]
 
@@ -14,14 +16,14 @@ def text(lines):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(30))
 def test_any_spelling_reads_back_exactly(load, monkeypatch, seed):
     rng = np.random.default_rng(seed)
 
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", pick(257, 4096, 1 << 19))
+    monkeypatch.setattr(text_lines, "_BATCH_BYTES", pick(257, 4096, 1 << 19))
     separator, mark = pick(",.", ";,", ";.", "\t.", "\t,", " .", " ,", "|.")
     form, quote = pick("{:.3f}", "{:.6e}", "{:+.7E}", "{:.10g}"), pick("", "", '"')
     samples = np.round(

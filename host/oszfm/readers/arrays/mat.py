@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oszfm.readers.arrays.variables import Variable, variable_entries
+from oszfm.readers.arrays.variables import LONGEST_TEXT, Variable, matrix_shape, note_object, variable_entries
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import CHANNELS, check_unpacked
 from oszfm.readers.refusals import decoding
+from oszfm.readers.storage.columns import Column
 from oszfm.readers.storage.disk import Storage
 
 _V4_HEADER = 20
@@ -22,7 +23,8 @@ _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _V5_HEADER = 128
 _V5_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_CELL_CLASS, _STRUCT_CLASS, _NUMERIC_CLASSES = 1, 2, range(6, 16)
+_TEXT_TYPES = {2: "latin-1", 4: "utf-16-{}", 16: "utf-8", 17: "utf-16-{}"}
+_CELL_CLASS, _STRUCT_CLASS, _CHAR_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS = 1, 2, 4, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
 _PIECE_BYTES = 1 << 20
 
@@ -59,7 +61,8 @@ def read_mat4(job: Job) -> Contents:
             if offset > job.size:
                 raise EOFError(f"{name} ends early")
             if kind % 10 == 0:
-                variables += _numeric(job, name, [rows, width], bool(imaginary), storage, start, dtype)
+                starts = [start, (start + offset) // 2] if imaginary else [start]
+                variables += _numeric(job, name, [rows, width], storage, [(at, dtype) for at in starts])
     return Contents("MAT version 4", variable_entries(job, variables))
 
 
@@ -111,18 +114,25 @@ def _variables(job: Job, matrix: _Element, name: str) -> Iterator[Variable]:
     parts = matrix.parts()
     flags = next(parts).integers()[0]
     array_class = flags & 0xFF
-    if array_class not in (_CELL_CLASS, _STRUCT_CLASS, *_NUMERIC_CLASSES):
+    if array_class == _OPAQUE_CLASS:  # it has no shape
+        note_object(job, name or _name(next(parts).content()))
         return
     shape, own_name = next(parts).integers(), _name(next(parts).content())
     name, count = name or own_name, math.prod(shape)
     if not name:  # MATLAB's private store of objects
         return
     if array_class in _NUMERIC_CLASSES:
-        data = next(parts)
-        dtype = np.dtype(matrix.order + _V5_TYPES[data.kind])
-        if data.size < count * dtype.itemsize:
+        halves = [next(parts) for _ in range(2 if flags & _COMPLEX_FLAG else 1)]
+        stored = [(half.offset, np.dtype(matrix.order + _V5_TYPES[half.kind])) for half in halves]
+        if any(half.size < count * dtype.itemsize for half, (_, dtype) in zip(halves, stored, strict=True)):
             raise EOFError(f"{name} ends early")
-        yield from _numeric(job, name, shape, bool(flags & _COMPLEX_FLAG), data.storage, data.offset, dtype)
+        yield from _numeric(job, name, shape, matrix.storage, stored)
+    elif array_class == _CHAR_CLASS:
+        if 0 < count <= LONGEST_TEXT and (text := next(parts)).kind in _TEXT_TYPES:
+            encoding = _TEXT_TYPES[text.kind].format("le" if matrix.order == "<" else "be")
+            yield Variable(name, [], text.content().decode(encoding, "replace"))
+    elif array_class not in (_CELL_CLASS, _STRUCT_CLASS):
+        note_object(job, name)
     elif count > CHANNELS:
         job.note(f"{name} was left out: it has more than {CHANNELS} parts")
     else:
@@ -136,21 +146,16 @@ def _variables(job: Job, matrix: _Element, name: str) -> Iterator[Variable]:
 
 
 def _numeric(
-    job: Job,
-    name: str,
-    shape: list[int],
-    is_complex: bool,
-    storage: Storage,
-    offset: int,
-    dtype: np.dtype[Any],
+    job: Job, name: str, sides: list[int], storage: Storage, stored: list[tuple[int, np.dtype[Any]]]
 ) -> Iterator[Variable]:
-    rows, width, *more = [*(side for side in shape if side != 1), 1, 1]
-    if is_complex or math.prod(more) > 1 or min(rows, width) > CHANNELS:
-        job.note(
-            f"{name} was left out: it is complex, or not a vector or a matrix of up to {CHANNELS} channels"
-        )
-    elif 0 not in shape:
-        yield Variable(name, storage.matrix(offset, (rows, width), dtype, by_column=True))
+    """`stored` has the offset and type of the real part, and then of any imaginary part."""
+    if shape := matrix_shape(job, name, sides):
+        parts = [storage.matrix(offset, shape, dtype, by_column=True) for offset, dtype in stored]
+        yield Variable(name, list(map(_complex, *parts)) if len(parts) > 1 else parts[0])
+
+
+def _complex(real: Column, imaginary: Column) -> Column:
+    return Column(real.length, lambda start, stop: real.read(start, stop) + 1j * imaginary.read(start, stop))
 
 
 def _inflate(job: Job, element: _Element) -> _Element:

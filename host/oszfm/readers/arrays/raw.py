@@ -6,10 +6,11 @@ from numpy.typing import DTypeLike
 from oszfm.errors import OszfmError
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
-from oszfm.readers.storage.columns import check_real
+from oszfm.readers.storage.columns import check_numbers
 from oszfm.readers.storage.disk import Storage
-from oszfm.readers.timebase.entries import Stated, edge_entry, sample_entries
-from oszfm.readers.timebase.roles import Series
+from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.evidence import Evidence, Table, Trace
+from oszfm.readers.timebase.waveforms import sample_entries
 
 
 def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:
@@ -19,7 +20,7 @@ def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:
         raise OszfmError(
             f"{dtype!r} is no number type; give --dtype int8, uint16, float32, >i2 or the like"
         ) from error
-    check_real(sample)
+    check_numbers(sample)
     if columns < 1:
         raise OszfmError(
             f"there cannot be {columns} columns; give --columns the number of interleaved channels"
@@ -32,12 +33,12 @@ def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:
     if not rows:
         raise OszfmError(f"the file is too short for one row of {stride} bytes; check --dtype and --columns")
     if rest:
-        job.note(f"{rest} byte(s) are left over: the file is cut, or --dtype, --columns or --offset is wrong")
+        job.note(f"{rest} byte(s) are left over: check --dtype, --columns and --offset, or the file is cut")
     storage = Storage(job.file)
     signals = [
-        Series(str(index + 1), storage.column(offset + index * sample.itemsize, rows, sample, stride))
+        Trace(str(index + 1), storage.column(offset + index * sample.itemsize, rows, sample, stride))
         for index in range(columns)
     ]
     if job.edges:
-        return Contents(f"raw {sample.name}", [edge_entry(job, series) for series in signals])
-    return Contents(f"raw {sample.name}", sample_entries(job, None, signals, Stated()))
+        return Contents(f"raw {sample.name}", edge_entries(job, signals, Evidence()))
+    return Contents(f"raw {sample.name}", sample_entries(job, [Table(None, signals, Evidence())]))

@@ -1,6 +1,7 @@
 """National Instruments TDMS, through npTDMS."""
 
 import logging
+import re
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -13,14 +14,16 @@ from nptdms.log import log_manager
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.job import Contents, Entry, Job
-from oszfm.readers.limits import check_channels
+from oszfm.readers.job import Contents, Job
+from oszfm.readers.limits import check_columns
 from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.columns import CHUNK, Column, joined
 from oszfm.readers.storage.disk import Storage
-from oszfm.readers.timebase.entries import Stated, edge_entry, reciprocal, sample_entries
-from oszfm.readers.timebase.labels import is_time_name, seconds_per, unit_in
-from oszfm.readers.timebase.roles import Series, rises
+from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
+from oszfm.readers.timebase.labels import RATE_KEYS, is_time_name, seconds_per, unit_in
+from oszfm.readers.timebase.roles import rises
+from oszfm.readers.timebase.waveforms import sample_entries
 
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7
 
@@ -29,56 +32,53 @@ def read_tdms(job: Job) -> Contents:
     with _library():
         tdms = job.cleanup.enter_context(TdmsFile.open(job.file))
         groups = [
-            [channel for channel in group.channels() if len(channel) and channel.dtype.kind in "biufM"]
+            [channel for channel in group.channels() if len(channel) and channel.dtype.kind in "biufcM"]
             for group in tdms.groups()
         ]
         if tdms.file_status.incomplete_final_segment:
             job.note("the file is truncated: its last segment is incomplete")
     uses = Counter(channel.name for group in groups for channel in group)
-    check_channels(uses.total())
+    check_columns(uses.total())
     lock = threading.RLock()  # npTDMS and the positioned reads share one file position
     storage = Storage(job.file, lock)
 
-    def series(channel: Any) -> Series:
+    def trace(channel: Any) -> Trace:
         name = channel.name if uses[channel.name] == 1 else f"{channel.group_name}/{channel.name}"
         column = _in_place(tdms, channel, storage) or _through_library(channel, lock)
         if channel.dtype.kind == "M":
             first = column.at(0)
-            return Series("time", column.map(lambda stamps: (stamps - first) / np.timedelta64(1, "s")), "s")
-        return Series(name, column, str(channel.properties.get("unit_string", "")) or unit_in(channel.name))
+            return Trace("time", column.map(lambda stamps: (stamps - first) / np.timedelta64(1, "s")), "s")
+        return Trace(name, column, str(channel.properties.get("unit_string", "")) or unit_in(channel.name))
 
-    entries: list[Entry] = []
-    for group in groups:
-        entries += _group_entries(job, [(series(channel), _stated(channel.properties)) for channel in group])
-    if not entries and uses:
-        job.rate()
-    if not entries:
+    if not uses:
         raise OszfmError("the file has no channel with samples, or is truncated before them; record it again")
-    return Contents("TDMS", entries)
-
-
-def _group_entries(job: Job, group: list[tuple[Series, Stated]]) -> list[Entry]:
     if job.edges:
-        return [edge_entry(job, series) for series, _ in group]
-    clocks = [series for series, _ in group if is_time_name(series.name) and rises(series.values)]
-    entries = []
-    for series, stated in (member for member in group if member[0] not in clocks):
-        time = next((clock for clock in clocks if clock.values.length == series.values.length), None)
-        if time or stated.rate_hz or job.rate_hz:
-            # LabVIEW gives a plain array an increment of 1, so time stamps come first.
-            entries += sample_entries(job, time if stated.rate_hz in (None, 1) else None, [series], stated)
-        else:
-            job.note(f"left out for want of a sample rate (give --rate): {series.name}")
-    return entries
+        return Contents("TDMS", edge_entries(job, [trace(c) for group in groups for c in group], Evidence()))
+    tables: list[Table] = []
+    for group in filter(None, groups):
+        inherited = {**tdms.properties, **tdms[group[0].group_name].properties}
+        tables += _tables([(trace(each), _evidence(inherited | dict(each.properties))) for each in group])
+    return Contents("TDMS", sample_entries(job, tables))
 
 
-def _stated(properties: dict[str, Any]) -> Stated:
-    scale = seconds_per(str(properties.get("wf_xunit_string") or "s"))
-    step, start = (properties.get(key, 0.0) for key in ("wf_increment", "wf_start_offset"))
-    if not scale or not isinstance(step, int | float) or not step > 0:
-        return Stated()
-    start_s = float(start * scale) if isinstance(start, int | float) and np.isfinite(start) else 0.0
-    return Stated(reciprocal(step * float(scale)), start_s)
+def _tables(group: list[tuple[Trace, Evidence]]) -> Iterator[Table]:
+    """Give each signal the group's time channel of its own length, if there is one."""
+    clocks = [trace for trace, _ in group if is_time_name(trace.name) and rises(trace.values)]
+    for trace, evidence in (member for member in group if member[0] not in clocks):
+        time = next((clock for clock in clocks if clock.values.length == trace.values.length), None)
+        yield Table(time, [trace], evidence)
+
+
+def _evidence(properties: dict[str, Any]) -> Evidence:
+    """A waveform has `wf_increment`. Other programs write a property such as `Sample Rate`."""
+    numbers = {key: float(value) for key, value in properties.items() if isinstance(value, int | float)}
+    unit = str(properties.get("wf_xunit_string") or "")
+    claims = [Claim(key, value) for key, value in numbers.items() if re.fullmatch(RATE_KEYS, key, re.I)]
+    if "wf_increment" in numbers:
+        increment = Claim("wf_increment", numbers["wf_increment"], unit, is_interval=True)
+        claims.append(increment)
+    start_s = numbers.get("wf_start_offset", 0.0) * (seconds_per(unit or "s") or 0)
+    return Evidence(tuple(claims), start_s if np.isfinite(start_s) else 0.0)
 
 
 def _through_library(channel: Any, lock: "threading.RLock") -> Column:

@@ -15,6 +15,8 @@ from oszfm.readers.job import Contents, Entry, Job
 from oszfm.readers.limits import CHANNELS, check_channels, check_unpacked
 from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.zipped import Archive
+from oszfm.readers.timebase.decision import sample_rate, tick
+from oszfm.readers.timebase.evidence import Claim, Evidence
 from oszfm.readers.timebase.labels import hertz_per
 
 _METADATA_BYTES = 1 << 16
@@ -26,7 +28,7 @@ def read_sigrok(job: Job, archive: Archive) -> Contents:
         metadata = configparser.ConfigParser(interpolation=None, strict=False)
         metadata.read_string(archive.start("metadata", _METADATA_BYTES).decode("utf-8", "replace"))
         device = metadata["device 1"]
-        stated_hz = _rate(device.get("samplerate", ""))
+        evidence = Evidence((Claim("samplerate", float(_rate(device.get("samplerate", ""))), "Hz"),))
         width = device.getint("unitsize", 1)
         probes, analogs = (_numbered(device, kind) for kind in ("probe", "analog"))
         if not 0 < width <= CHANNELS:
@@ -37,13 +39,13 @@ def read_sigrok(job: Job, archive: Archive) -> Contents:
     if members := _members(archive, device.get("capturefile", "logic-1")):
         # Old sessions list more probes than a sample has bits.
         probes = {number: name for number, name in probes.items() if 0 < number <= 8 * width}
-        unit_s = 1 / (stated_hz or Fraction(job.rate()))
+        unit_s = tick(job, evidence)
         entries += _logic_entries(job, _samples(archive, members, width), probes, unit_s)
 
     def analog(name: str, members: list[str]) -> Waveform:
         offset, size = archive.unpack(*members)
         column = job.scratch.column(offset, size // _ANALOG.itemsize, _ANALOG)
-        return Waveform(name, column.length, column.read, job.rate(float(stated_hz)))
+        return Waveform(name, column.length, column.read, sample_rate(job, evidence))
 
     for number, name in analogs.items():
         if members := _members(archive, f"analog-1-{number}"):

@@ -1,48 +1,84 @@
-"""Logs of the TAPR TICC time-stamping counter, in its timestamp, TimeLab and debug modes."""
+"""Logs of the TAPR TICC time-stamping counter, and of whatever writes as it does: `12.000000000345 chA`."""
 
 import re
 from collections import Counter
+from fractions import Fraction
 from functools import partial
 
-from oszfm.errors import OszfmError
-from oszfm.readers.channels import EdgeList
-from oszfm.readers.job import Contents, Job
+from oszfm.readers.job import Contents, Entry, Job, Refused
+from oszfm.readers.logic.stamp_log import StampLog
 from oszfm.readers.text.lines import Text
-from oszfm.readers.timebase.decimal_times import DecimalTimes
+from oszfm.readers.timebase import readings
+from oszfm.readers.timebase.decision import stated_unit
+from oszfm.readers.timebase.evidence import Evidence, Trace
+from oszfm.readers.timebase.labels import seconds_per, time_unit_in
 
-# Debug mode puts seven fields before the stamp. A spreadsheet may have changed separators and decimal mark.
-_STAMP = re.compile(r"""(?:.*[\s,;"])?(\d+)[.,](\d+)[\s,;"]+(ch[A-Z]|TI\(A->B\))[\s,;"]*""")
-_OTHER_MODE = re.compile(r"#\s*(period|time interval)\b[^:]*$", re.I)
+# Before the stamp, debug mode puts its fields and a terminal its own time. A spreadsheet may have changed
+# separators and decimal mark. TimeLab mode writes `chC (B-A)` or `chC (int(B) + (B - A))`, and in some
+# releases a bare `A` and `B` and no blank before `chC`.
+_STAMP = re.compile(
+    r"""(?P<before>|.*?[\s,;"\]>])(?P<whole>-?\d{1,19})[.,](?P<fraction>\d{1,15})[\s,;"]*"""
+    r"""(?P<tag>ch[^\s,;"]|TI\(A->B\)|(?<=[\s,;"])\w)(?P<derived>[\s,;"]*\(.*\))?[\s,;"]*"""
+)
+_LONGEST_LINE = 200
+_COMMENT = re.compile(r"[^#]{0,40}#")
+_OTHER_MODE = re.compile(r"#\s*(?:measurement mode:\s*)?(period|time interval)\b[^:]*$", re.I)
+_FINE = 9
+"""Decimals. With fewer, the number before a tag may as well be a sample after its time."""
+_REMEDY = ", or record in the TICC's timestamp mode"
 
 
 def is_ticc(head: list[str]) -> bool:
-    lines = [line for line in head if line.strip()[:1].isdigit()][-50:]
-    stamps = [line for line in lines if len(line) < 200 and _STAMP.fullmatch(line)]
-    return 2 * len(stamps) > len(lines)
+    lines = [line for line in head[-100:] if re.search(r"\d", line) and not _COMMENT.match(line)]
+    stamps = [stamp for line in lines if (stamp := _stamp(line))]
+    fine = [s for s in stamps if len(s["fraction"]) >= _FINE or not re.search(r"\d[.,]\d", s["before"])]
+    # A bare letter after a number is a unit, unless the log shows that it is a TICC's.
+    signed = any(len(stamp["tag"]) > 1 for stamp in stamps) or any("TICC" in line for line in head[:50])
+    return signed and 2 * len(fine) > len(lines)
 
 
 def read_ticc(job: Job, text: Text) -> Contents:
-    stamps = [match for line in text.head if (match := _STAMP.fullmatch(line))]
-    if any(map(_OTHER_MODE.match, text.head)) or stamps[-1][3].startswith("TI"):
-        raise OszfmError("this TICC log holds periods or intervals; record in the TICC's timestamp mode")
-    decimals = Counter(len(stamp[2]) for stamp in stamps).most_common(1)[0][0]
+    stamps = [stamp for line in text.head if (stamp := _stamp(line))]
+    remarks = [line for line in text.head if not _stamp(line)]
+    modes = [mode[1] for line in remarks if (mode := _OTHER_MODE.search(line))]
+    if modes or stamps[-1]["tag"].startswith("TI"):
+        kind = readings.PERIODS if modes and modes[-1].lower() == "period" else "time intervals"
+        raise readings.refusal("this TICC's output", kind, _REMEDY)
+    decimals = Counter(len(stamp["fraction"]) for stamp in stamps).most_common(1)[0][0]
+    unit_s = (stated_unit(job, seconds_per(time_unit_in(remarks))) or Fraction(1)) / 10**decimals
+    tags = {stamp["tag"] for stamp in stamps}
+
     channels: dict[str, _Channel] = {}
     skipped = first_skipped = 0
-    for number, lines, _ in text.batches():
-        for at, line in enumerate(lines, number):
-            stamp = _STAMP.fullmatch(line)
-            if stamp and len(stamp[2]) == decimals and len(stamp[1]) < 20:
-                if stamp[3] not in channels:
-                    channels[stamp[3]] = _Channel(job, stamp[3], decimals)
-                channels[stamp[3]].add_stamp(int(stamp[1] + stamp[2]), at)
-            elif line.strip() and not line.lstrip().startswith("#"):
-                skipped, first_skipped = skipped + 1, first_skipped or at
+    for at, line in text.lines():
+        stamp = _stamp(line)
+        if (
+            stamp
+            and len(stamp["fraction"]) == decimals
+            and (stamp["tag"][:2] == "ch" or stamp["tag"] in tags)
+        ):
+            name = stamp["tag"] if len(stamp["tag"]) > 1 else f"ch{stamp['tag']}"
+            if name not in channels:
+                channels[name] = _Channel(job, unit_s)
+            channels[name].add_stamp(int(stamp["whole"] + stamp["fraction"]), at)
+        elif line.strip() and not _COMMENT.match(line):
+            skipped, first_skipped = skipped + 1, first_skipped or at
     if skipped:
         job.note(f"{skipped} line(s) without a complete time stamp were left out, first line {first_skipped}")
-    return Contents("TICC log", [(name, partial(channels[name].edges, name)) for name in sorted(channels)])
+    return Contents("TICC log", [_entry(name, channels[name]) for name in sorted(channels)])
 
 
-class _Channel(DecimalTimes):
+def _stamp(line: str) -> re.Match[str] | None:
+    return _STAMP.fullmatch(line) if len(line) < _LONGEST_LINE and "#" not in line else None
+
+
+def _entry(name: str, channel: StampLog) -> Entry:
+    """Period mode looks the same once its header is gone. The first TimeLab mode gave chC as an interval."""
+    log = readings.among_edges(Trace(name, channel.seconds(), "s"), Evidence())
+    return name, Refused(log) if log else partial(channel.edges, name)
+
+
+class _Channel(StampLog):
     """Undoes the TICC's wrap setting, which prints only the last digits of the seconds."""
 
     _wrapped = 0
@@ -54,12 +90,8 @@ class _Channel(DecimalTimes):
             if count < self.latest:
                 modulus = 10 ** len(str(self.latest - self._wrapped))
                 # A restart also goes back, but does not keep the rhythm.
-                if count + modulus - self.latest < min(10 * self._interval, modulus // 2):
+                if 0 < count + modulus - self.latest < min(10 * self._interval, modulus // 2):
                     self._wrapped += modulus
                     count += modulus
             self._interval = count - self.latest
         self.add(count, line)
-
-    def edges(self, name: str) -> EdgeList:
-        counts = self.counts()
-        return EdgeList(name, counts.length, counts.read, self.unit_s, self.start_s)

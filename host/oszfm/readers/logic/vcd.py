@@ -15,11 +15,13 @@ from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import VCD_SIGNALS, check_channels
 from oszfm.readers.storage.disk import Spool
 from oszfm.readers.text.lines import Text
+from oszfm.readers.timebase.decision import stated_unit
 from oszfm.readers.timebase.edge_times import exact_edges
 
 _KEYWORD = re.compile(r"\s*\$(?:date|version|comment|timescale|scope|var)\b")
 _POWERS = {"s": 0, "ms": 3, "us": 6, "ns": 9, "ps": 12, "fs": 15}
-_LOW, _HIGH, _VECTOR = "0lL", "1hH", "bBrRsS"
+_LEVELS = dict.fromkeys("0lL", "0") | dict.fromkeys("1hH", "1")
+_VECTOR = "bBrRsS"
 _PENDING = 1 << 18
 
 
@@ -29,14 +31,14 @@ def is_vcd(head: list[str]) -> bool:
 
 def read_vcd(job: Job, text: Text) -> Contents:
     tokens = _tokens(job, text)
-    unit_s, signals = _definitions(tokens)
-    spools = {code: job.spool(np.int64) for _, code in signals}
-    _collect_edges(tokens, spools)
+    unit_s, signals = _definitions(job, tokens)
+    changes = _Changes({code: job.spool(np.int64) for _, code in signals})
+    changes.collect(tokens)
 
     def channel(name: str, code: str) -> EdgeList:
-        times = spools[code].column()
-        first = int(times.at(0)) if times.length else 0
-        return exact_edges(name, times.map(lambda t: t - first), unit_s, first * unit_s)
+        if count := changes.glitches[code]:
+            job.note(f"channel {name} has {count} pulse(s) of no width, which are not counted as cycles")
+        return exact_edges(name, changes.spools[code].column(), unit_s, Fraction(0))
 
     uses = Counter(path[-1] for path, _ in signals)
     names = [(path[-1] if uses[path[-1]] == 1 else ".".join(path), code) for path, code in signals]
@@ -44,8 +46,8 @@ def read_vcd(job: Job, text: Text) -> Contents:
 
 
 def _tokens(job: Job, text: Text) -> Iterator[str]:
-    for number, lines, ended in text.batches():
-        tokens = " ".join(lines).split()
+    for number, block, ended in text.blocks():
+        tokens = block.decode().split()
         if not ended and tokens[-1][0] == "#":  # it may be cut, and no change follows it
             tokens.pop()
         elif not ended and len(tokens[-1]) == 1:
@@ -58,11 +60,11 @@ def _section(tokens: Iterator[str]) -> list[str]:
     return [token for index, token in enumerate(takewhile("$end".__ne__, tokens)) if index < 8]
 
 
-def _definitions(tokens: Iterator[str]) -> tuple[Fraction, list[tuple[list[str], str]]]:
+def _definitions(job: Job, tokens: Iterator[str]) -> tuple[Fraction, list[tuple[list[str], str]]]:
     """Return the time unit, and each one-bit signal's path and identifier code."""
     unit_s = None
     scopes: list[str] = []
-    signals = []
+    signals, others, example = [], 0, ""
     for keyword in (token for token in tokens if token.startswith("$") and token != "$end"):
         words = _section(tokens)
         if keyword == "$timescale":
@@ -75,44 +77,73 @@ def _definitions(tokens: Iterator[str]) -> tuple[Fraction, list[tuple[list[str],
         elif keyword == "$var" and len(words) > 3 and words[1] == "1" and words[0] not in ("real", "string"):
             signals.append(([*scopes, " ".join(words[3:]).replace(" [", "[")], words[2]))
             check_channels(len(signals), VCD_SIGNALS)
+        elif keyword == "$var" and len(words) > 3:
+            others, example = others + 1, example or words[3]
         elif keyword in ("$enddefinitions", "$dumpvars"):
             break
     else:
         raise OszfmError("the dump is truncated: it ends before $enddefinitions; copy or export it again")
-    if not unit_s:
-        raise OszfmError("the dump has no valid $timescale; add a line such as '$timescale 1 ns $end'")
+    if not (unit_s := stated_unit(job, unit_s or None)):
+        raise OszfmError("the dump has no valid $timescale; give --time-unit, such as ns")
     if not signals:
         raise OszfmError("the dump has no one-bit signal; export the clock as a wire of its own")
+    if others:
+        job.note(f"{others} bus(es) or real variable(s) were left out, first {example}")
     return unit_s, signals
 
 
-def _collect_edges(tokens: Iterator[str], spools: dict[str, Spool]) -> None:
-    """Spool the times of changes from low to high. An initial value, or one after x or z, is no edge."""
-    pending: dict[str, list[int]] = {code: [] for code in spools}
-    low: set[str] = set()
-    now = count = 0
-    for token in tokens:
-        level, code = token[0], token[1:]
-        if level == "#":
-            now = _time(token, now)
-            continue
-        if level == "$":
-            if token == "$comment":
-                _section(tokens)
-            continue
-        if level in _VECTOR:
-            level, code = token[-1], next(tokens, "")
-        if code not in pending:
-            continue
-        if level in _LOW:
-            low.add(code)
-        elif code in low:
-            low.remove(code)
-            if level in _HIGH:
-                pending[code].append(now)
-                if (count := count + 1) % _PENDING == 0:
-                    _flush(pending, spools)
-    _flush(pending, spools)
+class _Changes:
+    """Spools the times at which signals go from low to high.
+
+    Only the last value at each time counts, since a simulator lists every step on the way to it. An initial
+    value, or one after x or z, is no edge.
+    """
+
+    def __init__(self, spools: dict[str, Spool]) -> None:
+        self.spools = spools
+        self.glitches = Counter[str]()
+        self._levels = dict.fromkeys(spools, "x")
+        self._before: dict[str, str] = {}  # the levels that the changes at this time began from
+        self._pending: dict[str, list[int]] = {code: [] for code in spools}
+        self._count = 0
+
+    def collect(self, tokens: Iterator[str]) -> None:
+        now, levels, before = 0, self._levels, self._before
+        for token in tokens:
+            level, code = token[0], token[1:]
+            if level == "#":
+                if (time := _time(token, now)) > now:
+                    self._settle(now)
+                now = time
+            elif level == "$":
+                if token == "$comment":
+                    _section(tokens)
+            else:
+                if level in _VECTOR:
+                    level, code = token[-1], next(tokens, "")
+                if code in levels and (level := _LEVELS.get(level, "x")) != levels[code]:
+                    if code in before and level == before[code] != "x":
+                        self.glitches[code] += 1
+                    before.setdefault(code, levels[code])
+                    levels[code] = level
+        self._settle(now)
+        self._flush()
+
+    def _settle(self, now: int) -> None:
+        for code, level in self._before.items():
+            if level == "0" and self._levels[code] == "1":
+                self._pending[code].append(now)
+                self._count += 1
+        self._before.clear()
+        if self._count >= _PENDING:
+            self._flush()
+
+    def _flush(self) -> None:
+        for code, times in self._pending.items():
+            if times:
+                self.spools[code].append(np.array(times, np.int64))
+                times.clear()
+        self._count = 0
 
 
 def _time(token: str, before: int) -> int:
@@ -124,9 +155,3 @@ def _time(token: str, before: int) -> int:
     if time < before:
         raise OszfmError(f"time goes backwards from #{before} to {token}; split the dump there")
     return time
-
-
-def _flush(pending: dict[str, list[int]], spools: dict[str, Spool]) -> None:
-    for code, times in pending.items():
-        spools[code].append(np.array(times, np.int64))
-        times.clear()

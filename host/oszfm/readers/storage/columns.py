@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -34,6 +35,10 @@ class Column:
             return values.astype(np.uint8)
         return np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("="))
 
+    @property
+    def is_complex(self) -> bool:
+        return self.read(0, 0).dtype.kind == "c"
+
     def at(self, index: int) -> Any:
         return self.read(index, index + 1)[0]
 
@@ -49,6 +54,12 @@ class Column:
         return Column(last - first, lambda start, stop: self.read(first + start, first + stop))
 
 
+def lazy(length: int, make: Callable[[], Column]) -> Column:
+    """Return a column that is made when it is first read."""
+    made = cache(make)
+    return Column(length, lambda start, stop: made().read(start, stop))
+
+
 def joined(parts: list[Column]) -> Column:
     """Return the parts, of which there must be at least one, end to end."""
     starts = [0, *accumulate(part.length for part in parts)]
@@ -61,9 +72,6 @@ def joined(parts: list[Column]) -> Column:
     return Column(starts[-1], fetch)
 
 
-def check_real(dtype: np.dtype[Any]) -> None:
-    """Refuse any type of value but booleans, integers and floats."""
-    if dtype.kind == "c":
-        raise OszfmError("the values are complex; save the real part alone")
-    if dtype.kind not in "biuf":
+def check_numbers(dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "biufc":
         raise OszfmError(f"the values are of type {dtype}, not numbers; save an array of integers or floats")

@@ -2,14 +2,15 @@
 
 import threading
 from array import array
+from bisect import bisect_right
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oszfm.errors import OszfmError
-from oszfm.readers.limits import check_channels
-from oszfm.readers.storage.columns import Column, joined
+from oszfm.readers.limits import check_columns
+from oszfm.readers.storage.columns import Column
 
 _READ_BYTES = 1 << 20
 
@@ -30,7 +31,7 @@ class Storage:
             raise OszfmError("the file shrank while it was read; wait until it is complete")
         return values
 
-    def append(self, data: bytes) -> int:
+    def append(self, data: bytes | memoryview) -> int:
         """Write at the end and return the offset."""
         with self._lock:
             offset = self._file.seek(0, 2)
@@ -62,7 +63,7 @@ class Storage:
         length, count = shape
         if count > length:
             length, count, by_column = count, length, not by_column
-        check_channels(count)
+        check_columns(count)
         size = dtype.itemsize
         if by_column:
             return [self.column(offset + index * length * size, length, dtype) for index in range(count)]
@@ -76,18 +77,27 @@ class Spool:
         self._storage = storage
         self._dtype = np.dtype(dtype)
         self._offsets = array("q")
-        self._lengths = array("q")
-        self._length = 0
+        self._starts = array("q", [0])
 
     def __len__(self) -> int:
-        return self._length
+        return self._starts[-1]
 
     def append(self, values: NDArray[Any]) -> None:
         if len(values):
-            self._offsets.append(self._storage.append(values.astype(self._dtype, copy=False).tobytes()))
-            self._lengths.append(len(values))
-            self._length += len(values)
+            self._offsets.append(self._storage.append(np.ascontiguousarray(values, self._dtype).data))
+            self._starts.append(len(self) + len(values))
 
     def column(self) -> Column:
-        pieces = zip(self._offsets or [0], self._lengths or [0], strict=True)
-        return joined([self._storage.column(offset, length, self._dtype) for offset, length in pieces])
+        """Return what has been written so far. It costs 16 bytes of memory for each piece."""
+
+        def fetch(start: int, stop: int) -> NDArray[Any]:
+            parts = []
+            piece = bisect_right(self._starts, start) - 1
+            while start < stop:
+                count = min(self._starts[piece + 1], stop) - start
+                offset = self._offsets[piece] + (start - self._starts[piece]) * self._dtype.itemsize
+                parts.append(self._storage.read(offset, count, self._dtype))
+                start, piece = start + count, piece + 1
+            return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, self._dtype), *parts])
+
+        return Column(len(self), fetch)

@@ -2,10 +2,11 @@
 
 import re
 from datetime import date
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from oszfm.readers.job import Job
+from oszfm.readers.storage.columns import Column
 
 _DAY_S = 86_400
 _DECIMALS = 12
@@ -18,7 +19,7 @@ _CLOCK = re.compile(
 
 def read_clock(cell: str) -> int | None:
     """Return a stamp in picoseconds. A float would lose the nanoseconds beside a date."""
-    match = _CLOCK.fullmatch(cell)
+    match = _CLOCK.fullmatch(cell.strip("[]")) if ":" in cell else None
     if not match:
         return None
     hours, minutes, seconds = (int(match[part] or 0) for part in ("hours", "minutes", "seconds"))
@@ -46,18 +47,22 @@ class Clock:
 
     def __init__(self, first: int) -> None:
         self._first = first
-        self._latest = 0.0
 
     def seconds(self, cell: str) -> float:
-        stamp = read_clock(cell.strip())
+        stamp = read_clock(cell)
         if stamp is None:
             raise ValueError(cell)
         return float((stamp - self._first) / 10**_DECIMALS)
 
-    def pass_midnight(self, seconds: NDArray[Any]) -> None:
-        """Add a day, in place, wherever the clock starts again. Call it on each batch in turn."""
-        known = np.flatnonzero(~np.isnan(seconds))
+
+def past_midnight(job: Job, seconds: Column) -> Column:
+    """Add a day wherever the clock starts again."""
+    spool, latest = job.spool(np.float64), 0.0
+    for _, chunk in seconds.chunks():
+        known = np.flatnonzero(~np.isnan(chunk))
         if len(known):
-            days_back = np.rint(np.diff(seconds[known], prepend=self._latest).clip(max=0) / _DAY_S)
-            seconds[known] -= _DAY_S * np.cumsum(days_back)
-            self._latest = seconds[known[-1]]
+            days_back = np.rint(np.diff(chunk[known], prepend=latest).clip(max=0) / _DAY_S)
+            chunk[known] -= _DAY_S * np.cumsum(days_back)
+            latest = chunk[known[-1]]
+        spool.append(chunk)
+    return spool.column()

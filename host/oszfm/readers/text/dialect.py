@@ -12,7 +12,8 @@ from oszfm.errors import OszfmError
 from oszfm.readers.text.clock_times import is_clock
 
 _SEPARATORS = ("\t", ";", "|", ",", None)
-_PROBES = 50
+_PROBES = 30
+_DIGIT = re.compile(r"\d")
 _MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|#?n/?a|null|none|#[\w/]+[!?]|-?1\.#\w+|[-*?]{2,}", re.I)
 _POWERS = {"k": "e3", "m": "e-3", "u": "e-6", "μ": "e-6", "n": "e-9", "p": "e-12"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -67,7 +68,7 @@ class Dialect:
 
 def find_dialect(head: list[str], decimal: str | None) -> Dialect:
     """Choose the dialect in which most of the digits belong to numbers."""
-    lines = [line for line in head if re.search(r"\d", line)]
+    lines = list(filter(_DIGIT.search, head))
     probes = lines[:: len(lines) // _PROBES + 1] + lines[-_PROBES:]
     candidates = [
         Dialect(separator, mark)
@@ -84,17 +85,25 @@ def find_dialect(head: list[str], decimal: str | None) -> Dialect:
     best = max(candidates, key=merit)
     if decimal:
         return best
+    if best.separator == ",":
+        _check_not_split_at_decimals([best.split(line) for line in lines[-2 * _PROBES :]])
+    last = [best.split(line) for line in lines[-_PROBES:]]
+    if any(len(row) > 1 and _shows_mark(best, cell) for row in last for cell in row):
+        return best
     if best.separator in (",", None) and (pairs := _comma_pairs(lines)):
         return Dialect(None, ",") if _are_decimals(pairs, head) else Dialect(",", ".")
-    rows = [best.split(line) for line in lines[-20 * _PROBES :]]
-    if best.separator == ",":
-        _check_not_split_at_decimals(rows[-_PROBES:])
+    rows = [best.split(line) for line in lines[-1000:]]
     marked = [cell for row in rows for cell in row if re.search("[.,]", cell) and best.plain(cell)]
     if not marked and best.separator != ",":
         return Dialect(best.separator, ".,")
     if _are_thousands(marked, rows):
         return Dialect(best.separator, "," if "." in marked[0] else ".")
     return best
+
+
+def _shows_mark(dialect: Dialect, cell: str) -> bool:
+    """Tell whether a cell is a number whose mark can only be a decimal one."""
+    return dialect.marks in cell and bool(dialect.plain(cell)) and not _THOUSANDS.fullmatch(cell)
 
 
 def _digits_read(dialect: Dialect, line: str) -> int:

@@ -8,6 +8,7 @@ from oszfm.readers.text.preamble import is_setting
 from oszfm.readers.timebase.labels import is_time_name, is_unit, unit_in
 
 _HEADER_ROWS = 4
+_WRAPPED = re.compile(r"""(?<![^\n,;\t|])"(?:[^"\n]|"")*(?:\n(?:[^"\n]|"")*){0,3}"(?![^\n,;\t|])""")
 _SOURCES = re.compile(r"\W*(?:source|trace ?name|channel ?(?:data|name))\b", re.I)
 
 
@@ -21,6 +22,12 @@ def find_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[st
                 pairs = zip(names, row, strict=True)
                 return [old if _SOURCES.match(new) else new for old, new in pairs], units
     return names, units
+
+
+def unwrapped(lines: list[str]) -> list[str]:
+    """Join the lines of a quoted cell that a spreadsheet has wrapped."""
+    text = _WRAPPED.sub(lambda cell: cell[0].replace("\n", " "), "\n".join(lines))
+    return text.split("\n") if lines else []
 
 
 def _nearest_labels(preamble: list[str], layout: Layout) -> tuple[list[str], list[str]]:

@@ -3,16 +3,21 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 from oszfm.errors import OszfmError
-from oszfm.readers.limits import CHANNELS, HEADER_LINES, check_channels
+from oszfm.readers.limits import HEADER_LINES, check_columns
 from oszfm.readers.text.clock_times import is_clock
 from oszfm.readers.text.dialect import Dialect
 
 _RUN = 20
 """So many rows of numbers in a row are data, not preamble."""
 _NUMBER, _TEXT, _EMPTY = "n", "t", " "
+_ALL_ONES = str.maketrans("23456789", "11111111")
+_HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,12}", re.I)
+_HEX_LABEL = re.compile(r"\bhex(?:adecimal)?\b", re.I)
+_PROBED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,8 @@ class Layout:
     """The data start at line index `start` and fill `columns`. `rows` holds the cells of the first ones.
 
     With `margin`, data rows leave their first cell empty, and a line that fills it is not one of them.
+    `header` is the row above the data, and `late` the last columns in it that have no values yet.
+    `hexadecimal` lists the columns in that base. With `has_levels`, an X is a logic level that is unknown.
     """
 
     dialect: Dialect
@@ -27,6 +34,10 @@ class Layout:
     columns: list[int]
     rows: list[list[str]]
     margin: bool
+    header: list[str]
+    late: list[int]
+    hexadecimal: list[int]
+    has_levels: bool
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row) and row[column]]
@@ -35,9 +46,9 @@ class Layout:
 def find_layout(head: list[str], dialect: Dialect) -> Layout:
     numbered = [(index, cells) for index, line in enumerate(head) if any(cells := dialect.split(line))]
     rows = [cells for _, cells in numbered]
-    if rows and len(rows[-1]) > 2 * CHANNELS:
-        check_channels(len(rows[-1]))
-    block = _Block(["".join(_kind(cell, dialect) for cell in row) for row in rows])
+    check_columns(len(rows[-1]) if rows else 0)
+    hexadecimal, has_levels = _hexadecimal_columns(rows), _has_levels(rows)
+    block = _Block(_shapes(rows, dialect, hexadecimal, has_levels))
     first = block.first_row()
     if first is None or numbered[first][0] > HEADER_LINES:
         doubt = f"none within the limit of {HEADER_LINES} header lines" if len(head) > HEADER_LINES else ""
@@ -49,10 +60,30 @@ def find_layout(head: list[str], dialect: Dialect) -> Layout:
         first = 1
     data = [row for index, row in enumerate(rows) if index >= first and block.is_data(index)]
     columns = block.columns(first)
-    if first:
-        columns = sorted(columns + _empty_but_named(rows[first - 1], data, columns))
-    check_channels(len(columns))
-    return Layout(dialect, numbered[first][0], columns, data, block.margin)
+    header = rows[first - 1] if first else []
+    named = (index for index, name in enumerate(header) if name and index > columns[0])
+    empty = [index for index in named if not any(index < len(row) and row[index] for row in data)]
+    late = [index for index in empty if columns[-1] < index < len(data[-1])]
+    # To drop an empty channel between others would renumber the rest.
+    columns = sorted(columns + [index for index in empty if index < columns[-1]])
+    start = numbered[first][0]
+    return Layout(dialect, start, columns, data, block.margin, header, late, hexadecimal, has_levels)
+
+
+def _shapes(rows: list[list[str]], dialect: Dialect, hexadecimal: list[int], has_levels: bool) -> list[str]:
+    """Reduce each cell to a letter. Rows that differ only in their digits are looked at once."""
+
+    @cache
+    def shape(row: str) -> str:
+        cells = row.split("\n")
+        kinds = [_kind(cell, dialect) for cell in cells]
+        for index, cell in enumerate(cells):
+            is_word = index in hexadecimal and _HEXADECIMAL.fullmatch(cell)
+            if is_word or (has_levels and cell == "X" and kinds[0] == _NUMBER):
+                kinds[index] = _NUMBER
+        return "".join(kinds)
+
+    return [shape("\n".join(row).translate(_ALL_ONES)) for row in rows]
 
 
 def _kind(cell: str, dialect: Dialect) -> str:
@@ -61,10 +92,24 @@ def _kind(cell: str, dialect: Dialect) -> str:
     return _NUMBER if dialect.number(cell) is not None or is_clock(cell) else _TEXT
 
 
-def _empty_but_named(header: list[str], data: list[list[str]], columns: list[int]) -> list[int]:
-    """Return the channels between others that have no samples yet. Dropping one would renumber the rest."""
-    named = (index for index, name in enumerate(header) if name and columns[0] < index < columns[-1])
-    return [index for index in named if not any(index < len(row) and row[index] for row in data)]
+def _hexadecimal_columns(rows: list[list[str]]) -> list[int]:
+    """Return the columns of words that a label, a prefix or their many spellings show to be in base 16."""
+    last = rows[len(rows) // 2 : -1][-_PROBED_ROWS:]
+    found = []
+    for index, cells in enumerate(zip(*last, strict=False)):
+        if all(map(_HEXADECIMAL.fullmatch, cells)):
+            labels = (row[index] for row in rows[:_PROBED_ROWS] if index < len(row))
+            lettered = {cell for cell in cells if re.search("[abcf]", cell, re.I)}
+            mixed = len(lettered) >= 4 and any(map(str.isdecimal, cells))
+            if mixed or cells[0][:2].lower() == "0x" or any(map(_HEX_LABEL.search, labels)):
+                found.append(index)
+    return found
+
+
+def _has_levels(rows: list[list[str]]) -> bool:
+    """Tell whether the rows are a time and logic levels."""
+    last = rows[len(rows) // 2 : -1][-_PROBED_ROWS:]
+    return bool(last) and all(len(row) > 1 and set(row[1:]) <= {"0", "1", "X"} for row in last)
 
 
 def _numbers_its_columns(rows: list[list[str]], dialect: Dialect) -> bool:
@@ -92,9 +137,14 @@ class _Block:
         self._anchors = [index for index, kind in enumerate(usual) if kind == _NUMBER]
         self.margin = usual.startswith(_EMPTY + _NUMBER)
         self._labelled = _TEXT in usual
+        verdicts = {shape: self._fits(shape) for shape in set(shapes)}
+        self._data = [verdicts[shape] for shape in shapes]
 
     def is_data(self, row: int) -> bool:
-        shape, anchored = self._shapes[row], self._anchored(row)
+        return self._data[row]
+
+    def _fits(self, shape: str) -> bool:
+        anchored = self._at_anchors(shape)
         if _TEXT in anchored or (self.margin and shape[0] == _TEXT):
             return False
         return _NUMBER in anchored or _TEXT not in shape
@@ -109,7 +159,7 @@ class _Block:
         for row in range(first - 1, -1, -1):
             if self._is_header(row) or first - row > 3:
                 break
-            if self.is_data(row) and _EMPTY not in self._anchored(row):
+            if (self.is_data(row) and _EMPTY not in self._anchored(row)) or self._is_spoilt_run(row):
                 first = row
         while first + 2 < len(self._shapes) and self._is_remark(first):
             first += 1
@@ -136,11 +186,20 @@ class _Block:
         return range(first, len(self._shapes))
 
     def _anchored(self, row: int) -> str:
-        return "".join(self._shapes[row][anchor : anchor + 1] or _EMPTY for anchor in self._anchors)
+        return self._at_anchors(self._shapes[row])
+
+    def _at_anchors(self, shape: str) -> str:
+        return "".join(shape[anchor : anchor + 1] or _EMPTY for anchor in self._anchors)
 
     def _is_header(self, row: int) -> bool:
         anchored = self._anchored(row)
         return _TEXT in anchored and anchored[0] != _NUMBER and _EMPTY not in anchored[1:]
+
+    def _is_spoilt_run(self, row: int) -> bool:
+        """Tell whether a row is one of several that have their time, and text in place of a sample."""
+        shape = self._shapes[row]
+        alike = shape in self._shapes[max(row - 1, 0) : row] + self._shapes[row + 1 : row + 2]
+        return alike and self._anchored(row)[0] == _NUMBER and len(shape) == len(self._shapes[-2])
 
     def _is_remark(self, row: int) -> bool:
         """Tell whether a row that passes for data is a short line, or a title that starts with a number."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from oszfm.readers.text.dialect import Dialect
-from oszfm.readers.timebase.entries import Stated, reciprocal
+from oszfm.readers.timebase.evidence import Claim, Evidence
 from oszfm.readers.timebase.labels import (
     INTERVAL_KEYS,
     RATE_KEYS,
@@ -13,8 +13,10 @@ from oszfm.readers.timebase.labels import (
     hertz_per,
     is_time_name,
     seconds_per,
+    time_unit_in,
 )
 
+_REMARK_LINES = 20
 _LENGTH_KEYS = r"record.?length"
 _BEFORE_KEY = r"""(?:(?:^|[,;\t|#%*"(])\s*|\b(?=sampl|fs\b))"""
 _KEY_UNIT = r"(?:\s*[(\[](?P<key_unit>[^)\]]*)[)\]]|(?:_| in )(?P<suffix>[a-z]+))?"
@@ -22,28 +24,21 @@ _GAP = r"""(?P<gap>[\s"':=,;|]+)(?:(?:ch\d|analog):\s*)?"""
 _VALUE = re.compile(
     r"""([-+]?[.,]?\d(?:[.,' \u00a0]?\d)*\.?(?:[eE][-+]?\d+)?) *([^\W\d][\w/]*)?(?![\w:/-])"""
 )
-_TIME_UNIT = re.compile(
-    r"""(?:(?:horizontal|time|x).?units?[\s"':=,;|]+|\btime\s*(?:[(\[]|in |is in ))([^\W\d]+)""", re.I
-)
 
 
-def find_settings(lines: list[str], dialect: Dialect) -> Stated:
-    lines = [*lines, *_stacked(lines, dialect)]
+def find_evidence(lines: list[str], dialect: Dialect) -> Evidence:
+    settings = [*lines, *_stacked(lines, dialect)]
+    claims = [Claim(*found) for found in _values(settings, RATE_KEYS, hertz_per, dialect)]
+    claims += [Claim(*found, True) for found in _values(settings, INTERVAL_KEYS, seconds_per, dialect)]
+    starts = (v * (seconds_per(u) or 1) for _, v, u in _values(settings, START_KEYS, seconds_per, dialect))
+    start_s = next(filter(None, starts), 0.0)
+    return Evidence(tuple(claims), start_s, time_unit_in(settings), "\n".join(lines[-_REMARK_LINES:]))
 
-    def interval(unit: str) -> float | None:
-        length = seconds_per(unit)
-        return float(length) if length else None
 
-    rates = [*_values(lines, RATE_KEYS, hertz_per, dialect)]
-    rates += [reciprocal(step) for step in _values(lines, INTERVAL_KEYS, interval, dialect) if step]
-    agreed = rates and min(rates) > 0 and max(rates) < 1.01 * min(rates)
-    units = [match[1] for line in lines if (match := _TIME_UNIT.search(line)) and seconds_per(match[1])]
-    return Stated(
-        rate_hz=rates[0] if agreed else None,
-        start_s=next(filter(None, _values(lines, START_KEYS, interval, dialect)), 0.0),
-        time_unit=units[0] if units else "",
-        length=next(_values(lines, _LENGTH_KEYS, lambda _: 1.0, dialect), None),
-    )
+def stated_length(lines: list[str], dialect: Dialect) -> float:
+    """Return the number of rows that the file claims to have, or 0."""
+    found = _values([*lines, *_stacked(lines, dialect)], _LENGTH_KEYS, bool, dialect)
+    return next((length for _, length, _ in found), 0)
 
 
 def is_setting(cells: list[str], dialect: Dialect) -> bool:
@@ -73,10 +68,10 @@ def _stacked(lines: list[str], dialect: Dialect) -> Iterator[str]:
 
 
 def _values(
-    lines: list[str], keys: str, size_of: Callable[[str], float | None], dialect: Dialect
-) -> Iterator[float]:
-    """Yield the value after each key, in base units. One with a unit of the wrong kind is passed over."""
-    pattern = re.compile(rf"{_BEFORE_KEY}(?:{keys}){_KEY_UNIT}{_GAP}", re.I)
+    lines: list[str], keys: str, is_unit: Callable[[str], object], dialect: Dialect
+) -> Iterator[tuple[str, float, str]]:
+    """Yield each key with its value and unit. One with a unit of the wrong kind is passed over."""
+    pattern = re.compile(rf"{_BEFORE_KEY}(?P<key>{keys}){_KEY_UNIT}{_GAP}", re.I)
     for line in lines:
         for key in pattern.finditer(line):
             rest = line[key.end() :]
@@ -87,10 +82,10 @@ def _values(
             number = _number(value[1], dialect) if value else None
             if not value or number is None or not abs(number) < 1e30:
                 continue
-            next_cell = cells[1] if len(cells) > 1 and size_of(cells[1]) else ""
+            next_cell = cells[1] if len(cells) > 1 and is_unit(cells[1]) else ""
             unit = value[2] or key["key_unit"] or key["suffix"] or next_cell
-            if size := size_of(unit) if unit else 1.0:
-                yield number * size
+            if not unit or is_unit(unit):
+                yield key["key"], number, unit
 
 
 def _number(text: str, dialect: Dialect) -> float | None:

@@ -29,8 +29,16 @@ class Axis:
     remark: str = ""
 
 
-def without_strays(stamps: Column) -> Column:
-    """Replace by NaN each stamp that is infinite, or out of order while its two neighbours are in order."""
+def without_strays(stamps: Column) -> tuple[Column, Column | None]:
+    """Replace by NaN each stamp that is infinite, or out of order while its two neighbours are in order.
+
+    Also return which rows still have a stamp, or None if all have.
+    """
+    rising = all(np.all(chunk[1:] >= chunk[:-1]) for _, chunk in stamps.chunks(overlap=1))
+    if rising and stamps.length and np.isfinite([stamps.at(0), stamps.at(stamps.length - 1)]).all():
+        return (
+            stamps if stamps.read(0, 0).dtype.kind == "f" else stamps.map(lambda t: t.astype(float))
+        ), None
 
     def fetch(start: int, stop: int) -> NDArray[Any]:
         inner = stamps.read(start - 1, stop + 1)
@@ -41,7 +49,8 @@ def without_strays(stamps: Column) -> Column:
         stray = (before < after) & ((own < before) | (own > after))
         return np.where(stray | np.isinf(own), np.nan, own)
 
-    return Column(stamps.length, fetch)
+    cleaned = Column(stamps.length, fetch)
+    return cleaned, cleaned.map(lambda times: ~np.isnan(times))
 
 
 def leading_junk(stamps: Column) -> int:
@@ -143,12 +152,12 @@ def _fit(positions: Column, stamps: Column) -> tuple[Axis, float]:
     offset = mean_y - slope * (mean_x + span / 2)
     deviation = max(np.abs(offsets(start, x) - offset - slope * x).max() for start, x in positions.chunks())
     deviation = max(deviation, 2 * np.spacing(max(abs(first), abs(last))))
-    step = _roundest(chord + slope, deviation / span / min(np.sqrt(stamps.length) / 8 + 1, 10))
+    step = roundest(chord + slope, deviation / span / min(np.sqrt(stamps.length) / 8 + 1, 10))
     begin = first if abs(offset) <= deviation < 0.1 * step else first + offset
     return Axis(float(begin), step), float(deviation)
 
 
-def _roundest(step: float, error: float) -> float:
+def roundest(step: float, error: float) -> float:
     """Return a step, or the reciprocal of a rate, of up to five digits if one is within the error."""
     for digits in range(5):
         for candidate in (float(f"{step:.{digits}e}"), 1 / float(f"{1 / step:.{digits}e}")):
