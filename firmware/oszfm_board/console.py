@@ -11,28 +11,39 @@ from oszfm_board.counter import Counter
 from oszfm_board.link import commands
 from oszfm_board.link.terminal import Terminal
 from oszfm_board.measuring import config
+from oszfm_board.measuring.board import Board
+from oszfm_board.measuring.capture import Capture, load_source
 from oszfm_board.measuring.reading import GIGA, Reading, decimal
-from oszfm_board.stm32 import edges, samples  # noqa: F401
-from oszfm_board.stm32.usb import Port
+from oszfm_kernel import wire
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _NAP_MS = const(2)
-_LINE_MS = const(300)
-_RANGING_MS = const(1500)  # the least time between two fresh looks at the signal
+_LINE_MS = const(250)  # the least time between two lines,
+_QUIET_MS = const(1500)  # and the most
 _CALIBRATION_READINGS = const(10)
-_ADVICE = {
+_STATES = {
+    "measuring": "measuring",
+    "searching": "edges; waiting for more",
     "no_signal": "no signal",
     "no_lock": "edges, but no steady period",
     "too_fast": "too fast",
     "weak": "no signal, or too weak",
     "clipped": "clipped",
 }
+_KEYS = {"ppm": "ppb", "band": "band_millihertz", "holdoff": "hold_off_ns"}  # where not the command's name
 
 
 def run() -> None:
     """Until `exit` or Ctrl-C."""
+    board = Board()
+    for source in wire.SOURCES:
+        load_source(board, source)
     try:
-        with Port() as vcp:
-            Console(Terminal(vcp)).serve()
+        with board.driver("usb").Port() as port:
+            Console(Terminal(port)).serve()
     except KeyboardInterrupt:
         pass
     print("oszfm has stopped; Ctrl-D starts it again")
@@ -43,8 +54,10 @@ class Console:
         self._terminal = terminal
         self._values, complaint = config.load()
         self._counter: Counter | None = None
-        self._ranging = False  # the counter should be started again
+        self._changed = False  # the counter should be started again
         self._leaving = False
+        self._stopped = "stopped"  # and why
+        self._states: list[str] = []  # as last shown
         self._known = 0  # during a calibration, the true frequency in nanohertz,
         self._measured: list[int] = []  # and the readings so far
         terminal.say("oszfm frequency counter; type 'help' for the commands")
@@ -57,17 +70,19 @@ class Console:
                 self._attend()
 
     def _measure(self) -> bool:
-        """Until a new start is called for. False if these settings do not suit the signal."""
-        values = self._values
+        """Until the settings change. False if this board cannot take them."""
         try:
-            with Counter(
-                values["source"], values["channels"], values["n"], values["m"], ppb=values["ppb"]
-            ) as counter:
+            counter = Counter(ppb=self._values["ppb"])
+            counter.request, counter.refuses = config.check(self._values), False
+            with counter:
                 self._counter = counter
                 self._attend()
         except (ValueError, MemoryError) as error:
-            reason = error if isinstance(error, ValueError) else "too little memory; lower N / M"
-            self._terminal.say(f"stopped: {reason}")
+            reason = (
+                error if isinstance(error, ValueError) else "too little memory; lower N / M, or the channels"
+            )
+            self._stopped = f"stopped: {reason}"
+            self._terminal.say(self._stopped)
             return False
         finally:
             self._counter = None
@@ -75,42 +90,43 @@ class Console:
 
     def _attend(self) -> None:
         """Show readings and obey commands, until one of them calls for a new start."""
-        started = shown = time.ticks_ms()
-        self._ranging = False
-        while not self._ranging:
-            line = self._terminal.listen()
+        terminal, counter = self._terminal, self._counter
+        shown = time.ticks_ms()
+        self._changed = False
+        while not self._changed:
+            line = terminal.listen()
             if line:
                 self._obey(line)
-            if self._counter and not self._ranging:
-                self._counter.poll()
-                now = time.ticks_ms()
-                if time.ticks_diff(now, shown) >= _LINE_MS and not self._terminal.typed:
-                    shown = now
-                    if not self._show(self._counter) and not 0 <= time.ticks_diff(now, started) < _RANGING_MS:
-                        return
-            time.sleep_ms(_NAP_MS)
-
-    def _show(self, counter: Counter) -> bool:
-        """Print a line if there is news. False if the signal is no longer the one that was planned for."""
-        parts, suits = [], True
-        for channel, planned in enumerate(counter.plan.periods, 1):
-            reading, state = counter.read(channel, 0), counter.state(channel)
-            counter.poll()  # the arithmetic of a reading takes milliseconds, and so does printing it
-            remarks = [_ADVICE[state]] if state in _ADVICE else []
-            if reading:
-                parts.append(f"{channel}: {reading}  {', '.join(remarks + reading.flags) or 'ok'}")
-            elif remarks:
-                parts.append(f"{channel}: {remarks[0]}")
+            if not counter or self._changed:
+                time.sleep_ms(_NAP_MS)
+                continue
             counter.poll()
-            if reading and reading.nanohertz:
-                period = counter.plan.divider * counter.plan.timer_hz * GIGA // reading.nanohertz
-                suits &= 2 * planned < 3 * period and 2 * period < 3 * planned
-            suits &= state not in ("no_lock", "too_fast") and (planned > 0 or state != "measuring")
-            if reading and channel == 1 and self._known:
-                self._calibrate(reading, counter)
-        if parts:
-            self._terminal.say("    ".join(parts))
-        return suits
+            quiet_ms = time.ticks_diff(time.ticks_ms(), shown)
+            if terminal.typed or 0 <= quiet_ms < _LINE_MS or not self._show(counter, quiet_ms):
+                counter.rest()
+            else:
+                shown = time.ticks_ms()
+
+    def _show(self, counter: Counter, quiet_ms: int) -> bool:
+        """Print a line if there is news, or has been none for long."""
+        numbers = range(1, counter.request.channels + 1)
+        states = [counter.state(channel) for channel in numbers]
+        if 0 <= quiet_ms < _QUIET_MS and states == self._states and not counter.unread():
+            return False
+        self._states, parts = states, []
+        for channel, state in zip(numbers, states):
+            reading = counter.read(channel, 0)
+            counter.poll()  # the arithmetic of a reading takes milliseconds, and so does printing it
+            if reading:
+                remarks = [_STATES[state]] if state == "clipped" else []
+                parts.append(f"{channel}: {reading}  {', '.join(remarks + reading.flags) or 'ok'}")
+                if channel == 1 and self._known:
+                    self._calibrate(reading, counter)
+            else:
+                parts.append(f"{channel}: {_describe(counter.running(), channel, state)}")
+            counter.poll()
+        self._terminal.say("    ".join(parts))
+        return True
 
     def _calibrate(self, reading: Reading, counter: Counter) -> None:
         if reading.nanohertz and not reading.flags:
@@ -134,7 +150,7 @@ class Console:
             reply = str(error)
         self._terminal.say(reply)
 
-    def _execute(self, name: str, argument: "int | str") -> str:
+    def _execute(self, name: str, argument: "Any") -> str:
         if name == "help":
             return commands.HELP
         if name == "status":
@@ -142,10 +158,10 @@ class Console:
         if name == "calibrate":
             if not self._counter:
                 return "type 'start' first"
-            self._known, self._measured = int(argument), []
+            self._known, self._measured = argument, []
             return f"averaging {_CALIBRATION_READINGS} readings"
         if name == "exit":
-            self._leaving = self._ranging = True
+            self._leaving = self._changed = True
             return "ok"
         if name == "save":
             return self._save()
@@ -154,15 +170,15 @@ class Console:
         if name in ("start", "stop"):
             values["running"] = name == "start"
         else:
-            values["ppb" if name == "ppm" else name] = argument
+            values[_KEYS.get(name, name)] = argument
         config.check(values)
-        self._values, self._ranging, self._known = values, True, 0
+        self._values, self._changed, self._known, self._stopped = values, True, 0, "stopped"
         return "ok"
 
     def _save(self) -> str:
         if self._counter:
             self._counter.__exit__()
-        self._ranging = True
+        self._changed = True
         try:
             config.save(self._values)
         except OSError as error:
@@ -171,16 +187,36 @@ class Console:
 
     def _status(self) -> str:
         values, counter = self._values, self._counter
+        band, hold_off = values.get("band_millihertz"), values.get("hold_off_ns")
         text = (
             f"source {values['source']}, channels {values['channels']}, n {values['n'] or 'auto'},"
-            f" m {values['m'] or 'auto'}, ppm {decimal(values['ppb'], 3)}\n"
+            f" m {values['m'] or 'auto'}, ppm {decimal(values['ppb'], 3)},"
+            f" band {' '.join(decimal(end, 3) for end in band) if band else 'auto'},"
+            f" holdoff {'auto' if hold_off is None else decimal(hold_off, 9)}"
         )
         if not counter:
-            return text + "stopped"
-        plan = counter.plan
-        ticks = plan.timer_hz // plan.prescale
-        taken = f"{ticks // plan.step} samples/s" if plan.step else f"1 edge in {plan.divider}"
-        text += f"in use: N {plan.settings.n}, M {plan.settings.m}, {ticks} ticks/s, {taken}"
-        for channel in range(1, values["channels"] + 1):
-            text += f"\n{channel}: {counter.state(channel)}, {counter.interruptions(channel)} interruptions"
+            return text + "\n" + self._stopped
+        timer_hz = counter.running().board.timer_hz
+        for number, channel in enumerate(counter.running().channels, 1):
+            chosen, settings = channel.range, channel.range.settings
+            taken = (
+                f"{timer_hz // chosen.interval} samples/s"
+                if chosen.interval
+                else f"1 edge in {settings.divider}"
+            )
+            text += f"\nin use: N {settings.n}, M {settings.m}, {timer_hz >> chosen.shift} ticks/s, {taken}"
+            if channel.hold_off:
+                text += f", hold-off {1_000_000 * channel.hold_off // timer_hz} us"
+            text += f"\n{number}: {counter.state(number)}, {counter.interruptions(number)} interruptions"
         return text
+
+
+def _describe(capture: Capture, number: int, state: str) -> str:
+    """What is seen on a channel that has no new reading."""
+    plan = capture.channels[number - 1].plan
+    if state == "too_fast" and plan.limit:
+        return capture.ranger.planner.refusal(plan)
+    if state == "measuring" and plan.period:
+        millihertz = 8000 * capture.board.timer_hz // plan.period
+        return f"measuring about {decimal(millihertz, 3, 10 ** max(len(str(millihertz)) - 2, 0))} Hz"
+    return _STATES[state]

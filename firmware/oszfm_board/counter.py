@@ -9,20 +9,24 @@ with Counter() as counter:
 
 import time
 
+from micropython import const
+
 from oszfm_board.measuring import config
+from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
-from oszfm_board.measuring.channel import MEASURING, Channel, Sink
-from oszfm_board.measuring.engines import load_engine
-from oszfm_board.measuring.kit import Kit
-from oszfm_board.measuring.reading import Reading
+from oszfm_board.measuring.channel import MEASURING, Channel, Range, Sink
+from oszfm_board.measuring.kit import Kit, load_engine
+from oszfm_board.measuring.reading import Jitter, Reading
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import MAX_N, Settings
 
+_AWAY_MS = const(10)
+
 # Made once, while the heap is still in one piece. There is one timer, so only one counter runs at a time.
-_rings = bytearray(20 * 1024)
-_kit = Kit(load_engine("auto"), Settings(8, 2), 2, True)
+_rings = bytearray(Board().chip.ring_bytes * 5 // 8)
+_kit = Kit(load_engine("auto"), Settings(8, 2), 2, wire.SOURCES)
 
 
 class Counter(Sink):
@@ -30,9 +34,13 @@ class Counter(Sink):
 
     Left at 0, `n` gives windows of half a second, or the longest possible, and `m` is half of `n`. `ppb` is
     how fast the crystal runs, in parts per billion; left out, the saved correction applies. Call `read` at
-    least every `away_ms`: fast signals are divided down until the buffers last that long.
+    least every `away_ms`: fast signals are divided down until the buffers last that long. `band` is the
+    lowest and highest frequency to expect, in hertz. `hold_off_us` replaces the automatic cure for bounce.
     """
 
+    window_ms, largest_n = 500, MAX_N
+    round_cycles = 15_000
+    refuses = True  # a signal that is too fast at the start is an error, and not only a state
     _busy = False
 
     def __init__(
@@ -43,32 +51,43 @@ class Counter(Sink):
         m: int = 0,
         kernel: str = "auto",
         ppb: "int | None" = None,
-        away_ms: int = 10,
+        away_ms: "int | None" = None,
+        band: "tuple[float, float] | None" = None,
+        hold_off_us: "int | None" = None,
     ) -> None:
-        self._request = request = Request(source, channels, kernel, n, m)
-        request.window_ms, request.largest_n, request.away_us = 500, MAX_N, 1000 * away_ms
+        millihertz = (int(1000 * band[0] + 0.5), int(1000 * band[1] + 0.5)) if band else None
+        hold_off_ns = None if hold_off_us is None else int(1000 * hold_off_us)
+        self.request = Request(source, channels, kernel, n, m, 0, millihertz, hold_off_ns)
+        self._away_ms, self.away_us = away_ms, 1000 * (_AWAY_MS if away_ms is None else away_ms)
         self.ppb = config.load()[0]["ppb"] if ppb is None else ppb
-        self._capture: Capture | None = None
+        self.capture: Capture | None = None
 
     def __enter__(self) -> "Counter":
         if Counter._busy:
             raise ValueError("a counter is already running; leave its with block first")
-        self._newest: list[Estimate | None] = [None] * self._request.channels
-        self._capture = capture = Capture(self._request, self, _rings, _kit)
+        count = self.request.channels
+        self._unread: list[tuple[list[Estimate], Range] | None] = [None] * count
+        self._jitters: list[Jitter | None] = [None] * count
+        self.capture = capture = Capture(self.request, self, _rings, _kit)
         try:
             Counter._busy = True
             capture.start()
+            if self.refuses and capture.refusal():
+                raise ValueError(capture.refusal())
+            if self._away_ms and self._away_ms > self._lasts_ms() + 1:
+                raise ValueError(
+                    f"at this frequency the buffers last only {self._lasts_ms()} ms; lower away_ms to that"
+                )
         except BaseException:
             self.__exit__()
             raise
-        self.plan = capture.plan
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._capture:
-            self._capture.stop()
+        if self.capture:
+            self.capture.stop()
             Counter._busy = False
-        self._capture = None
+        self.capture = None
 
     def read(self, channel: int = 1, timeout_ms: int = -1) -> "Reading | None":
         """The channel's newest reading that has not been read yet, waiting for one if need be.
@@ -79,36 +98,56 @@ class Counter(Sink):
         started = time.ticks_ms()
         while True:
             self.poll()
-            estimate, self._newest[index] = self._newest[index], None
-            if estimate:
-                return Reading(channel, estimate, self.plan, self.ppb)
-            if 0 <= timeout_ms <= time.ticks_diff(time.ticks_ms(), started):
-                return None
-            time.sleep_ms(1)
+            reading = self._take(index)
+            if reading or 0 <= timeout_ms <= time.ticks_diff(time.ticks_ms(), started):
+                return reading
+            self.rest()
 
     def poll(self) -> None:
         """Keep up with the signal without taking a reading."""
-        self._running().poll()
+        self.running().poll()
+
+    def rest(self) -> None:
+        """Sleep for a part of the time that the buffers last."""
+        time.sleep_ms(min(self._lasts_ms() // 3, 3))
 
     def state(self, channel: int = 1) -> str:
-        """`measuring`, `no_signal`, `no_lock` or `too_fast`; from the ADC also `clipped` or `weak`."""
+        """`measuring`, `searching`, `no_signal`, `no_lock`, `too_fast`; of the ADC, `clipped` or `weak`."""
         state = self._channel(channel).state
-        return "measuring" if state == MEASURING else wire.FAULTS[state]
+        return "measuring" if state == MEASURING else wire.COUNTS[state]
 
     def interruptions(self, channel: int = 1) -> int:
         """How often input was lost, mostly because `read` came too late."""
         counts = self._channel(channel).counts
         return counts[wire.LAPPED] + counts[wire.OVERRUN]
 
-    def on_estimates(self, channel: Channel) -> None:
-        self._newest[channel.number] = channel.fitter.take(1)[0]
+    def unread(self) -> bool:
+        return any(self._unread)
 
-    def _running(self) -> Capture:
-        if not self._capture:
+    def on_estimates(self, channel: Channel) -> None:
+        self._unread[channel.number] = channel.fitter.take(1 + (channel.plan.n == 2)), channel.range
+
+    def _take(self, index: int) -> "Reading | None":
+        unread, self._unread[index] = self._unread[index], None
+        if not unread:
+            return None
+        (estimates, chosen), jitter = unread, self._jitters[index]
+        if not jitter or jitter.range is not chosen:
+            jitter = self._jitters[index] = Jitter(chosen)
+        if len(estimates) > 1:  # with N = 2 it takes two windows to see any jitter
+            jitter.add(estimates[0])
+        return Reading(index + 1, estimates[-1], jitter, self.running().board.timer_hz, self.ppb)
+
+    def _lasts_ms(self) -> int:
+        capture = self.running()
+        return min(capture.ranger.planner.lasts_ms(channel.plan) for channel in capture.channels)
+
+    def running(self) -> Capture:
+        if not self.capture:
             raise ValueError("the counter is not running; use it in a with block")
-        return self._capture
+        return self.capture
 
     def _channel(self, number: int) -> Channel:
-        if not 1 <= number <= self._request.channels:
+        if not 1 <= number <= self.request.channels:
             raise ValueError(f"there is no channel {number}; they count from 1")
-        return self._running().channels[number - 1]
+        return self.running().channels[number - 1]

@@ -1,16 +1,15 @@
 """Measuring for `oszfm stream`: estimates and status go to USB as frames. The loop allocates nothing."""
 
-import struct
 import time
 
 from micropython import const
 
 from oszfm_board.link.outbox import Outbox
-from oszfm_board.measuring import config
-from oszfm_board.measuring.capture import Capture
+from oszfm_board.link.reports import Reporter
+from oszfm_board.measuring.board import Board
+from oszfm_board.measuring.capture import WATCH_MS, Capture
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.plan import Request
-from oszfm_board.stm32.usb import Port
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
@@ -18,14 +17,22 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
+_STAMPED_HZ = const(2000)  # slower signals send their edges unasked, which costs little
 
 
-def run(request: Request, duration_ms: int = 0, trace: bool = False) -> None:
-    """Stream until the time is up (never, if it is 0), a byte arrives, or the host closes the port."""
-    if duration_ms:
-        request.window_ms = min(request.window_ms, duration_ms // 4)
-    with Port() as vcp:
-        streamer = Streamer(request, vcp, trace)
+def run(
+    request: Request, duration_ms: int = 0, trace: bool = False, ranges: bool = False, stamps: bool = False
+) -> None:
+    """Stream until the time is up (never, if it is 0), a byte arrives, or the host closes the port.
+
+    With `ranges` each channel follows its own signal, and the frames are of the kinds that can tell of that.
+    """
+    with Board().driver("usb").Port() as port:
+        streamer = Streamer(request, port, trace, ranges, stamps)
+        if duration_ms:
+            streamer.window_ms = min(streamer.window_ms, duration_ms // 4)
+            if request.source == "timer":  # whose survey is part of the time
+                streamer.survey_ms = min(streamer.survey_ms, duration_ms)
         try:
             streamer.start()
             streamer.measure(duration_ms)
@@ -35,97 +42,140 @@ def run(request: Request, duration_ms: int = 0, trace: bool = False) -> None:
 
 
 class Streamer(Sink):
-    def __init__(self, request: Request, vcp: "Any", trace: bool) -> None:
-        self._vcp = vcp
-        self._ppb = config.load()[0]["ppb"]
-        self.capture = Capture(request, self)
-        self._outbox = Outbox(vcp, self.capture.engine.seal)
-        self._source = wire.SOURCES.index(request.source)
-        self._kernel = wire.KERNELS.index(self.capture.engine.NAME)
+    survey_ms = 2500  # time for a few edges of a slow signal
+    round_cycles = 5500
+
+    def __init__(
+        self, request: Request, port: "Any", trace: bool, ranges: bool = False, stamps: bool = False
+    ) -> None:
+        self._port = port
+        self.follows = self.compact = ranges
+        self._kind = wire.COMPACT if ranges else wire.ESTIMATES
+        self.estimate_bytes = 7 if ranges else 14
+        self.capture = capture = Capture(request, self)
+        self._outbox = Outbox(port, capture.engine.seal)
+        self._reporter = Reporter(capture, self._outbox)
+        self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
         self._load = 0  # thousandths
         self._asleep_us = 0  # in this status period
         self._express: Any = None
-        if self.capture.engine.NAME == "thumb" and request.source == "timer":
-            from oszfm_board.thumb import express
+        if capture.engine.NAME == "thumb":
+            from oszfm_board.link import express
 
             self._express = express
         else:
-            request.away_us = 2500 * _ROUND_MS
+            self.away_us = 2500 * _ROUND_MS
+        if ranges:
+            from oszfm_board.link.stamps import send_stamps
+
+            self._send_stamps = send_stamps
+            self.stamp_bytes, self.stamped_period = 2 * stamps, 8 * capture.board.timer_hz // _STAMPED_HZ
         self._tracer: Any = None
         if trace:
             from oszfm_board.link.tracer import Tracer
 
-            self._tracer = Tracer(self.capture, self._outbox)
+            self._tracer = Tracer(capture, self._outbox)
 
     def start(self) -> None:
         self.capture.start()
+        self.capture.keep_up = self._keep_up
+
+    def on_survey(self) -> None:
+        if self.follows and not 0 <= time.ticks_diff(time.ticks_ms(), self._heard_ms) < wire.STATUS_PERIOD_MS:
+            self._heard_ms = time.ticks_ms()
+            if self._outbox.reserve():
+                self._outbox.send(wire.REPORT, 0)  # an empty one, to show that the board is alive
+            self._outbox.flush()
+
+    def on_ready(self) -> None:
+        capture = self.capture
+        if capture.refusal():
+            raise ValueError(capture.refusal())
         if self._express:
-            self._lanes = self._express.lanes(self.capture.channels)
+            self._lanes = self._express.lanes(capture.channels, self._kind)
+        self._reporter.send(0, False)
         if self._tracer:
             self._tracer.start()
-        self._send_status(False)
 
     def measure(self, duration_ms: int) -> None:
-        """The chores of a status period are done one at a time, with the rings emptied in between."""
-        capture, vcp = self.capture, self._vcp
-        began_us = time.ticks_us()
-        left_ms = duration_ms
+        """The chores are done one at a time, with the rings emptied in between."""
+        capture, port = self.capture, self._port
+        began_us, before_ms, left_ms = time.ticks_us(), time.ticks_ms(), duration_ms
+        if capture.channels[0].whole:
+            capture.clock.read()
+            left_ms -= (capture.clock.high << 16) // capture.clock.per_ms
         while True:
-            ending = duration_ms > 0 and left_ms <= wire.STATUS_PERIOD_MS
-            self._work(time.ticks_add(capture.period_end, left_ms - wire.STATUS_PERIOD_MS if ending else 0))
-            elapsed_ms = capture.begin_period()
+            self._work(time.ticks_add(time.ticks_ms(), min(left_ms, WATCH_MS) if duration_ms else WATCH_MS))
             if duration_ms:
-                left_ms -= elapsed_ms
+                now_ms = time.ticks_ms()
+                left_ms, before_ms = left_ms - time.ticks_diff(now_ms, before_ms), now_ms
+            ending = duration_ms > 0 and left_ms <= 0
+            if not capture.attend(ending):
+                continue
             now_us = time.ticks_us()
             self._load = max(1000 - self._asleep_us // (time.ticks_diff(now_us, began_us) // 1000 or 1), 0)
             self._asleep_us, began_us = 0, now_us
-            for channel in capture.channels:
-                channel.inspect(elapsed_ms)
+            if ending or port.any() or not port.isconnected():
                 self._work(time.ticks_ms())
-            if ending or vcp.any() or not vcp.isconnected():
                 return
-            self._send_status(False)
+            self._keep_up()
+            port.keep_nonblocking()
+            self._reporter.send(self._load, False)
             if self._tracer:
-                self._work(time.ticks_ms())
-                self._tracer.begin_burst()
+                self._keep_up()
+                self._tracer.take_turn()
 
     def finish(self) -> None:
         """Send the last status, which tells the host how many estimates there were in all."""
+        for channel in self.capture.channels:
+            self._drain()
+            if channel.fitter.waiting():
+                self.on_estimates(channel)
         self._drain()
-        self._send_status(True)
+        self._reporter.send(self._load, True)
         self._drain()
-        self._vcp.read()
+        self._port.read()
 
     def on_estimates(self, channel: Channel) -> None:
         fitter, outbox = channel.fitter, self._outbox
-        while True:
-            at = outbox.reserve()
+        while fitter.waiting():
+            at, length = outbox.reserve(), 0
             if not at:
                 channel.count(wire.UNSENT, fitter.waiting())
                 fitter.discard()
                 return
-            outbox.send(wire.ESTIMATES + channel.number, fitter.pack(outbox.buffer, at))
-            if not fitter.waiting():
-                return
+            if self.compact:
+                self.capture.engine.copy(outbox.buffer, at, channel.range.packed, 0, 2)
+                length = wire.RANGE_SIZE
+            outbox.send(self._kind + channel.number, length + fitter.pack(outbox.buffer, at + length))
 
     def on_ticks(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         self._tracer.send(channel, ticks, start, stop)
 
+    def on_stamps(self, channel: Channel, ticks: "bytearray | memoryview", count: int) -> None:
+        self._send_stamps(self._outbox, channel, ticks, count)
+
     def on_break(self, channel: Channel) -> None:
         if self._tracer:
-            self._tracer.end_burst(channel)
+            self._tracer.interrupt(channel)
+
+    def _keep_up(self) -> None:
+        if self._express:
+            self._express.run(self._lanes, self._outbox, None)
+        else:
+            self.capture.drain()
+            self._outbox.flush()
 
     def _work(self, deadline_ms: int) -> None:
-        """Empty the rings and feed USB again and again until the deadline, and once at least."""
+        """Empty the rings and feed USB again and again until the deadline or a surge, and once at least."""
         if self._express:
             self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms)
             return
         while True:
             woke = time.ticks_us()
-            for channel in self.capture.channels:
-                channel.poll()
+            calm = self.capture.drain()
             self._outbox.flush()
-            if time.ticks_diff(deadline_ms, time.ticks_ms()) <= 0:
+            if not calm or time.ticks_diff(deadline_ms, time.ticks_ms()) <= 0:
                 return
             done = time.ticks_us()
             if time.ticks_diff(done, woke) < 1000 * _ROUND_MS:
@@ -133,26 +183,5 @@ class Streamer(Sink):
                 self._asleep_us += time.ticks_diff(time.ticks_us(), done)
 
     def _drain(self) -> None:
-        while not self._outbox.flush() and self._vcp.isconnected():
+        while not self._outbox.flush() and self._port.isconnected():
             time.sleep_ms(1)
-
-    def _send_status(self, final: bool) -> None:
-        start = self._outbox.reserve()
-        if not start:
-            return  # the next one has the same totals
-        buffer, capture = self._outbox.buffer, self.capture
-        plan, clock = capture.plan, capture.clock
-        # fmt: off
-        struct.pack_into(
-            wire.BOARD, buffer, start,
-            plan.timer_hz, plan.prescale, plan.step, self._ppb, plan.settings.n, plan.settings.m,
-            self._source, self._kernel, len(capture.channels), plan.divider,
-            clock.low, clock.high, clock.wraps, self._load, final,
-        )
-        # fmt: on
-        at = start + wire.BOARD_SIZE
-        for channel in capture.channels:
-            struct.pack_into("<HH", buffer, at, channel.fitter.sequence(0), channel.fitter.sequence(1))
-            capture.engine.copy(buffer, at + 4, channel.counts, 0, len(wire.FAULTS))
-            at += wire.CHANNEL_SIZE
-        self._outbox.send(wire.STATUS, at - start)

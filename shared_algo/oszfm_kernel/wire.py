@@ -21,6 +21,19 @@ STATUS = 0x10
 ESTIMATES = 0x20
 CHECKPOINT = 0x30
 TICKS = 0x40
+COMPACT = 0x50  # this kind and those after it go only to a host that asks for ranges
+REPORT = 0x60
+STAMPS = 0x70
+GATE = 0x80
+MAX_CHANNELS = 4
+
+# COMPACT begins with its estimates' range: N, M, ticks per sample, divider, and the log2 of a tick in clocks.
+RANGE = "<HHHBB"
+RANGE_SIZE = 8
+
+# STAMPS: the first one's number, the clock's wraps and high half, their count and width, divider, and shift.
+STAMPS_HEAD = "<IIHHBBH"
+STAMPS_SIZE = 16
 
 # ESTIMATES: one estimate in full, then the following ones as differences.
 KEY = "<IIQQQ"  # sequence, residual << 8 | flags, cycle, time_sum, slope
@@ -37,6 +50,7 @@ GATE_STATE_SIZE = 40
 # pieces, load, whether it is the last. Then for each channel its next sequence number, and its fault counts.
 BOARD = "<IIIiHHBBBBHHIHH"
 BOARD_SIZE = 36
+BOARD_TIME = 24  # the offset of the time
 CHANNEL = "<9I"
 CHANNEL_SIZE = 36
 SOURCES = ("timer", "adc")
@@ -46,6 +60,13 @@ KERNELS = ("python", "thumb")
 UNSENT, LAPPED, OVERRUN, NO_SIGNAL, NO_LOCK, TOO_FAST, CLIPPED, WEAK = range(8)
 FAULTS = ("unsent", "lapped", "overrun", "no_signal", "no_lock", "too_fast", "clipped", "weak")
 STATUS_PERIOD_MS = 100
+
+# A REPORT is a STATUS in which each channel has more counts, then its RANGE, then its INPUT: the hold-off and
+# the filter in clocks, and what the signal is too fast for. The first two counts are of status periods.
+SEARCHING, OVERCAPTURED, EDGES, HELD_OFF, STAMPED = range(8, 13)
+COUNTS = FAULTS + ("searching", "overcaptured", "edges", "held_off", "stamped")
+INPUT = "<IHH"
+INPUT_SIZE = 8
 
 
 def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:

@@ -25,10 +25,14 @@ class Tone:
     def __init__(self, hz, swing=3000):
         self.hz, self.swing = hz, swing
 
-    def captures(self, start, stop, timer_hz, prescale, divider):
+    def captures(self, start, stop, timer_hz, zero, divider, steady, busy):
+        if 2 * steady * self.hz > timer_hz:
+            return b"", False
+        if divider * timer_hz < busy * self.hz:
+            return b"", True
         numbers = range(start * self.hz // timer_hz // divider + 1, stop * self.hz // timer_hz // divider + 1)
-        ticks = (number * divider * timer_hz // self.hz // prescale & 0xFFFF_FFFF for number in numbers)
-        return b"".join(struct.pack("<I", tick) for tick in ticks)
+        ticks = (number * divider * timer_hz // self.hz - zero & 0xFFFF_FFFF for number in numbers)
+        return b"".join(struct.pack("<I", tick) for tick in ticks), False
 
     def samples(self, first, interval, count, timer_hz):
         phases = ((first + interval * index) * self.hz % timer_hz for index in range(count))

@@ -1,12 +1,18 @@
 """The console's language: a line of text in, a command and its checked argument out."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 HELP = """\
 start               measure
 stop                stop measuring
 source timer|adc    logic edges, or a sine wave
-channels 1|2        how many timer inputs
+channels NUMBER     how many timer inputs
 n NUMBER|auto       periods in a window
 m NUMBER|auto       periods from one window to the next
+band LOW HIGH|auto  the range to expect, in hertz
+holdoff S|auto      ignore edges for this long after each one
 ppm NUMBER          how fast this board's crystal runs
 calibrate HZ        find that from a known frequency on channel 1
 status              show the settings and what is in use
@@ -15,10 +21,11 @@ exit                go to the MicroPython prompt (so does Ctrl-C)
 help                this list"""
 
 _USAGES = {entry.split()[0]: entry[:20].strip() for entry in HELP.split("\n")}
-_PLACES = {"ppm": 3, "calibrate": 9}  # decimal arguments become whole numbers of this many places
+# Decimal arguments become whole numbers of this many places.
+_PLACES = {"ppm": 3, "calibrate": 9, "band": 3, "holdoff": 9}
 
 
-def parse(line: str) -> "tuple[str, int | str]":
+def parse(line: str) -> "tuple[str, Any]":
     """The command and its argument ("" if it takes none). A ValueError holds the reply to a bad line."""
     words = line.lower().replace("=", " ").split() or ["help"]
     name = "help" if words[0] == "?" else words[0]
@@ -32,14 +39,15 @@ def parse(line: str) -> "tuple[str, int | str]":
     usage = _USAGES[name].split()
     if len(words) == len(usage) == 1:
         return name, ""
+    if words[1:] == ["auto"] and usage[-1].endswith("auto"):
+        return name, 0 if name in ("n", "m") else None
     if len(words) == len(usage):
         if name == "source":
             return name, words[1]
-        if words[1] == "auto" and name in ("n", "m"):
-            return name, 0
-        value = _number(words[1], _PLACES.get(name, 0))
-        if value is not None and (value > 0 or name == "ppm"):
-            return name, value
+        values = [_number(word, _PLACES.get(name, 0)) for word in words[1:]]
+        least = 0 if name == "holdoff" else 1
+        if all(value is not None and (value >= least or name == "ppm") for value in values):
+            return name, values if name == "band" else values[0]
     raise ValueError(f"write it as '{_USAGES[name]}'")
 
 
@@ -48,11 +56,12 @@ def _number(text: str, places: int) -> "int | None":
     sign = -1 if text[0] == "-" else 1
     mantissa, _, exponent = (text[1:] if text[0] in "+-" else text).partition("e")
     whole, _, fraction = mantissa.partition(".")
-    if not (whole + fraction).isdigit() or (exponent and not (exponent.isdigit() and len(exponent) == 1)):
+    if not (whole + fraction).isdigit() or (
+        exponent and not (exponent[-1].isdigit() and exponent[:-1] in ("", "+", "-"))
+    ):
         return None
-    value, remainder = divmod(
-        int(whole + fraction) * 10 ** (places + int(exponent or "0")), 10 ** len(fraction)
-    )
+    power = places + int(exponent or "0") - len(fraction)
+    value, remainder = divmod(int(whole + fraction) * 10 ** max(power, 0), 10 ** max(-power, 0))
     return None if remainder and not places else sign * value
 
 

@@ -18,10 +18,10 @@ _LIMIT = const(1)  # where the room for it ends
 class Outbox:
     """A ring in which every frame lies in one piece. Senders move the tail; `flush` owns everything else."""
 
-    def __init__(self, vcp: "Any", seal: "Any") -> None:
+    def __init__(self, port: "Any", seal: "Any") -> None:
         self.buffer = bytearray(SIZE)
         self.marks = array("H", (0, SIZE))
-        self._write, self._seal = vcp.write, seal
+        self._write, self._seal = port.write, seal
         self._head = 0
         self._fold = 0  # where the data ends and goes on from 0; 0 while it is all in one piece
 

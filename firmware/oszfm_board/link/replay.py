@@ -4,10 +4,8 @@ import gc
 import time
 from binascii import a2b_base64, b2a_base64
 
-import pyb
-
-from oszfm_board.measuring.engines import load_engine
-from oszfm_board.stm32.usb import Port
+from oszfm_board.measuring.board import Board
+from oszfm_board.measuring.kit import load_engine
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 
@@ -28,7 +26,8 @@ class Replay:
             self._fitter = self.engine.Fitter(Settings(n, m))
         except MemoryError:
             raise ValueError(f"the board's memory cannot hold {n // m} open windows; lower N / M") from None
-        pyb.USB_VCP().init(flow=pyb.USB_VCP.RTS)  # make the host wait rather than lose its long lines
+        with Board().driver("usb").Port(True) as self._port:  # the host waits rather than lose its long lines
+            pass
 
     def feed(self, text: str) -> None:
         data = a2b_base64(text)
@@ -55,7 +54,7 @@ class Replay:
     def _send(self, kind: int, length: int) -> None:
         self.engine.seal(self._frame, 0, kind, length)
         line = b2a_base64(memoryview(self._frame)[: length + wire.OVERHEAD])
-        with Port(pyb.USB_VCP.RTS) as vcp:
+        with self._port as vcp:
             sent = vcp.write(line) or 0
             while sent < len(line):
                 time.sleep_ms(1)

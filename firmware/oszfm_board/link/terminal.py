@@ -14,21 +14,23 @@ _LINE_ENDS = (10, 13)
 
 
 class Terminal:
-    def __init__(self, vcp: "Any") -> None:
-        self._vcp = vcp
+    def __init__(self, port: "Any") -> None:
+        self._port = port
         self.typed = ""  # the line so far
         self._escaped = False  # inside the sequence that a cursor key sends
 
     def say(self, text: str) -> None:
         """What does not fit into USB's buffer, because nobody reads it, is dropped."""
-        self._vcp.write((text + "\n").replace("\n", "\r\n").encode())
+        self._port.keep_nonblocking()
+        self._port.write((text + "\n").replace("\n", "\r\n").encode())
 
     def listen(self) -> str:
         """Echo what has been typed; return a line once it is complete, else ""."""
         for _ in range(_LONGEST_LINE):
-            received = self._vcp.read(1)
+            received = self._port.read(1)
             if not received:
                 break
+            self._port.keep_nonblocking()
             byte = received[0]
             if byte in _INTERRUPTS:  # Ctrl-C arrives like this if it was sent during a reset
                 raise KeyboardInterrupt
@@ -40,8 +42,8 @@ class Terminal:
                 return line
             elif byte in _BACKSPACES and self.typed:
                 self.typed = self.typed[:-1]
-                self._vcp.write(b"\b \b")
+                self._port.write(b"\b \b")
             elif 32 <= byte < 127 and len(self.typed) < _LONGEST_LINE:
                 self.typed += chr(byte)
-                self._vcp.write(received)
+                self._port.write(received)
         return ""

@@ -7,7 +7,7 @@ from micropython import const
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
-from oszfm_board.stm32.dma import TRACED
+from oszfm_board.measuring.ring import TRACED
 from oszfm_kernel import wire
 
 _CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside the estimates
@@ -17,39 +17,36 @@ _TICKS_PER_FRAME = const(255)
 
 
 class Tracer:
-    """A burst is a CHECKPOINT and the TICKS after it. Their serial numbers rise by one if none is missing."""
+    """A burst is a checkpoint and the TICKS after it. Their serial numbers rise by one if none is missing."""
 
     def __init__(self, capture: Capture, outbox: Outbox) -> None:
         self._capture, self._outbox = capture, outbox
-        self._serials = [0, 0]
+        self._serials = [0] * capture.request.channels
         self._turn = 0
+        self._slow = 8 * capture.board.timer_hz // _CONTINUOUS_RATE * capture.request.channels
 
     def start(self) -> None:
-        plan = self._capture.plan
-        n, m = plan.settings.n, plan.settings.m
-        self._length = (
-            _ENDLESS if plan.edge_rate() <= _CONTINUOUS_RATE else min(n + 3 * m + 2, _LONGEST_BURST)
-        )
-        if n + m + 2 > self._length:
-            raise ValueError(
-                f"raw ticks this fast come in short bursts; keep N + M below {_LONGEST_BURST - 1}"
-            )
-        self.begin_burst()
+        for channel in self._capture.channels:
+            settings = channel.range.settings
+            if settings.n + settings.m + 2 > self._length(channel):
+                raise ValueError(
+                    f"raw ticks this fast come in short bursts; keep N + M below {_LONGEST_BURST - 1}"
+                )
+        self.take_turn()
 
-    def begin_burst(self) -> None:
+    def take_turn(self) -> None:
+        """Begin a burst on the next fast channel, and on every slow one."""
         channels = self._capture.channels
         self._turn = (self._turn + 1) % len(channels)
         for channel in channels:
-            if self._length == _ENDLESS or channel.number == self._turn:
-                at = self._outbox.reserve()
-                if at:
-                    channel.fitter.put_checkpoint(self._outbox.buffer, at + 4)
-                    self._send(channel, wire.CHECKPOINT, at, wire.GATE_STATE_SIZE)
-                    channel.ring.cursor[TRACED] = self._length
+            if channel.number == self._turn or self._length(channel) == _ENDLESS:
+                self._begin_burst(channel)
 
-    def end_burst(self, channel: Channel) -> None:
-        channel.ring.cursor[TRACED] = 0
-        self._serials[channel.number] += 1
+    def interrupt(self, channel: Channel) -> None:
+        """The channel's fitter has been reset."""
+        self._end_burst(channel)
+        if self._length(channel) == _ENDLESS:
+            self._begin_burst(channel)
 
     def send(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         cursor = channel.ring.cursor
@@ -59,13 +56,32 @@ class Tracer:
             if at:
                 self._capture.engine.copy(self._outbox.buffer, at + 4, ticks, start, count)
             if not at or not channel.ring.intact():
-                self.end_burst(channel)
+                self._end_burst(channel)
                 return
             self._send(channel, wire.TICKS, at, 4 * count)
             start += count
             cursor[TRACED] -= count
             if not cursor[TRACED]:
-                self.end_burst(channel)
+                self._end_burst(channel)
+
+    def _length(self, channel: Channel) -> int:
+        plan, settings = channel.plan, channel.range.settings
+        if not 0 < plan.shortest < self._slow // plan.divider:
+            return _ENDLESS
+        return min(settings.n + 3 * settings.m + 2, _LONGEST_BURST)
+
+    def _begin_burst(self, channel: Channel) -> None:
+        at, buffer = self._outbox.reserve(), self._outbox.buffer
+        if at and channel.feeding:
+            if self._capture.sink.follows:  # a host that does not ask for ranges has another kernel's twin
+                self._capture.engine.copy(buffer, at + 4, channel.range.packed, 0, 2)
+                length = channel.fitter.put_checkpoint(buffer, at + 4 + wire.RANGE_SIZE)
+                self._send(channel, wire.GATE, at, wire.RANGE_SIZE + length)
+            channel.ring.cursor[TRACED] = self._length(channel)
+
+    def _end_burst(self, channel: Channel) -> None:
+        channel.ring.cursor[TRACED] = 0
+        self._serials[channel.number] += 1
 
     def _send(self, channel: Channel, kind: int, at: int, length: int) -> None:
         serial = self._serials[channel.number] = self._serials[channel.number] + 1 & 0xFFFF

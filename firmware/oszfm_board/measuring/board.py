@@ -1,12 +1,46 @@
-"""Which board this is, and how fast its clocks run right now."""
+"""Which board this is, and what the drivers of its chip family must supply.
+
+A profile's FAMILY names a package beside this one, with four modules. All times are in clocks of the time
+base. Methods marked * run while measuring, and must be quick and allocate nothing.
+
+chip.Chip(profile)
+    cpu_hz, timer_hz        the core's clock and the time base's, as they run now
+    shortest                clocks in eight periods of the fastest input that it follows
+    outrunning              and in eight of the fastest that it can capture with a divider below 8
+    usb_cycles, usb_rate    what a byte to the host costs the core, and the bytes a second that get through
+    ring_bytes              the most that a ring is worth
+
+edges.EdgeInput(chip, buffers)     a buffer for each channel
+    rings                   a `Ring` for each: the rising edges' times, in 32 bits that count up and wrap
+    start(dividers)         from time 0, with every ring empty; it may be running already
+    stop()                  leaves no DMA running; safe at any moment, and twice
+  * read_clock(clock)       sets `clock.high` and `clock.low`, the halves of the time now, or a little ago
+  * divide(number, divider) keep 1 edge in 1, 2, 4 or 8, and disturb neither the time nor the other channels
+  * set_filter(clocks)      all inputs ignore pulses of fewer clocks: 0, 2, 4 or 8. It may do nothing
+  * overcaptured(number)    whether, since the last call, an edge came too soon after another to be kept
+  * too_fast(number)        whether the input is known to be beyond `shortest`, and is not being captured
+  * interrupted(number)     whether, since the last call, capture had stopped; it is running again
+
+samples.SampleInput(chip, buffers)     one buffer
+    rings, stop, read_clock, too_fast, interrupted      as above, for 12-bit samples in 16 bits each
+    shortest, grain         the least interval between samples, and what every interval is a multiple of
+    start(dividers)         the time base alone, from 0
+    prepare(interval)       stop sampling, empty the ring, and get ready
+  * trigger()               the first sample comes one interval from now
+
+usb.Port(receive=False)     a context manager; with `receive`, the host is made to wait rather than overrun it
+  * write(buffer[, start, length])     never blocks; gives the count taken, or None for none
+  * any(), isconnected()
+    read([count])           never blocks; None if nothing has come
+  * keep_nonblocking()      undo whatever a USB enumeration has reset
+"""
 
 import os
 import sys
 
-import pyb
-from machine import mem32
-
-from oszfm_board.stm32 import registers as reg
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class Board:
@@ -21,15 +55,12 @@ class Board:
         except ImportError:
             known = ", ".join(_installed_profiles()) or "none"
             raise ValueError(f"no profile for the board {name}; installed profiles: {known}") from None
+        self.chip = self.driver("chip").Chip(self.profile)
+        self.timer_hz: int = self.chip.timer_hz
 
-        _, self.cpu_hz, apb1_hz, self.apb2_hz = pyb.freq()
-        timpre = self.profile.HAS_TIMPRE and mem32[reg.RCC + reg.RCC_DCKCFGR] >> reg.RCC_DCKCFGR_TIMPRE & 1
-        self.timer_hz: int = min(apb1_hz * (4 if timpre else 2), self.cpu_hz)
-
-
-def enable_clock(register: int, bit: int) -> None:
-    """Python is slow enough to give the pause that the errata ask for after this."""
-    mem32[reg.RCC + register] |= 1 << bit
+    def driver(self, name: str) -> "Any":
+        family = getattr(self.profile, "FAMILY", "stm32")
+        return __import__(f"oszfm_board.{family}.{name}", None, None, ("*",))
 
 
 def _installed_profiles() -> list[str]:

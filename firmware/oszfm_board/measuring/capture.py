@@ -1,4 +1,4 @@
-"""A measurement from start to stop: survey the inputs, plan, run the channels, and always stop the DMA."""
+"""A measurement from start to stop: survey the inputs, run the channels, and always stop the DMA."""
 
 import gc
 import time
@@ -6,86 +6,177 @@ import time
 import micropython
 from micropython import const
 
+from oszfm_board.measuring import survey
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
-from oszfm_board.measuring.engines import load_engine
-from oszfm_board.measuring.kit import Kit
+from oszfm_board.measuring.clock import Clock
+from oszfm_board.measuring.kit import Kit, load_engine
+from oszfm_board.measuring.ranging import Ranger
+from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
-from oszfm_board.stm32.timers import Clock
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
+WATCH_MS = const(8)  # between two checks of the ranges
 _CTRL_C = const(3)
+_OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
+_FILTER_TRIALS = const(3)  # a glitch can spoil one
+
+
+def load_source(board: Board, source: str) -> "tuple[Any, Any]":
+    """The source's module, which names its three classes, and the chip's driver for it."""
+    name = "sample" if source == "adc" else "edge"
+    return __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",)), board.driver(name + "s")
 
 
 class Capture:
     """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`.
 
-    The channels' rings share `buffer`; without one they take all the heap that can be spared. A `kit` with
-    two fitters and a detector is used if its engine and depth will do.
+    The channels' rings share `buffer`; without one they take all the heap that can be spared. A `kit` is used
+    if it will do.
     """
 
     def __init__(
         self, request: Request, sink: Sink, buffer: "bytearray | None" = None, kit: "Kit | None" = None
     ) -> None:
-        self.request, self._sink, self._buffer, self._kit = request, sink, buffer, kit
+        self.request, self.sink, self._buffer = request, sink, buffer
         self.board = Board()
-        self.engine = load_engine(request.kernel)
-        self.clock = Clock(self.board.profile.CAPTURE_TIMER, self.board.timer_hz)
+        inputs = len(self.board.profile.CAPTURE_INPUTS)
+        if request.channels > inputs:
+            raise ValueError(f"this board has {inputs} inputs; choose that many channels at most")
+        self.engine = engine = load_engine(request.kernel)
+        self._source, self._driver = load_source(self.board, request.source)
+        settings = request.provisional
+        if (
+            not kit
+            or kit.engine is not engine
+            or kit.depth < settings.depth
+            or len(kit.fitters) < request.channels
+        ):
+            kit = Kit(engine, settings, request.channels, (request.source,))
+        self.kit = kit
         self.channels: list[Channel] = []
-        self._input: Any = None
+        self.input: Any = None
+        self._attended = self._period_start = 0  # milliseconds
+        self.running = False  # the survey is over
+        self.keep_up: Callable[[], object] = self.drain  # called between the steps of any long job
 
     def start(self) -> None:
-        request = self.request
-        if request.source == "adc":
-            from oszfm_board.stm32.samples import AdcInput as Input
-        else:
-            from oszfm_board.stm32.edges import TimerInput as Input  # type: ignore[assignment]
-        kit = self._kit
-        if not kit or kit.engine is not self.engine or kit.depth < request.provisional.depth:
-            kit = Kit(self.engine, request.provisional, request.channels, request.source == "adc")
-        rings = memoryview(self._buffer or kit.largest_buffer())
-        size = len(rings) // request.channels
-        source = Input(
-            self.board, self.clock, kit, [rings[at : at + size] for at in range(0, len(rings), size)]
-        )
-        self._input = source
+        """Returns once the signals are known or the sink's patience ends. See `refusal` then."""
+        request, sink, source, chip = self.request, self.sink, self._source, self.board.chip
+        rings = memoryview(self._buffer or self.kit.largest_buffer(chip.ring_bytes))
+        size = len(rings) // request.channels & -4
+        buffers = [rings[size * number : size * (number + 1)] for number in range(request.channels)]
+        self.input = getattr(self._driver, source.INPUT_CLASS)(chip, buffers)
+        self.clock = Clock(self.input.read_clock, chip.timer_hz)
+        self.channels += [source.CHANNEL(number, self) for number in range(request.channels)]
+        self.ranger = Ranger(self, source.PLANNER(request, chip, self.engine, sink, self.input))
+        self.input.start([channel.plan.divider for channel in self.channels])
+        self.clock.reset()
+        self._begin()
+        self._survey()
+        if request.source == "timer" and not request.hold_off_ns:
+            self._try_filter()
+        if not sink.follows:
+            self.ranger.freeze()
+        self.running = True
+        self._begin()
 
-        self.plan = plan = source.plan(request)
-        for fitter in kit.fitters:
-            fitter.configure(plan.settings)
-        self.clock.prepare(plan.prescale)
-        self.channels = source.channels(plan, self._sink)
-        gc.collect()
-        source.start(plan)
-        self.period_end = time.ticks_add(time.ticks_ms(), wire.STATUS_PERIOD_MS)
+    def refusal(self) -> str:
+        for channel in self.channels:
+            if channel.too_fast():
+                return self.ranger.planner.refusal(channel.plan)
+        return ""
 
     def stop(self) -> None:
         micropython.kbd_intr(-1)  # a second Ctrl-C must not leave the DMA writing to a heap that is let go
         try:
-            if self._input:
-                self._input.stop()
-            self._input = None
+            if self.input:
+                self.input.stop()
         finally:
             micropython.kbd_intr(_CTRL_C)
 
-    def poll(self) -> None:
-        """Work through the rings, and inspect the channels if that is due."""
-        elapsed_ms = self.begin_period() if time.ticks_diff(time.ticks_ms(), self.period_end) >= 0 else 0
+    def drain(self) -> bool:
+        """Work through the rings, but for any that hold a surge. False if one does."""
+        calm = True
         for channel in self.channels:
-            channel.poll()
-            if elapsed_ms:
-                channel.inspect(elapsed_ms)
+            if channel.ring.backlog() > channel.ring.cursor[SURGE]:
+                calm = False
+            else:
+                channel.poll()
+        return calm
 
-    def begin_period(self) -> int:
-        """Read the clock and start the next status period. Returns the milliseconds that the last took."""
+    def poll(self) -> None:
+        """All that is needed to keep measuring, for a caller with no loop of its own."""
         now = time.ticks_ms()
-        elapsed_ms = time.ticks_diff(now, self.period_end) + wire.STATUS_PERIOD_MS
-        self.period_end = time.ticks_add(now, wire.STATUS_PERIOD_MS)
-        if not self.clock.read():  # nobody polled for so long that the rings' times are ambiguous
+        if not 0 <= time.ticks_diff(now, self._attended) < self.clock.quarter_ms:
+            self._check_clock()
+        if not self.drain() or not 0 <= time.ticks_diff(now, self._attended) < WATCH_MS:
+            self.attend()
+
+    def attend(self, now: bool = False) -> bool:
+        """Check the ranges, and inspect the channels if that is due or wanted `now`. True if they were."""
+        self._attended = time.ticks_ms()
+        ranger = self.ranger
+        ranging = self.sink.follows or not self.running
+        if ranging:
+            ranger.watch()
+        elapsed_ms = time.ticks_diff(self._attended, self._period_start)
+        if 0 <= elapsed_ms < wire.STATUS_PERIOD_MS and not now:
+            return False
+        self._period_start = self._attended
+        self._check_clock()
+        for channel in self.channels:
+            self.keep_up()
+            present = channel.inspect(elapsed_ms)
+            if ranging and not now:
+                ranger.review(channel, present)
+        if ranging:
+            ranger.relax(elapsed_ms)
+        return True
+
+    def _check_clock(self) -> None:
+        self.clock.read()
+        if self.clock.neglected:  # for so long that the rings' times are ambiguous
+            self.clock.neglected = False
             for channel in self.channels:
                 channel.recover(wire.LAPPED)
-        return elapsed_ms
+
+    def _begin(self) -> None:
+        for channel in self.channels:
+            channel.begin()
+        if self.running:
+            self.sink.on_ready()
+            gc.collect()
+        self._attended = self._period_start = time.ticks_ms()
+        for channel in self.channels:
+            channel.started()
+
+    def _survey(self) -> None:
+        deadline = time.ticks_add(time.ticks_ms(), self.sink.survey_ms)
+        while time.ticks_diff(deadline, time.ticks_ms()) > 0:
+            time.sleep_ms(1)
+            self.poll()
+            self.sink.on_survey()
+            if all(channel.settled() for channel in self.channels):
+                return
+            if self.sink.follows and self.channels[0].settled():
+                soon = time.ticks_add(time.ticks_ms(), _OTHERS_MS)
+                deadline = soon if time.ticks_diff(deadline, soon) > 0 else deadline
+
+    def _try_filter(self) -> None:
+        """Set the input filter, unless the pulses prove too narrow for it."""
+        longest = self.ranger.longest_filter(8)
+        if longest < 2:
+            return
+        self.ranger.set_filter(8 if longest == 8 else 4 if longest >= 4 else 2)
+        slowest = max(channel.plan.period * channel.plan.divider for channel in self.channels)
+        for _ in range(_FILTER_TRIALS):
+            time.sleep_ms(2 + 2 * slowest // self.clock.per_ms)  # sixteen captures
+            if all(survey.agree(channel.survey(False), channel.plan.period) for channel in self.channels):
+                return
+        self.ranger.set_filter(0)

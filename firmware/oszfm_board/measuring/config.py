@@ -3,13 +3,14 @@
 import json
 import os
 
+from oszfm_board.measuring.board import Board
 from oszfm_board.plan import Request
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-PATH = "/flash/oszfm.json"
+PATH = getattr(Board().profile, "ROOT", "/flash") + "/oszfm.json"
 MAX_PPB = 1_000_000  # no crystal is further off than this
 DEFAULTS = {"version": 1, "source": "timer", "channels": 1, "n": 0, "m": 0, "ppb": 0, "running": True}
 
@@ -23,7 +24,13 @@ def check(values: "dict[str, Any]") -> Request:
         raise ValueError("it comes from another version")
     if abs(values["ppb"]) > MAX_PPB:
         raise ValueError(f"the correction can be at most {MAX_PPB // 1000} ppm either way")
-    return Request(values["source"], values["channels"], "auto", values["n"], values["m"])
+    band: Any
+    band, hold_off = values.get("band_millihertz"), values.get("hold_off_ns")  # these two may be absent
+    if band is not None and not (type(band) is list and [type(end) for end in band] == [int, int]):
+        raise ValueError("the band is not two whole numbers")
+    if hold_off is not None and type(hold_off) is not int:
+        raise ValueError("the hold-off is not a whole number")
+    return Request(values["source"], values["channels"], "auto", values["n"], values["m"], 0, band, hold_off)
 
 
 def load() -> "tuple[dict[str, Any], str]":

@@ -1,6 +1,8 @@
 """An estimate in everyday units. They are whole numbers: the board's floats have only seven digits."""
 
-from oszfm_board.plan import Plan
+from micropython import const
+
+from oszfm_board.measuring.channel import Range
 from oszfm_kernel.estimate import UNSETTLED, Estimate, expand
 from oszfm_kernel.settings import isqrt
 
@@ -8,33 +10,78 @@ GIGA = 1_000_000_000
 FLAGS = ("dropped", "bridged", "restarted", "unsettled", "unsteady")  # by bit
 UNSTEADY = 16
 
+_ONE = const(16)  # degrees of freedom are counted in sixteenths
+_POOL = const(24 * _ONE)  # earlier windows lend this many at most
+
+
+class Jitter:
+    """The variance of a channel's edges, pooled over its latest windows: a short one says little alone."""
+
+    def __init__(self, chosen: Range) -> None:
+        self.range = chosen
+        self.variance = 0  # in square ticks, with 32 fraction bits
+        self.freedom = 0
+        self._previous: Estimate | None = None
+
+    def add(self, estimate: Estimate) -> int:
+        """Returns the window's own variance."""
+        n, previous, self._previous = self.range.settings.n, self._previous, estimate
+        if estimate.flags & UNSETTLED:
+            self._previous = None
+            return 0
+        apart = estimate.cycle - previous.cycle if previous else 0
+        if n > 2:  # windows that overlap share their residuals
+            own = expand(estimate.residual) // (n - 2)
+            freedom = _ONE * (n - 2) * (apart if 0 < apart < n else n) // n
+        elif previous and apart > 0:  # three edges leave no residual, so take the change of the slope
+            own = ((estimate.slope - previous.slope) ** 2 << 32) // (24 if apart == 2 else 16)
+            freedom = _ONE // 2 if apart < 3 else _ONE
+        else:
+            return 0
+        lent = min(self.freedom, _POOL)
+        if lent >= 8 * _ONE and own > 25 * self.variance + (4 << 32):  # the signal has changed
+            lent = 0
+        self.freedom = lent + freedom
+        self.variance = (lent * self.variance + freedom * own) // self.freedom
+        return own
+
+    def widened(self) -> int:
+        """The variance times the square of Student's factor, which makes k=2 cover 95%."""
+        freedom = max(self.freedom, _ONE)
+        factor = 256 + 5120 // freedom + 92_000 // freedom**2 + 56_000_000 // freedom**4
+        return self.variance * factor * factor >> 16
+
 
 class Reading:
     """One window's result.
 
-    channel       1 or 2
+    channel       from 1
     nanohertz     the frequency, or None if it cannot be trusted
     u_nanohertz   its standard uncertainty, without the crystal's error
     time_us       the window's centre, from the counter's start
     flags         words for what was amiss; empty for a good reading
     """
 
-    def __init__(self, channel: int, estimate: Estimate, plan: Plan, ppb: int) -> None:
-        n, norm = plan.settings.n, plan.settings.norms[1]
-        clock = plan.timer_hz * (GIGA + ppb)  # in nanohertz
+    def __init__(self, channel: int, estimate: Estimate, jitter: Jitter, timer_hz: int, ppb: int) -> None:
+        settings, shift = jitter.range.settings, jitter.range.shift
+        n = settings.n
+        norm = n * (n + 1) * (n + 2) // 3  # the sum of the slope's squared weights
+        clock = timer_hz * (GIGA + ppb)  # in nanohertz
         period = (estimate.slope << 33) // norm  # ticks, with 32 fraction bits like the variances
-        jitter_variance = expand(estimate.residual) // max(n - 2, 1)
-        bits = estimate.flags | UNSTEADY * (jitter_variance << 38 > period * period)  # 1/8 of a period
+        own = jitter.add(estimate)
+        bits = estimate.flags | UNSTEADY * (own << 38 > period * period)  # 1/8 of a period
+        if not jitter.freedom or (bits & UNSTEADY and bits & 3):  # nothing to judge it by, or a bad repair
+            bits |= UNSETTLED
 
-        variance = (4 * max(jitter_variance, (1 << 32) // 12) << 32) // norm
-        if jitter_variance < 1 << 30:  # under half a tick: too little to blur the timer's steps
+        variance = (4 * max(jitter.widened(), (1 << 32) // 12) << 32) // norm
+        if jitter.variance < 1 << 30:  # under half a tick: too little to blur the timer's steps
             variance += _staircase_variance(period, n)
-        nanohertz = plan.divider * clock * norm // (2 * estimate.slope * plan.prescale)
+        nanohertz = settings.divider * clock * norm // (2 * estimate.slope << shift)
 
         self.channel = channel
         self.nanohertz = None if bits & UNSETTLED else nanohertz
         self.u_nanohertz = nanohertz * isqrt(variance) // period + 1
-        self.time_us = estimate.time_sum * plan.prescale * 1_000_000 * GIGA // ((n + 1) * clock)
+        self.time_us = (estimate.time_sum << shift) * 1_000_000 * GIGA // ((n + 1) * clock)
         self.flags = [name for bit, name in enumerate(FLAGS) if bits >> bit & 1]
 
     def __str__(self) -> str:

@@ -32,6 +32,7 @@ TIM_EGR_UG = const(0)
 TIM_CCMR1 = const(0x18)  # a byte for each channel, running on into CCMR2
 TIM_CCMR1_CC1S = const(0)
 TIM_CCMR1_IC1PSC = const(2)
+TIM_CCMR1_IC1F = const(4)
 TIM_CCMR2 = const(0x1C)
 TIM_CCER = const(0x20)  # four bits for each channel
 TIM_CCER_CC1E = const(0)

@@ -2,23 +2,22 @@
 
 import pyb
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 
 class Port:
-    """Inside `with Port() as vcp`, `vcp.write` takes only what fits. `flow` stays set after it."""
-
-    def __init__(self, flow: int = 0) -> None:
-        self._flow = flow
-
-    def __enter__(self) -> "Any":
+    def __init__(self, receive: bool = False) -> None:
         if not hasattr(pyb, "USB_VCP"):
             raise ValueError("this MicroPython build has no pyb.USB_VCP; flash the board's standard build")
         self._vcp = vcp = pyb.USB_VCP()
-        vcp.init(flow=self._flow | vcp.CTS)
-        return vcp
+        self._flow = vcp.RTS if receive else 0  # which stays set afterwards
+        self.write, self.read, self.any, self.isconnected = vcp.write, vcp.read, vcp.any, vcp.isconnected
+
+    def __enter__(self) -> "Port":
+        self.keep_nonblocking()
+        return self
 
     def __exit__(self, *_: object) -> None:
         self._vcp.init(flow=self._flow)
+
+    def keep_nonblocking(self) -> None:
+        """Enumeration clears CTS, and without it a write to a full buffer waits 500 ms for each byte."""
+        self._vcp.init(flow=self._flow | self._vcp.CTS)

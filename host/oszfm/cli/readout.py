@@ -11,7 +11,7 @@ from oszfm.series import Series
 
 
 class Readout:
-    """In a terminal, one line that is rewritten. Anywhere, a message when a fault first shows."""
+    """In a terminal, one line that is rewritten. Anywhere, a message at each new fault or divider."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream, self._status = stream, stream.status
@@ -19,6 +19,7 @@ class Readout:
         self._faults: list[list[str]] = [[] for _ in self._readings]
         self._announced: set[tuple[int, str]] = set()
         self._width = 0  # of the line on the screen
+        self._announce_inputs()
 
     def show(self, batch: list[Series]) -> None:
         for channel, series in enumerate(batch):
@@ -31,10 +32,8 @@ class Readout:
             if {"no_signal", "no_lock", "weak"} & set(faults):
                 self._readings[channel] = "--"
             for fault in faults:
-                if (channel, fault) not in self._announced:
-                    self._announced.add((channel, fault))
-                    self.clear()
-                    note(f"channel {channel + 1} at {self._status.time_s:.1f} s: {fault.replace('_', ' ')}")
+                self._announce(channel, fault, fault.replace("_", " "))
+        self._announce_inputs()
         if sys.stderr.isatty():
             self._draw()
 
@@ -42,6 +41,20 @@ class Readout:
         if self._width:
             print("\r" + " " * (self._width + len("^C")), end="\r", file=sys.stderr, flush=True)
         self._width = 0
+
+    def _announce_inputs(self) -> None:
+        for channel, told in enumerate(self._status.inputs):
+            if (divider := told.range.divider) > 1:
+                text = f"the board takes 1 edge in {divider} to keep up; N and M count the edges it takes"
+                self._announce(channel, f"divider {divider}", text)
+            if told.hold_off_s:
+                self._announce(channel, "hold-off", f"a hold-off of {told.hold_off_s:.2g} s removes bounce")
+
+    def _announce(self, channel: int, topic: str, text: str) -> None:
+        if (channel, topic) not in self._announced:
+            self._announced.add((channel, topic))
+            self.clear()
+            note(f"channel {channel + 1} at {self._status.time_s:.1f} s: {text}")
 
     def _draw(self) -> None:
         channels = [

@@ -2,19 +2,30 @@
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from oszfm.errors import OszfmError
+from oszfm.link.estimates import unpack_compact, unpack_estimates
+from oszfm.link.faults import Losses, describe_faults
 from oszfm.link.frames import split
-from oszfm.link.payloads import Status, unpack_estimates, unpack_status
+from oszfm.link.payloads import Range, Status, unpack_status
+from oszfm.link.stamps import StampDecoder
 from oszfm.link.tracing import TraceChecker
 from oszfm.series import Series, SeriesBuilder
+from oszfm.timing.stamps import Stamps
+from oszfm.twin.records import Records
 from oszfm_kernel import wire
 
 MAX_PPM = 1000.0
 MAX_EARLY_FRAMES = 4096  # kept while the first status, which has the settings, is still to come
+
+
+def is_status(frame: bytes) -> bool:
+    """An empty REPORT only says that the board is alive."""
+    return frame[3] in (wire.STATUS, wire.REPORT) and len(frame) > wire.OVERHEAD
 
 
 class Decoder:
@@ -27,77 +38,135 @@ class Decoder:
             )
         self.ppm = ppm
         self.status: Status | None = None  # the newest
+        self.stamps: list[Stamps] = []  # each channel's, from the frames last fed
         self.checker = TraceChecker() if verify else None
         self._early: deque[bytes] = deque(maxlen=MAX_EARLY_FRAMES)
-        self._builders: list[SeriesBuilder] = []
-        self._made: list[int] = []  # for each channel, how many estimates the board is known to have made
-        self._received: list[int] = []
-        self._busy_s = 0.0
+        self._channels: list[_Channel] = []
+        self._losses = Losses()
+        self._busy_s = self._first_s = 0.0
 
     @property
     def lost(self) -> int:
         """Estimates that the board made or had to skip, and that did not arrive."""
-        return sum(self._made) - sum(self._received)
+        return sum(channel.made - channel.received for channel in self._channels)
 
     def feed(self, frames: Iterable[bytes]) -> list[Series]:
         """A series for each channel, perhaps empty; no series at all before the first status."""
         if not self.status:
             self._early.extend(frames)
-            first = next((frame for frame in self._early if split(frame)[0] == wire.STATUS), None)
+            first = next(filter(is_status, self._early), None)
             if first is None:
                 return []
-            self._begin(unpack_status(split(first)[2]))
+            self._begin(unpack_status(split(first)[2], first[3]))
             frames, self._early = self._early, deque()
         assert self.status
 
-        payloads: list[list[bytes]] = [[] for _ in self._builders]
-        for kind, channel, payload in map(split, frames):
-            if kind == wire.ESTIMATES and channel < len(payloads):
-                payloads[channel].append(payload)
-            elif kind == wire.STATUS:
-                self._update(unpack_status(payload))
-            elif self.checker:
-                self.checker.replay(kind, channel, payload, self.status)
+        waiting: dict[int, list[list[bytes]]] = {
+            kind: [[] for _ in self._channels] for kind in (wire.ESTIMATES, wire.COMPACT, wire.STAMPS)
+        }
+        for frame in frames:
+            kind, number, payload = split(frame)
+            self._losses.received_bytes += len(frame)
+            if kind in waiting and number < len(self._channels):
+                waiting[kind][number].append(payload)
+            elif is_status(frame):
+                self._update(unpack_status(payload, kind))
+            elif self.checker and kind in (wire.GATE, wire.TICKS):
+                self.checker.replay(kind, number, payload)
 
-        series = []
-        for channel, builder in enumerate(self._builders):
-            records = unpack_estimates(payloads[channel], self.status.m)
-            if len(records):
-                self._received[channel] += len(records)
-                self._count_to(channel, int(records["sequence"][-1]) + 1)
+        series, self.stamps = [], []
+        for number, (channel, told) in enumerate(zip(self._channels, self.status.inputs, strict=True)):
+            runs = _unpack(waiting[wire.ESTIMATES][number], waiting[wire.COMPACT][number], channel.range)
             if self.checker:
-                self.checker.compare(channel, records)
-            series.append(builder.push(records))
+                self.checker.compare(number, np.concatenate([records for _, records in runs]))
+            series.append(Series.concatenate([channel.push(*run) for run in runs]))
+            total = told.stamped if self.status.final else None
+            self.stamps.append(channel.stamps.feed(waiting[wire.STAMPS][number], total))
         return series
 
     def settings(self) -> dict[str, Any]:
-        return self.status.settings() | {"ppm": self.ppm} if self.status else {}
+        """The window, tick and divider are those of the first channel's newest estimates."""
+        if not self.status:
+            return {}
+        ranges = [channel.range.settings(self.status.timer_hz) for channel in self._channels]
+        settings = self.status.settings() | ranges[0] | {"ppm": self.ppm}
+        if changes := sum(channel.changes for channel in self._channels):
+            settings["range_changes"] = changes
+        if any(other != ranges[0] for other in ranges):
+            settings["ranges"] = ranges
+        return settings
+
+    def notes(self) -> list[str]:
+        """The board's faults in words, a line each."""
+        return describe_faults(self.status, self._losses) if self.status else []
 
     def cpu_load(self) -> float:
         """The board's own figure, from 0 to 1, averaged over the stream."""
-        return self._busy_s / self.status.time_s if self.status and self.status.ticks else 0.0
+        span_s = self.status.time_s - self._first_s if self.status else 0
+        return self._busy_s / span_s if span_s else 0.0
 
     def _begin(self, status: Status) -> None:
-        self.status = status
+        self.status, self._first_s = status, status.time_s
         self.ppm = status.ppm if self.ppm is None else self.ppm
-        tick_hz = status.tick_hz * (1 + self.ppm * 1e-6)
-        self._builders = [
-            SeriesBuilder(
-                status.n, status.m, tick_hz, divider=status.divider, sample_ticks=status.sample_step
-            )
-            for _ in status.faults
-        ]
-        self._made, self._received = [0] * len(status.faults), [0] * len(status.faults)
+        self._channels = [_Channel(told.range, status.timer_hz, self.ppm) for told in status.inputs]
 
     def _update(self, status: Status) -> None:
-        assert self.status
-        if status.settings() != self.status.settings() or status.ticks < self.status.ticks:
+        before = self.status
+        assert before
+        if _identity(status) != _identity(before) or status.ticks < before.ticks:
             raise OszfmError("the frames come from more than one run; keep each run in a file of its own")
-        self._busy_s += status.cpu_load * (status.time_s - self.status.time_s)
+        self._busy_s += status.cpu_load * (status.time_s - before.time_s)
+        self._losses.account(before, status)
         self.status = status
-        for channel, sequence in enumerate(status.sequences):
-            self._count_to(channel, sequence)
+        for channel, sequence, told in zip(self._channels, status.sequences, status.inputs, strict=True):
+            channel.count_to(sequence)
+            if not channel.received:
+                channel.use(told.range)
 
-    def _count_to(self, channel: int, sequence: int) -> None:
-        ahead = np.uint32((sequence - self._made[channel]) % (1 << 32)).astype(np.int32)
-        self._made[channel] += max(int(ahead), 0)
+
+class _Channel:
+    def __init__(self, first: Range, timer_hz: int, ppm: float) -> None:
+        self.made = self.received = 0  # estimates that the board is known to have made, and those that came
+        self.changes = 0  # of range, from one estimate to the next
+        self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
+        self.range, self._builder = first, self._new_builder(first)
+        self.stamps = StampDecoder(timer_hz * self._correction)
+
+    def push(self, chosen: Range, records: Records) -> Series:
+        if len(records):
+            self.use(chosen)
+            self.received += len(records)
+            self.count_to(int(records["sequence"][-1]) + 1)
+        return self._builder.push(records)
+
+    def use(self, chosen: Range) -> None:
+        if chosen != self.range:
+            before, self.range, self._builder = self._builder, chosen, self._new_builder(chosen)
+            if self.received:
+                self._builder.follow(before)
+                self.changes += 1
+
+    def count_to(self, sequence: int) -> None:
+        ahead = np.uint32((sequence - self.made) % (1 << 32)).astype(np.int32)
+        self.made += max(int(ahead), 0)
+
+    def _new_builder(self, chosen: Range) -> SeriesBuilder:
+        tick_hz = self._timer_hz / chosen.prescale * self._correction
+        return SeriesBuilder(
+            chosen.n, chosen.m, tick_hz, divider=chosen.divider, sample_ticks=chosen.sample_step
+        )
+
+
+def _unpack(whole: list[bytes], compact: list[bytes], fixed: Range) -> list[tuple[Range, Records]]:
+    """One channel's estimates, range by range. A stream has frames of one kind only."""
+    runs = []
+    for packed, payloads in groupby(compact, lambda payload: payload[: wire.RANGE_SIZE]):
+        chosen = Range.unpack(packed)
+        runs.append((chosen, unpack_compact([payload[wire.RANGE_SIZE :] for payload in payloads], chosen.m)))
+    return runs or [(fixed, unpack_estimates(whole, fixed.m))]
+
+
+def _identity(status: Status) -> tuple[object, ...]:
+    """What cannot change during a run."""
+    fixed = status.inputs[0].range if status.inputs[0].edges is None else None
+    return status.timer_hz, status.source, status.kernel, len(status.inputs), fixed

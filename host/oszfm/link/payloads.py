@@ -1,23 +1,62 @@
-"""What the STATUS and ESTIMATES frames hold."""
+"""What the STATUS and REPORT frames hold, and the range that other frames begin with."""
 
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple, Self
 
 from oszfm.errors import OszfmError
-from oszfm.twin.records import ESTIMATE, Records
 from oszfm_kernel import wire
+
+LIMITS = (None, "input", "core", "usb")  # what a signal can be too fast for
+REPORTED_CHANNEL = f"<{1 + len(wire.COUNTS)}I{wire.RANGE_SIZE}s{wire.INPUT[1:]}"
+
+
+class Range(NamedTuple):
+    """The settings that some estimates were made with."""
+
+    n: int
+    m: int
+    sample_step: int  # ticks; 0 for the timer source
+    divider: int
+    prescale: int  # clocks to a tick
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> Self:
+        """From the start of a payload."""
+        if len(payload) < wire.RANGE_SIZE:
+            raise malformed("range")
+        n, m, step, divider, shift = struct.unpack_from(wire.RANGE, payload)
+        if not (n >= 2 and m and divider):
+            raise malformed("range")
+        return cls(n, m, step, divider, 1 << shift)
+
+    def settings(self, timer_hz: int) -> dict[str, Any]:
+        tick_hz = timer_hz / self.prescale
+        rate = {"rate_hz": tick_hz / self.sample_step} if self.sample_step else {"divider": self.divider}
+        return {"n": self.n, "m": self.m, "tick_hz": tick_hz} | rate
+
+
+@dataclass(frozen=True)
+class Input:
+    """What a board tells of one channel besides its faults. The counts wrap at 2**30."""
+
+    range: Range
+    hold_off_s: float = 0.0
+    filter_s: float = 0.0
+    limit: str | None = None  # one of LIMITS
+    searching: int = 0  # status periods with edges too few to show a period
+    overcaptured: int = 0  # times that an edge was found to have overwritten the one before
+    edges: int | None = None  # captured, less those held off; None if the board does not tell
+    held_off: int = 0
+    stamped: int = 0  # time stamps, sent or lost
 
 
 @dataclass(frozen=True)
 class Status:
-    """A board's settings, and its totals since the start."""
+    """A board's settings, and its totals since the start. The window and divider are the first channel's."""
 
     timer_hz: int
-    prescale: int
+    prescale: int  # clocks to one of `ticks`
     sample_step: int  # ticks; 0 for the timer source
     ppm: float  # the correction saved on the board, which it does not apply
     n: int
@@ -30,6 +69,7 @@ class Status:
     final: bool
     sequences: tuple[int, ...]  # for each channel, how many estimates there were, modulo 2**32
     faults: tuple[dict[str, int], ...]
+    inputs: tuple[Input, ...] = ()
 
     @property
     def tick_hz(self) -> float:
@@ -40,34 +80,21 @@ class Status:
         return self.ticks / self.tick_hz
 
     def settings(self) -> dict[str, Any]:
-        rate = {"rate_hz": self.tick_hz / self.sample_step} if self.sample_step else {"divider": self.divider}
-        chosen = {"n": self.n, "m": self.m, "source": self.source, "channels": len(self.faults)}
-        return chosen | {"kernel": self.kernel, "tick_hz": self.tick_hz} | rate
+        board = {"source": self.source, "channels": len(self.faults), "kernel": self.kernel}
+        return {"n": self.n, "m": self.m} | board | self.inputs[0].range.settings(self.timer_hz)
 
 
-def unpack_status(payload: bytes) -> Status:
+def unpack_status(payload: bytes, kind: int = wire.STATUS) -> Status:
+    """Of a STATUS or a REPORT."""
     try:
         fields = struct.unpack_from(wire.BOARD, payload)
-        (
-            timer_hz,
-            prescale,
-            step,
-            ppb,
-            n,
-            m,
-            source,
-            kernel,
-            channels,
-            divider,
-            low,
-            high,
-            wraps,
-            load,
-            final,
-        ) = fields
-        counts = list(struct.iter_unpack(wire.CHANNEL, payload[wire.BOARD_SIZE :]))
-        if len(counts) != channels or not all((timer_hz, prescale, n >= 2, m, channels, divider)):
+        timer_hz, prescale, step, ppb, n, m, source, kernel, count, divider = fields[:10]
+        low, high, wraps, load, final = fields[10:]
+        layout = wire.CHANNEL if kind == wire.STATUS else REPORTED_CHANNEL
+        channels = list(struct.iter_unpack(layout, payload[wire.BOARD_SIZE :]))
+        if len(channels) != count or not all((timer_hz, prescale, n >= 2, m, count, divider)):
             raise IndexError
+        common = Input(Range(n, m, step, divider, prescale))
         return Status(
             timer_hz=timer_hz,
             prescale=prescale,
@@ -81,41 +108,21 @@ def unpack_status(payload: bytes) -> Status:
             ticks=wraps << 32 | high << 16 | low,
             cpu_load=load / 1000,
             final=bool(final),
-            sequences=tuple(count[0] for count in counts),
-            faults=tuple(dict(zip(wire.FAULTS, count[1:], strict=True)) for count in counts),
+            sequences=tuple(channel[0] for channel in channels),
+            faults=tuple(dict(zip(wire.FAULTS, channel[1:], strict=False)) for channel in channels),
+            inputs=tuple(
+                common if kind == wire.STATUS else _input(channel, timer_hz) for channel in channels
+            ),
         )
     except (struct.error, IndexError):
-        raise _malformed("status") from None
+        raise malformed("status") from None
 
 
-def unpack_estimates(payloads: Sequence[bytes], m: int) -> Records:
-    """All the estimates of one channel's payloads, at once."""
-    if not payloads:
-        return np.empty(0, ESTIMATE)
-    deltas, spare = np.divmod(np.fromiter(map(len, payloads), np.int64) - wire.KEY_SIZE, wire.DELTA_SIZE)
-    if spare.any() or deltas.min() < 0:
-        raise _malformed("estimates")
-    keys = np.frombuffer(b"".join([payload[: wire.KEY_SIZE] for payload in payloads]), "<u4,<u4,<u8,<u8,<u8")
-    blank = bytes(wire.DELTA_SIZE)  # in each key's place
-    rows = np.frombuffer(
-        blank + blank.join([payload[wire.KEY_SIZE :] for payload in payloads]), "<u4,<u4,<i4"
-    )
-
-    frame = np.repeat(np.arange(len(payloads)), deltas + 1)
-    first = np.cumsum(deltas + 1) - (deltas + 1)
-    place = (np.arange(len(rows)) - first[frame]).astype(np.uint64)
-    quality = rows["f0"].copy()
-    quality[first] = keys["f1"]
-
-    records = np.empty(len(rows), ESTIMATE)
-    records["sequence"] = keys["f0"][frame] + place
-    records["cycle"] = keys["f2"][frame] + place * m
-    for field, key, delta in ("time_sum", "f3", "f1"), ("slope", "f4", "f2"):
-        total = np.cumsum(rows[delta], dtype=np.int64).view(np.uint64)
-        records[field] = total + (keys[key] - total[first])[frame]
-    records["residual"], records["flags"] = quality >> 8, quality & 0xFF
-    return records
+def _input(fields: tuple[Any, ...], timer_hz: int) -> Input:
+    *counts, packed, hold_off, steady, limit = fields[1 + len(wire.FAULTS) :]
+    named = dict(zip(wire.COUNTS[len(wire.FAULTS) :], counts, strict=True))
+    return Input(Range.unpack(packed), hold_off / timer_hz, steady / timer_hz, LIMITS[limit], **named)
 
 
-def _malformed(kind: str) -> OszfmError:
+def malformed(kind: str) -> OszfmError:
     return OszfmError(f"a {kind} frame is malformed although its CRC is right; run 'oszfm install'")

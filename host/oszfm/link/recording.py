@@ -4,28 +4,30 @@ import json
 import os
 import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 from oszfm.errors import OszfmError
-from oszfm.link.decoder import Decoder
-from oszfm.link.faults import describe_faults
-from oszfm.link.frames import FrameFinder, split
+from oszfm.link.decoder import Decoder, is_status
+from oszfm.link.frames import FrameFinder
 from oszfm.series import Series
+from oszfm.timing.stamps import Stamps
 from oszfm_kernel import wire
 
 MAGIC = b"\x89OSZFM\r\n"
-FORMAT = 1
+FORMAT = 2  # 1 holds only the kinds of frame that have one range for the whole run
+MAX_WAITING = 4096  # frames of time stamps, before a file is opened for them alone
 PREFIX = struct.Struct("<8sHH")  # magic, format version, length of the JSON that follows
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Recording:
-    series: list[Series]  # the beat, then the reference if there is one
+    series: list[Series]  # for each channel
     lost: int
     settings: dict[str, Any]
     notes: list[str]  # remarks for the user, a line each
+    stamps: list[Stamps] = field(default_factory=list)  # each channel's raw edges, if it sent any
 
 
 class Recorder:
@@ -34,17 +36,20 @@ class Recorder:
     def __init__(self, path: PathLike) -> None:
         self.path = path
         self._file: IO[bytes] | None = None
-        self._waiting: dict[int, bytes] = {}  # until then, the newest frame of each kind and channel
+        self._status: list[bytes] = []  # until then, the newest
+        self._stamps: list[bytes] = []
 
     def write(self, frames: list[bytes], header: Mapping[str, Any]) -> None:
         try:
             if not self._file:
-                if not any(split(frame)[0] == wire.ESTIMATES for frame in frames):
-                    self._waiting |= {frame[3]: frame for frame in frames}
+                estimates = any(frame[3] & 0xF0 in (wire.ESTIMATES, wire.COMPACT) for frame in frames)
+                if not estimates and len(self._stamps) < MAX_WAITING:
+                    self._status = [*self._status, *filter(is_status, frames)][-1:]
+                    self._stamps += [frame for frame in frames if frame[3] & 0xF0 == wire.STAMPS]
                     return
                 text = json.dumps(header).encode()
                 self._file = open(self.path, "wb")  # noqa: SIM115
-                frames = [PREFIX.pack(MAGIC, FORMAT, len(text)), text, *self._waiting.values(), *frames]
+                frames = [PREFIX.pack(MAGIC, FORMAT, len(text)), text, *self._status, *self._stamps, *frames]
             self._file.write(b"".join(frames))
             self._file.flush()
         except OSError as error:
@@ -72,11 +77,15 @@ def is_recording(path: PathLike) -> bool:
 def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
     """Every whole frame, wherever the file is cut or damaged. `ppm` replaces the recorded correction."""
     name, finder = os.fspath(path), FrameFinder()
+    batches, stamps = [], []
     try:
         with open(path, "rb") as file:
             header, notes = _read_header(file, name)
             decoder = Decoder(header.get("ppm") if ppm is None else ppm)
-            batches = [decoder.feed(finder.feed(data)) for data in iter(lambda: file.read(1 << 20), b"")]
+            while data := file.read(1 << 20):
+                if batch := decoder.feed(finder.feed(data)):
+                    batches.append(batch)
+                    stamps.append(decoder.stamps)
     except OSError as error:
         raise OszfmError(f"cannot read {name} ({error.strerror}); check the path") from None
     if not decoder.status:
@@ -86,9 +95,12 @@ def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
         notes.append(f"{finder.skipped} bytes of the recording are damaged, and were skipped")
     if not decoder.status.final:
         notes.append("the recording was cut short; it is read up to its last whole frame")
-    series = [Series.concatenate(parts) for parts in zip(*filter(None, batches), strict=True)]
     return Recording(
-        series, decoder.lost, header | decoder.settings(), notes + describe_faults(decoder.status)
+        [Series.concatenate(parts) for parts in zip(*batches, strict=True)],
+        decoder.lost,
+        header | decoder.settings(),
+        notes + decoder.notes(),
+        [Stamps.concatenate(parts) for parts in zip(*stamps, strict=True)],
     )
 
 

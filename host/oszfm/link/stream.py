@@ -16,12 +16,16 @@ from oszfm.link.reader import Reader
 from oszfm.link.recording import PathLike, Recorder
 from oszfm.link.repl import ENDING, board_error, connect
 from oszfm.series import Series
+from oszfm.timing.stamps import Stamps
 from oszfm.twin.kernel import board_window
 
 BATCH_S = 0.05
-SURVEY_S = 20.0  # how long the board may take over its first frame,
-SILENCE_S = 5.0  # and over any other
+FIRST_FRAME_S = 60.0  # how long the board may take over its first frame,
+SILENCE_S = 5.0  # and over any other,
+SLOWER = 5  # or this many times its longest pause so far: an emulated board is slow
 MAX_SECONDS = 1e6
+LOWEST_HZ = 0.05
+LONGEST_HOLD_OFF_S = 10
 TAIL = 2048  # bytes kept to find a traceback in
 
 
@@ -35,6 +39,9 @@ class Stream:
     `seconds` counts the board's time; without it the stream runs until `stop`. What is left out of `n`, `m`
     and the ADC's `rate_hz` the board chooses. `ppm` replaces the crystal correction saved on the board. With
     `verify`, the twin recomputes estimates from raw ticks, and a difference ends the stream with an error.
+
+    `band` is the lowest and highest frequency to expect, and `hold_off_s` replaces the automatic cure for
+    bounce. With `stamps`, the time of every edge is sent too; a slow channel's always is.
     """
 
     def __init__(
@@ -51,6 +58,9 @@ class Stream:
         ppm: float | None = None,
         record: PathLike | None = None,
         verify: bool = False,
+        band: tuple[float, float] | None = None,
+        hold_off_s: float | None = None,
+        stamps: bool = False,
     ) -> None:
         board_window(n, m)  # refused here, before a port is opened
         if seconds is not None and not 0 < seconds <= MAX_SECONDS:
@@ -59,15 +69,27 @@ class Stream:
             )
         if rate_hz is not None and (source != "adc" or not 10 <= rate_hz < 1e9):
             raise OszfmError("--rate is the ADC's samples per second, from 10 up; it goes with --source adc")
-        request = str(source), int(channels), str(kernel), int(n or 0), int(m or 0), round(rate_hz or 0)
-        self._code = (
-            "from oszfm_board import plan, stream\n"
-            f"stream.run(plan.Request{request!r}, {math.ceil(1000 * (seconds or 0))}, {bool(verify)})"
+        if band is not None and not LOWEST_HZ <= band[0] <= band[1] < math.inf:
+            raise OszfmError(
+                f"--band takes the lowest frequency, from {LOWEST_HZ} Hz up, and then the highest"
+            )
+        if hold_off_s is not None and not 0 <= hold_off_s <= LONGEST_HOLD_OFF_S:
+            raise OszfmError(f"--hold-off is {hold_off_s:g} s; give from 0 to {LONGEST_HOLD_OFF_S} s")
+        self._request = str(source), int(channels), str(kernel), int(n or 0), int(m or 0), round(rate_hz or 0)
+        self._wishes = (
+            None if band is None else (round(1000 * float(band[0])), round(1000 * float(band[1]))),
+            None if hold_off_s is None else round(1e9 * float(hold_off_s)),
+        )
+        self._duration_ms, self._trace, self._stamps = (
+            math.ceil(1000 * (seconds or 0)),
+            bool(verify),
+            bool(stamps),
         )
         self._port = port
         self._decoder, self._finder = Decoder(ppm, verify), FrameFinder()
         self._recorder = Recorder(record) if record is not None else None
         self._tail = b""
+        self._longest_pause: int | None = None  # naps between two frames; None before the first
         self._stop_asked = self._stop_sent = self._returned = False
 
     def __enter__(self) -> Self:
@@ -76,7 +98,7 @@ class Stream:
             identity = self._repl.identify()
             self._repl.require_firmware()
             self._about = {"board": identity.board, "micropython": identity.version}
-            self._repl.start(self._code)
+            self._repl.start(self._code())
             self._reader = Reader(self._repl)
             stack.callback(self._reader.close)
             if self._recorder:
@@ -84,7 +106,7 @@ class Stream:
             self._unrecorded: list[bytes] = []
             self._first: list[Series] = []
             while not self._first:
-                self._first = self._next_batch(SURVEY_S)
+                self._first = self._next_batch()
             self._close = stack.pop_all().close
         return self
 
@@ -101,7 +123,7 @@ class Stream:
                 raise OszfmError(f"verification failed at {checker.difference}; run 'oszfm verify'")
             if self.status.final or self._returned:
                 return
-            batch = self._next_batch(SILENCE_S)
+            batch = self._next_batch()
 
     def read_all(self) -> list[Series]:
         """Wait for the end, and join the batches: a `Series` for each channel."""
@@ -128,6 +150,16 @@ class Stream:
         return self._decoder.lost
 
     @property
+    def stamps(self) -> list[Stamps]:
+        """Each channel's raw edges that came with the latest batch."""
+        return self._decoder.stamps
+
+    @property
+    def notes(self) -> list[str]:
+        """The board's faults so far in words, a line each."""
+        return self._decoder.notes()
+
+    @property
     def cpu_load(self) -> float:
         """The board's own figure, from 0 to 1."""
         return self._decoder.cpu_load()
@@ -137,9 +169,22 @@ class Stream:
         """Estimates that the twin has recomputed."""
         return self._decoder.checker.compared if self._decoder.checker else 0
 
-    def _next_batch(self, patience_s: float) -> list[Series]:
+    def _code(self) -> str:
+        """What the board is to run. Firmware from before ranges can still give a plain stream."""
+        if self._repl.evaluate("hasattr(wire, 'REPORT')", "from oszfm_kernel import wire"):
+            request = f"plan.Request{self._request + self._wishes!r}"
+            call = f"{request}, {self._duration_ms}, {self._trace}, True, {self._stamps}"
+        elif self._trace or self._stamps or self._request[1] > 2 or self._wishes != (None, None):
+            raise OszfmError("the board's firmware is too old for these options; run 'oszfm install'")
+        else:
+            call = f"plan.Request{self._request!r}, {self._duration_ms}"
+        return f"from oszfm_board import plan, stream\nstream.run({call})"
+
+    def _next_batch(self) -> list[Series]:
         # Naps are counted, not clock time, so that being suspended does not look like a silent board.
-        for _ in range(round(patience_s / BATCH_S)):
+        pause = self._longest_pause
+        patience = FIRST_FRAME_S / BATCH_S if pause is None else max(SILENCE_S / BATCH_S, SLOWER * pause)
+        for naps in range(round(patience)):
             if self._stop_asked and not self._stop_sent:
                 self._stop_sent = True
                 self._repl.write(b"\r")
@@ -149,6 +194,7 @@ class Stream:
             self._tail = (self._tail + data[-TAIL:])[-TAIL:]
             frames = self._finder.feed(data)
             if frames:
+                self._longest_pause = max(pause or 0, naps)
                 return self._decode(frames)
             if not data and (ending := ENDING.search(self._tail)):
                 if ending[1]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oszfm.link.difference import first_difference
-from oszfm.link.payloads import Status
+from oszfm.link.payloads import Range
 from oszfm.twin import ESTIMATE, Twin
 from oszfm.twin.records import Records
 from oszfm_kernel import wire
@@ -19,14 +19,15 @@ class TraceChecker:
         self._serials: dict[int, int] = {}
         self._expected: dict[int, list[Records]] = {}
 
-    def replay(self, kind: int, channel: int, payload: bytes, status: Status) -> None:
+    def replay(self, kind: int, channel: int, payload: bytes) -> None:
         serial, body = int.from_bytes(payload[:4], "little"), payload[4:]
         if (serial - self._serials.get(channel, serial)) & 0xFFFF != 1:
             self._twins.pop(channel, None)
         self._serials[channel] = serial
-        if kind == wire.CHECKPOINT and channel not in self._twins:
-            self._twins[channel] = Twin(status.n, status.m)
-            self._twins[channel].adopt(body)
+        if kind == wire.GATE and channel not in self._twins:
+            chosen = Range.unpack(body)
+            self._twins[channel] = Twin(chosen.n, chosen.m, chosen.divider)
+            self._twins[channel].adopt(body[wire.RANGE_SIZE :])
         elif kind == wire.TICKS and channel in self._twins:
             self._expected.setdefault(channel, []).append(
                 self._twins[channel].feed(np.frombuffer(body, "<u4"))

@@ -127,7 +127,7 @@ class VirtualBoard:
     def _boot(self) -> Interpreter:
         if self.chip.dma_running():
             raise RuntimeError("a DMA stream outlived a reset")
-        self._vcp.flow = 0
+        self._vcp.flow, self.chip.origin = 0, None
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
         standins = hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
             "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),

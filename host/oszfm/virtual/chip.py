@@ -28,11 +28,13 @@ ADC_RUNNING = 0x1600_0301  # on, with circular DMA, triggered by TIM2's rising T
 NDTR, PAR, M0AR = 4, 8, 12
 STREAMS = [dma + 0x10 + 0x18 * number for dma in (DMA1, DMA2) for number in range(8)]
 CAPTURES = (("PA0", 2), ("PA1", 4), ("PA2", 0), ("PA3", 1))  # TIM5's channels: pin, and stream of DMA1
+FILTER_CLOCKS = (0, 2, 4, 8, 12, 16, 24, 32, 48, 64, 80, 96, 128, 160, 192, 256)  # by ICxF
+DMA_CLOCKS = 6  # from a capture until the DMA has read it; an edge that comes sooner overwrites it
 ADC_PINS = [f"PA{number}" for number in range(8)] + ["PB0", "PB1"]
 
 
 class Chip:
-    """Time is counted in timer clocks. For the inputs it starts again whenever TIM5 does."""
+    """Time is counted in timer clocks. For the inputs it begins with the first DMA after a reset."""
 
     def __init__(self, inputs: "dict[str, Signal]", timer_hz: int) -> None:
         self.inputs, self.timer_hz = inputs, timer_hz
@@ -43,6 +45,7 @@ class Chip:
         self._addressed = 0
         self._lengths: dict[int, int] = {}  # of each stream, as it was enabled
         self._started = {TIM2: 0, TIM5: 0}
+        self.origin: int | None = None  # the inputs' time 0
         self._settled = 0  # the peripherals have been run up to this time
 
     def address_of(self, buffer: bytearray) -> int:
@@ -58,9 +61,7 @@ class Chip:
     def read(self, address: int) -> int:
         self.settle()
         if address == TIM5 + CNT and self._counting(TIM5):
-            return (
-                (self.now - self._started[TIM5]) // (self._get(TIM5 + PSC) + 1) % (self._get(TIM5 + ARR) + 1)
-            )
+            return (self.now - self._started[TIM5]) % (self._get(TIM5 + ARR) + 1)
         if DMA1 <= address < DMA2 + 0x400 and not self._clocked(address):
             return 0
         return self._get(address)
@@ -73,6 +74,7 @@ class Chip:
             self._started[address] = self.now
         elif switched_on and address in STREAMS:
             self._lengths[address] = self._get(address + NDTR)
+            self.origin = self.now if self.origin is None else self.origin
         elif address == TIM5 + SR:
             value &= self._get(address)
         self.registers[address] = value
@@ -80,10 +82,13 @@ class Chip:
     def settle(self) -> None:
         """Run the peripherals up to `now`."""
         start, self._settled = self._settled, self.now
-        if start < self.now and self._counting(TIM5):
-            self._capture(start - self._started[TIM5], self.now - self._started[TIM5])
-        if start < self.now and self._counting(TIM2):
-            self._convert(start - self._started[TIM2], self.now - self._started[TIM2])
+        if start == self.now or self.origin is None:
+            return
+        if self._counting(TIM5):
+            self._capture(start - self.origin, self.now - self.origin, self._started[TIM5] - self.origin)
+        if self._counting(TIM2):
+            began = self._started[TIM2]
+            self._convert(start - began, self.now - began, began - self.origin)
 
     def _get(self, address: int) -> int:
         return self.registers.get(address, 0)
@@ -94,28 +99,29 @@ class Chip:
     def _clocked(self, dma_register: int) -> bool:
         return bool(self._get(AHB1ENR) >> (21 if dma_register < DMA2 else 22) & 1)
 
-    def _capture(self, start: int, stop: int) -> None:
+    def _capture(self, start: int, stop: int, zero: int) -> None:
         for channel, (pin, stream) in enumerate(CAPTURES):
             mode = self._get(TIM5 + CCMR + 4 * (channel >> 1)) >> 8 * (channel & 1)
             enabled = mode & 3 == 1 and self._get(TIM5 + CCER) >> 4 * channel & 1
             if enabled and self.pins.get(pin) == 2 and pin in self.inputs:
-                divider, prescale = 1 << (mode >> 2 & 3), self._get(TIM5 + PSC) + 1
-                data = self.inputs[pin].captures(start, stop, self.timer_hz, prescale, divider)
+                divider, steady = 1 << (mode >> 2 & 3), FILTER_CLOCKS[mode >> 4 & 15]
+                data, overcaptured = self.inputs[pin].captures(
+                    start, stop, self.timer_hz, zero, divider, steady, DMA_CLOCKS
+                )
                 requested = self._get(TIM5 + DIER) >> 9 + channel & 1
-                if data and not (
-                    requested and self._transfer(STREAMS[stream], 6, TIM5 + CCR + 4 * channel, data)
-                ):
+                source = TIM5 + CCR + 4 * channel
+                if (
+                    data and not (requested and self._transfer(STREAMS[stream], 6, source, data))
+                ) or overcaptured:
                     self.registers[TIM5 + SR] = self._get(TIM5 + SR) | 1 << 9 + channel
 
-    def _convert(self, start: int, stop: int) -> None:
+    def _convert(self, start: int, stop: int, zero: int) -> None:
         triggered = self._get(TIM2 + CR2) >> 4 & 7 == 2 and self._get(APB2ENR) >> 8 & 1
         if not triggered or self._get(ADC_CR2) != ADC_RUNNING or self._get(ADC_SR) & ADC_OVERRUN:
             return
         interval = (self._get(TIM2 + PSC) + 1) * (self._get(TIM2 + ARR) + 1)
         count = stop // interval - start // interval
-        first = (start // interval + 1) * interval
-        if self._counting(TIM5):
-            first += self._started[TIM2] - self._started[TIM5]
+        first = (start // interval + 1) * interval + zero
         pin = ADC_PINS[self._get(ADC_SQR3)]
         wired = pin in self.inputs and self.pins.get(pin) == "analog"
         data = self.inputs[pin].samples(first, interval, count, self.timer_hz) if wired else bytes(2 * count)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 TICKS_PERIOD = 1 << 30
 USB_BUFFER = 1024  # bytes
 USB_CYCLES = 44  # per byte
-USB_BYTES_PER_MS = 1000
+USB_BYTES_PER_MS = 520
 
 
 class Namespace:

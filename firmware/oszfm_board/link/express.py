@@ -1,7 +1,7 @@
-"""The streaming loop for timer channels, in viper.
+"""The streaming loop for the Thumb engine, in viper.
 
-It does what `Channel.poll` and `Streamer.on_estimates` do, on the same cursors. At a thousand rounds a
-second their bytecode alone would take more than half of the core.
+For edges that go straight to a fitter it does what `Channel.poll` and `Streamer.on_estimates` do, on the same
+cursors. At a thousand rounds a second their bytecode alone would take more than half of the core.
 """
 
 from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
@@ -12,7 +12,7 @@ from micropython import const
 
 from oszfm_board.thumb.fitter import WRITTEN, feed_state, pack_state
 from oszfm_board.thumb.framing import CRC_TABLE, seal_with
-from oszfm_kernel.wire import ESTIMATES, LAPPED, UNSENT
+from oszfm_kernel.wire import LAPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,44 +24,62 @@ _POSITION = const(0)  # ring
 _GUARD = const(1)
 _CONSUMED = const(2)
 _TRACED = const(3)
+_SURGE = const(4)
+_BATCH = const(5)
 _GUARD_BITS = const(0x3FFF_FFFF)
 _TAIL = const(0)  # outbox
 _LIMIT = const(1)
 _HEADER_SIZE = const(8)  # wire
 _OVERHEAD = const(12)
 _MAX_FRAME = const(1036)
+_RANGE_SIZE = const(8)
+_COMPACT = const(0x50)
 
 _FRAME_BYTES = const(22 * 32)  # of records: worth a frame of their own
 _ROUND_US = const(1000)
 
 
-def lanes(channels: "list[Channel]") -> "list[object]":
+def lanes(channels: "list[Channel]", kind: int) -> "list[object]":
     """What `run` needs of each channel, where it is quick to reach."""
     return [
-        (c, ESTIMATES + c.number, c.ring.buffer, c.ring.size, c.ring.cursor, c.ring.counter, c.fitter.state)
+        (c, kind + c.number, c.ring.buffer, c.ring.size, c.ring.cursor, c.ring.counter, c.fitter.state)
         for c in channels
     ]
 
 
 @micropython.viper
 def run(lanes: object, outbox: object, deadline_ms: object) -> int:
-    """Do a round each millisecond until the deadline, and one at least. Returns the microseconds asleep."""
+    """Do a round each millisecond until the deadline, or a surge. Returns the microseconds asleep.
+
+    The last round sends all that waits. With no deadline there is one ordinary round.
+    """
     frames = outbox.buffer
     marks = ptr16(outbox.marks)
-    asleep = rounds = 0
+    asleep = 0
     while True:
         woke = ticks_us()
-        last = int(ticks_diff(deadline_ms, ticks_ms())) <= 0
-        rounds += 1
-        enough = 1 if last or rounds & 7 == 0 else _FRAME_BYTES  # slow signals do not wait long for a frame
+        last = deadline_ms is not None and int(ticks_diff(deadline_ms, ticks_ms())) <= 0
+        enough = 1 if last else _FRAME_BYTES
+        calm = deadline_ms is not None
 
         for channel, kind, ring, ring_size, ring_cursor, counter, state in lanes:
-            ticks = ptr32(ring)
             cursor = ptr32(ring_cursor)
             size = int(ring_size)
-            stop = size - int(mem32[counter])
-            if stop == size:  # the DMA has lost its clock, which the next inspection will mend
+            stop = size - (int(mem32[counter]) & 0xFFFF)
+            if stop == size:  # it cannot be told just now
                 continue
+            backlog = stop - cursor[_POSITION]
+            if backlog < 0:
+                backlog += size
+            if backlog > cursor[_SURGE]:
+                calm = False
+                continue
+            if cursor[_BATCH]:
+                if backlog >= cursor[_BATCH] or (last and backlog > 0):
+                    channel.poll()
+                continue
+
+            ticks = ptr32(ring)
             written = ptr16(state)
             more = True
             while more:
@@ -85,15 +103,20 @@ def run(lanes: object, outbox: object, deadline_ms: object) -> int:
                     while written[int(WRITTEN)]:
                         tail = marks[_TAIL]
                         if tail + _MAX_FRAME > marks[_LIMIT]:
-                            channel.count(UNSENT, channel.fitter.waiting())
-                            channel.fitter.discard()
-                        else:
-                            length = int(pack_state(state, frames, tail + _HEADER_SIZE))
-                            seal_with(frames, tail, length << 8 | int(kind), CRC_TABLE)
-                            marks[_TAIL] = tail + length + _OVERHEAD
+                            channel.sink.on_estimates(channel)  # which counts them as unsent
+                            break
+                        length = 0
+                        if int(kind) >= _COMPACT:
+                            packed, words = ptr32(channel.range.packed), ptr32(frames)
+                            words[tail + _HEADER_SIZE >> 2] = packed[0]
+                            words[tail + _HEADER_SIZE + 4 >> 2] = packed[1]
+                            length = _RANGE_SIZE
+                        length += int(pack_state(state, frames, tail + _HEADER_SIZE + length))
+                        seal_with(frames, tail, length << 8 | int(kind), CRC_TABLE)
+                        marks[_TAIL] = tail + length + _OVERHEAD
 
         outbox.flush()
-        if last:
+        if last or not calm:
             return asleep
         done = ticks_us()
         if int(ticks_diff(done, woke)) < _ROUND_US:

@@ -1,0 +1,54 @@
+"""The frames that tell the host a board's settings and totals."""
+
+import struct
+
+from oszfm_board.link.outbox import Outbox
+from oszfm_board.measuring import config
+from oszfm_board.measuring.capture import Capture
+from oszfm_kernel import wire
+
+
+class Reporter:
+    """Sends REPORT frames if the ranges follow their signals, and else STATUS frames."""
+
+    def __init__(self, capture: Capture, outbox: Outbox) -> None:
+        self._capture, self._outbox = capture, outbox
+        self._ppb = config.load()[0]["ppb"]
+        self._source = wire.SOURCES.index(capture.request.source)
+        self._kernel = wire.KERNELS.index(capture.engine.NAME)
+
+    def send(self, load: int, final: bool) -> None:
+        start = self._outbox.reserve()
+        if not start:
+            return  # the next one has the same totals
+        buffer, capture = self._outbox.buffer, self._capture
+        clock, first, follows, copy = (
+            capture.clock,
+            capture.channels[0].range,
+            capture.sink.follows,
+            capture.engine.copy,
+        )
+        shift = 0 if follows else first.shift
+        # fmt: off
+        struct.pack_into(
+            wire.BOARD, buffer, start,
+            capture.board.timer_hz, 1 << shift, first.interval >> shift, self._ppb,
+            first.settings.n, first.settings.m, self._source, self._kernel, len(capture.channels),
+            first.settings.divider, clock.low, clock.high, clock.wraps, load, final,
+        )
+        # fmt: on
+        if shift:  # only for signals so slow that the heap can be used
+            struct.pack_into("<Q", buffer, start + wire.BOARD_TIME, clock.now() >> shift)
+        at, counts = start + wire.BOARD_SIZE, len(wire.COUNTS if follows else wire.FAULTS)
+        for channel in capture.channels:
+            struct.pack_into("<HH", buffer, at, channel.fitter.sequence(0), channel.fitter.sequence(1))
+            copy(buffer, at + 4, channel.counts, 0, counts)
+            at += 4 + 4 * counts
+            if follows:
+                copy(buffer, at, channel.range.packed, 0, 2)
+                at += wire.RANGE_SIZE
+                struct.pack_into(
+                    wire.INPUT, buffer, at, channel.hold_off, capture.ranger.filter, channel.plan.limit
+                )
+                at += wire.INPUT_SIZE
+        self._outbox.send(wire.REPORT if follows else wire.STATUS, at - start)

@@ -1,0 +1,37 @@
+"""The frames that carry the time of every edge."""
+
+import struct
+
+from micropython import const
+
+from oszfm_board.link.outbox import Outbox
+from oszfm_board.measuring.channel import Channel
+from oszfm_kernel import wire
+
+_NARROW = const(500)  # the most stamps to a frame, with intervals of 16 bits
+_WIDE = const(250)  # and as whole times
+
+
+def send_stamps(outbox: Outbox, channel: Channel, ticks: "bytearray | memoryview", count: int) -> None:
+    """Stamps that find no room are lost, which their numbers show."""
+    capture, buffer, clock, start = channel.capture, outbox.buffer, channel.clock, 0
+    shift = channel.range.shift if channel.range.interval else 0  # the ADC's detector counts in ticks
+    while start < count:
+        at = outbox.reserve()
+        if not at:
+            channel.count(wire.STAMPED, count - start)
+            return
+        first = at + wire.STAMPS_SIZE
+        if not start and count <= _NARROW and not capture.kit.sieve.narrow(buffer, first + 4, ticks, count):
+            taken, width, words = count, 2, 1
+        else:
+            taken = words = min(count - start, _WIDE)
+            width = 4
+        capture.engine.copy(buffer, first, ticks, start, words)
+        number, divider = channel.counts[wire.STAMPED], channel.range.settings.divider
+        struct.pack_into(
+            wire.STAMPS_HEAD, buffer, at, number, clock.wraps, clock.high, taken, width, divider, shift
+        )
+        outbox.send(wire.STAMPS + channel.number, wire.STAMPS_SIZE + (4 + width * (taken - 1) + 3 & -4))
+        channel.count(wire.STAMPED, taken)
+        start += taken

@@ -1,0 +1,181 @@
+"""Choosing each channel's divider, window and tick to suit its signal and what the board can keep up with.
+
+Periods are in eighths of a clock, which is fine enough for 25 MHz. Loads are in thousandths. Every choice
+keeps its present value while that will do, so that a signal near a boundary does not flip it. Planning for
+fast signals allocates nothing.
+"""
+
+from micropython import const
+
+from oszfm_board.plan import Request
+from oszfm_kernel.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from oszfm_board.measuring.channel import Sink
+
+INPUT = const(1)  # what a signal can be too fast for
+CORE = const(2)
+LINK = const(3)
+
+CORE_SHARE = const(750)  # every plan leaves a quarter of the core free
+_SIEVE_CYCLES = const(150)  # an edge's share of the bytecode around the sieve
+_WINDOW_RATE = const(10_000)  # per second: no chosen window is so short that there would be more
+_FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
+_NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
+
+
+class Plan:
+    """What is known of one channel's signal, and what was chosen for it."""
+
+    def __init__(self) -> None:
+        self.period = 0  # as last seen; 0 while unknown
+        self.shortest = self.longest = 0  # the periods to have room for
+        self.limit = 0  # what the signal is too fast for, if anything
+        self.divider = 1
+        self.n = 0
+        self.shift = 0  # a tick is 2**shift clocks
+        self.interval = self.timeout = 0  # of the ADC: clocks between samples, and samples without an edge
+        self.trial = self.most = 1  # dividers: the one being costed, and the largest that is not wasteful
+
+
+class Planner:
+    searching = True  # a signal that is still unknown may yet be found
+
+    def __init__(self, request: Request, chip: "Any", engine: "Any", sink: "Sink", source: "Any") -> None:
+        self.request, self.chip, self.engine, self.sink, self.source = request, chip, engine, sink, source
+        ring_size = source.rings[0].size
+        self._window = 8 * sink.window_ms * (chip.timer_hz // 1000)
+        self._briefest_window = 8 * chip.timer_hz // _WINDOW_RATE
+        self._ring_ms = 8 * chip.timer_hz // 1000 * 16 // ring_size  # 16 times the period that lasts 1 ms
+        self._buffered = self._ring_ms * sink.away_us // 16_000
+        self.loop = sink.round_cycles * (request.channels + 1) * 1000 // (chip.cpu_hz // 1000)
+
+        # Each of these, over a period, is a load.
+        self.cycle = cycle = 8000 * chip.timer_hz // chip.cpu_hz
+        byte = 8000 * chip.timer_hz // chip.usb_rate
+        sifting = _SIEVE_CYCLES if sink.stamp_bytes or request.hold_off_ns else 0
+        self._edge_core = cycle * (engine.EDGE_CYCLES + sifting + sink.stamp_bytes * chip.usb_cycles)
+        self._estimate_core = cycle * (engine.ESTIMATE_CYCLES + sink.estimate_bytes * chip.usb_cycles)
+        self._edge_link = byte * sink.stamp_bytes * 17 // 16  # with the frames around them
+        self._estimate_link = byte * sink.estimate_bytes
+        self._limits: dict[int, int] = {}  # the gate's longest period, for the latest N
+
+    def choose(self, plans: list[Plan]) -> None:
+        """`fit_window` follows for each."""
+        divided = False
+        for plan in plans:
+            divided |= plan.divider > 1
+            plan.limit = INPUT if 0 < plan.shortest < self.chip.shortest else 0
+        if divided:  # a divider falls only if the smaller would do for a signal a quarter faster
+            self._divide(plans, 5)
+            for plan in plans:
+                plan.most = plan.trial
+        while True:
+            limit = self._divide(plans, 4)
+            if not limit:
+                break
+            self._fastest(plans, 16).limit = limit  # type: ignore[union-attr]
+        for plan in plans:
+            plan.divider = max(min(plan.divider, plan.most), plan.trial)
+
+    def fit_window(self, plan: Plan) -> None:
+        """Choose N and the tick."""
+        plan.n = n = self._periods_in_window(plan, plan.divider)
+        if not plan.longest:
+            return
+        if n not in self._limits:
+            self._limits = {n: Settings(n, n).max_period}
+        limit = self._limits[n]
+        shift = _shift(plan.longest, plan.divider, limit, plan.shift)
+        if not resolves(plan, shift):  # a band too wide for one tick
+            shift = _shift(plan.period or plan.shortest, plan.divider, limit, plan.shift)
+        plan.shift = shift
+
+    def lasts_ms(self, plan: Plan) -> int:
+        """How long the channel's ring takes to fill."""
+        return 16 * min(plan.shortest or _NEGLIGIBLE, _NEGLIGIBLE >> 2) * plan.divider // self._ring_ms
+
+    def core_load(self, plan: Plan, divider: int) -> int:
+        m = self.request.m or self._periods_in_window(plan, divider) >> 1
+        return (self._edge_core + self._estimate_core // m) // (min(plan.shortest, _NEGLIGIBLE) * divider)
+
+    def refusal(self, plan: Plan) -> str:
+        """Why the signal is too fast, and what to do about it."""
+        hz, name = 8 * self.chip.timer_hz // plan.shortest, self.engine.NAME
+        m = self.request.m or plan.n >> 1
+        if plan.limit == INPUT:
+            cause = f"this board, which follows {8 * self.chip.timer_hz // self.chip.shortest} Hz"
+            remedy = "divide it down first"
+        elif self.sink.stamp_bytes and self._edge_link > self._estimate_link // m:
+            cause, remedy = "time stamps of even every eighth edge", "leave them out, or divide it down first"
+        else:
+            cause = f"{'USB' if plan.limit == LINK else f'the {name} kernel'} with M = {m}"
+            remedy = "choose a larger M" if m < 90 else "use fewer channels"
+            remedy = remedy if name == "thumb" else "use the thumb kernel"
+        return f"a signal of about {hz} Hz is too fast for {cause}; {remedy}"
+
+    def _divide(self, plans: list[Plan], quarters: int) -> int:
+        """Find the least trial dividers for signals `quarters` / 4 as fast. Returns the limit in the way."""
+        least = max(8 * _FEWEST_TICKS, self._buffered) * quarters >> 2
+        most = 1 if self.request.hold_off_ns else 8  # a hold-off needs every edge
+        for plan in plans:
+            outruns = 0 < plan.shortest < self.chip.outrunning * quarters >> 2
+            plan.trial = most if plan.limit or outruns else 1
+            while plan.trial < most and 0 < plan.shortest < least // plan.trial:
+                plan.trial *= 2
+        while True:
+            core = link = 0
+            for plan in plans:
+                if plan.shortest and not plan.limit:
+                    m = self.request.m or self._periods_in_window(plan, plan.trial) >> 1
+                    interval = min(plan.shortest, _NEGLIGIBLE) * plan.trial
+                    core += self.core_load(plan, plan.trial)
+                    link += (self._edge_link + self._estimate_link // m) // interval
+            if (link * quarters <= 4000 and (core * quarters >> 2) + self.loop <= CORE_SHARE) or not core:
+                return 0
+            fastest = self._fastest(plans, most)
+            if not fastest:
+                return LINK if link * quarters > 4000 else CORE
+            alike = 3 * min(fastest.shortest, _NEGLIGIBLE) * fastest.trial >> 1
+            for plan in plans:  # signals that are alike stay alike, as a beat and its reference should
+                if plan.trial < most and 0 < min(plan.shortest, _NEGLIGIBLE) * plan.trial < alike:
+                    plan.trial *= 2
+
+    def _fastest(self, plans: list[Plan], below: int) -> "Plan | None":
+        """Of those that are measured with a trial divider below this one, and add much to the load."""
+        fastest, shortest, eligible = None, _NEGLIGIBLE << 4, _NEGLIGIBLE << 4
+        for plan in plans:
+            interval = min(plan.shortest, _NEGLIGIBLE) * plan.trial
+            if interval and not plan.limit:
+                shortest = min(shortest, interval)
+                if plan.trial < below and interval < eligible:
+                    fastest, eligible = plan, interval
+        return fastest if eligible >> 3 < shortest else None
+
+    def _periods_in_window(self, plan: Plan, divider: int) -> int:
+        largest = self.sink.largest_n
+        if self.request.n or not plan.longest:
+            return self.request.n or plan.n or min(largest, 180)
+        ideal = max(self._window // plan.longest, self._briefest_window // plan.shortest) // divider
+        if ideal < 2 * plan.n and 3 * plan.n <= 4 * ideal:
+            return plan.n
+        return min(max(ideal & ~1, 4), largest)
+
+
+def resolves(plan: Plan, shift: int) -> bool:
+    """Whether ticks of this length can date the fastest edges that the plan has room for."""
+    return plan.shortest >> shift >= 8 * _FEWEST_TICKS // plan.divider or not shift
+
+
+def _shift(period: int, divider: int, limit: int, present: int) -> int:
+    """One that lets the signal slow to two thirds before its period passes the gate's `limit` in ticks."""
+    clocks = (period >> 3) * divider
+    if limit >> 4 < clocks >> present <= limit - (limit >> 2):
+        return present
+    shift = 0
+    while clocks >> shift > limit - limit // 3:
+        shift += 1
+    return shift

@@ -1,0 +1,159 @@
+"""Keeping every channel's range suited to its signal, whatever the signal does.
+
+A channel is looked at when its gate's period leaves the planned one, when far more edges wait than were
+planned for, and when edges come but no estimates. A look disturbs nothing unless the range must change.
+"""
+
+import gc
+
+from micropython import const
+
+from oszfm_board.measuring.channel import Channel, Range
+from oszfm_board.measuring.planner import Planner, resolves
+from oszfm_board.measuring.ring import SURGE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from oszfm_board.measuring.capture import Capture
+
+_MEMORY_MS = const(2000)  # the plan keeps room for the fastest that the signal has been in this time
+_BAND_BITS = const(14)  # and for a band's top, if that is at most 2**14 times the signal
+_COLLECTION_MS = const(8)  # rings that last this long outlast a garbage collection
+_FILTERED_HZ = const(500)  # slower signals are left to the hold-off, which adds no delay
+_UNSEEN = const(1 << 29)
+
+
+class Ranger:
+    def __init__(self, capture: "Capture", planner: Planner) -> None:
+        self._capture, self.planner = capture, planner
+        self._channels = capture.channels
+        self._plans = [channel.plan for channel in capture.channels]
+        self.filter = 0  # clocks
+        self._remembered_ms = 0
+        band, clocks = capture.request.band_millihertz, 8000 * capture.board.timer_hz
+        self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
+        for channel in self._channels:
+            self._widen(channel)
+        planner.choose(self._plans)
+        for channel in self._channels:
+            planner.fit_window(channel.plan)
+            channel.range = Range(channel.plan, capture.request.m)
+
+    def watch(self) -> None:
+        """Call this every few milliseconds, and at once if a ring holds a surge."""
+        for channel in self._channels:
+            period = channel.fitter.period()
+            surging = channel.ring.backlog() > channel.ring.cursor[SURGE]
+            if surging or not channel.low <= period <= channel.high:
+                self._look(channel, False)
+                if surging:
+                    channel.poll()
+            elif period < channel.least:
+                channel.least = period
+
+    def review(self, channel: Channel, present: bool) -> None:
+        """After each inspection, which said whether the planned signal is still `present`."""
+        if channel.plan.period and not present:
+            self.follow(channel, 0)
+        if channel.puzzled:
+            channel.puzzled = False
+            self._look(channel, True)
+
+    def relax(self, elapsed_ms: int) -> None:
+        """Now and then, give up the room for periods that the signals no longer reach."""
+        self._remembered_ms += elapsed_ms
+        if self._remembered_ms >= _MEMORY_MS:
+            self._remembered_ms = 0
+            for channel in self._channels:
+                plan, least, channel.least = channel.plan, channel.least, _UNSEEN
+                if plan.divider > 1 and 0 < least < _UNSEEN >> 3 + plan.shift:
+                    recent = min((8 * least << plan.shift) // plan.divider, plan.period)
+                    if recent > plan.shortest + (plan.shortest >> 3):
+                        plan.shortest = recent
+                        self.follow(channel, plan.period)
+
+    def follow(self, channel: Channel, period: int) -> None:
+        """Plan for a signal of this period, or for none."""
+        plan = channel.plan
+        jumped = not plan.period >> 1 < period or not period >> 1 < plan.period
+        keeps_room = not jumped and not plan.limit and period >> 3 < plan.shortest < period
+        plan.shortest = plan.shortest if keeps_room else period
+        plan.period = period
+        self._widen(channel)
+        if jumped:
+            channel.found()
+        self.planner.choose(self._plans)
+        self._apply(channel if jumped else None)
+        if self.filter > self.longest_filter(5):
+            self.set_filter(0)
+
+    def freeze(self) -> None:
+        """One range for all channels, for a host that knows no other."""
+        plans, planner = self._plans, self.planner
+        slowest = max(plan.period for plan in plans)
+        fastest = min(plan.shortest or slowest for plan in plans)
+        for plan in plans:
+            plan.longest, plan.n = slowest * (plan.period > 0), 0
+        planner.searching = False
+        planner.choose(plans)
+        divider, limit = max(plan.divider for plan in plans), max(plan.limit for plan in plans)
+        for plan in plans:
+            plan.period = plan.longest = slowest
+            plan.shortest, plan.divider, plan.shift, plan.limit = fastest, divider, 0, limit
+        self._apply(None)
+        if not resolves(plans[0], plans[0].shift):
+            raise ValueError("the frequencies are too far apart for one range; update oszfm on the computer")
+
+    def longest_filter(self, parts: int) -> int:
+        """In clocks: that share of the shortest period, or 0 if a channel is slow or silent."""
+        longest, slow = 8, 8 * self._capture.board.timer_hz // _FILTERED_HZ
+        for plan in self._plans:
+            longest = min(longest, plan.shortest // (8 * parts) if 0 < plan.period < slow else 0)
+        return longest
+
+    def set_filter(self, clocks: int) -> None:
+        """The filter delays every edge by its length, so no window may span a change."""
+        self.filter = clocks
+        self._capture.input.set_filter(clocks)
+        for channel in self._channels:
+            channel.poll()
+            channel.forget()
+
+    def _look(self, channel: Channel, thorough: bool) -> None:
+        period = channel.survey(thorough)
+        if period:
+            self._capture.keep_up()
+            self.follow(channel, max(period, 0))
+
+    def _widen(self, channel: Channel) -> None:
+        """Make room for the whole band, unless the signal is plainly not the one that the band is for."""
+        plan, period = channel.plan, channel.plan.period
+        plan.longest = period
+        if self._band:
+            shortest, longest = self._band
+            if not period or (shortest >> 1 < period and period >> 1 < longest):
+                shortest = max(shortest, (period or longest) >> _BAND_BITS)
+                plan.shortest, plan.longest = min(plan.shortest or shortest, shortest), max(period, longest)
+
+    def _apply(self, jumped: "Channel | None") -> None:
+        capture, planner = self._capture, self.planner
+        for channel in self._channels:
+            capture.keep_up()
+            planner.fit_window(channel.plan)
+            if not channel.range.serves(channel.plan):
+                if not jumped and self._at_leisure():
+                    gc.collect()  # now, so that none is forced on a later change while the rings are short
+                new = Range(channel.plan, capture.request.m)
+                capture.keep_up()
+                channel.retune(new, channel is jumped)
+            was_feeding = channel.feeding
+            channel.refresh()
+            if channel.feeding and not was_feeding:
+                channel.forget()
+
+    def _at_leisure(self) -> bool:
+        for channel in self._channels:
+            lasts_ms = self.planner.lasts_ms(channel.plan) * channel.range.settings.divider
+            if lasts_ms < _COLLECTION_MS * channel.plan.divider:
+                return False
+        return True

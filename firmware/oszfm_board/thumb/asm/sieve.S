@@ -1,0 +1,86 @@
+// Hold-off, slower ticks and narrow time stamps. oszfm_board/measuring/sieve.py defines what they compute.
+
+#include "routine.h"
+#include <oszfm_board.measuring.sieve>
+
+// sift(state, ring, count << 16 | start, ticks) -> how many passed. The count is 1 or more.
+routine sift, 4
+#define state           r0
+#define input           r1
+#define left            r2
+#define output          r3
+#define last            r4
+#define hold_off        r5
+#define tick            r6
+#define since           r7
+#define first_output    r12
+#define retrigger       lr
+        uxth    tick, left
+        add     input, input, tick, lsl #2
+        lsrs    left, #16
+        mov     first_output, output
+        ldr     last, [state, #LAST]
+        ldr     hold_off, [state, #HOLD_OFF]
+        ldr     retrigger, [state, #RETRIGGER]
+1:      ldm     input!, {tick}
+        subs    since, tick, last
+        cmp     since, hold_off
+        blo     4f
+        stm     output!, {tick}
+2:      mov     last, tick
+3:      subs    left, #1
+        bne     1b
+        str     last, [state, #LAST]
+        sub     r0, output, first_output
+        lsrs    r0, #2
+        return
+4:      cmp     retrigger, #0
+        bne     2b
+        b       3b
+
+// scale(state, ticks, count). The count is 1 or more.
+routine scale, 3
+#define ticks           r1
+#define low             r3
+#define high            r4
+#define shift           r5
+#define upper           r7
+#define rest            r12
+        ldr     low, [state, #LOW]
+        ldr     high, [state, #LOW + 4]
+        ldr     shift, [state, #SHIFT]
+        rsb     rest, shift, #32
+1:      ldr     tick, [ticks]
+        cmp     tick, low
+        it      lo
+        addlo   high, #1
+        mov     low, tick
+        lsrs    tick, shift
+        lsl     upper, high, rest       // 0 for a shift of 0
+        orrs    tick, upper
+        stm     ticks!, {tick}
+        subs    left, #1
+        bne     1b
+        str     low, [state, #LOW]
+        str     high, [state, #LOW + 4]
+        return
+
+// narrow(buffer, at, ticks, count) -> 0 if every interval fits 16 bits
+routine narrow, 4
+#define halves          r0
+#define intervals       r1              // all of them, or-ed together
+#define times           r2
+#define count           r3
+        add     halves, r1
+        movs    intervals, #0
+        ldm     times!, {last}
+        b       2f
+1:      ldm     times!, {tick}
+        subs    since, tick, last
+        mov     last, tick
+        orrs    intervals, since
+        strh    since, [halves], #2
+2:      subs    count, #1
+        bne     1b
+        lsrs    r0, intervals, #16
+        return
