@@ -161,7 +161,7 @@ class Streamer(Sink):
 
     def _keep_up(self) -> None:
         if self._express:
-            self._express.run(self._lanes, self._outbox, None)
+            self._express.run(self._lanes, self._outbox, 0, 1)
         else:
             self.capture.drain()
             self._outbox.flush()
@@ -169,7 +169,7 @@ class Streamer(Sink):
     def _work(self, deadline_ms: int) -> None:
         """Empty the rings and feed USB again and again until the deadline or a surge, and once at least."""
         if self._express:
-            self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms)
+            self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms, 0)
             return
         while True:
             woke = time.ticks_us()

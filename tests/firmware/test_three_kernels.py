@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oszfm.link.estimates import unpack_estimates
 from oszfm.link.frames import FrameFinder, split
-from oszfm.link.payloads import unpack_estimates
 from oszfm.twin import Twin, to_records
 from oszfm.twin.detector import TwinDetector
 from oszfm.virtual.cortex import Cortex

@@ -48,19 +48,19 @@ def lanes(channels: "list[Channel]", kind: int) -> "list[object]":
 
 
 @micropython.viper
-def run(lanes: object, outbox: object, deadline_ms: object) -> int:
+def run(lanes: object, outbox: object, deadline_ms: object, once: int) -> int:
     """Do a round each millisecond until the deadline, or a surge. Returns the microseconds asleep.
 
-    The last round sends all that waits. With no deadline there is one ordinary round.
+    The last round sends all that waits. With `once` there is only one ordinary round.
     """
     frames = outbox.buffer
     marks = ptr16(outbox.marks)
     asleep = 0
     while True:
         woke = ticks_us()
-        last = deadline_ms is not None and int(ticks_diff(deadline_ms, ticks_ms())) <= 0
+        last = once == 0 and int(ticks_diff(deadline_ms, ticks_ms())) <= 0
         enough = 1 if last else _FRAME_BYTES
-        calm = deadline_ms is not None
+        calm = once == 0
 
         for channel, kind, ring, ring_size, ring_cursor, counter, state in lanes:
             cursor = ptr32(ring_cursor)

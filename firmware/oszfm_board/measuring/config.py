@@ -24,13 +24,13 @@ def check(values: "dict[str, Any]") -> Request:
         raise ValueError("it comes from another version")
     if abs(values["ppb"]) > MAX_PPB:
         raise ValueError(f"the correction can be at most {MAX_PPB // 1000} ppm either way")
-    band: Any
     band, hold_off = values.get("band_millihertz"), values.get("hold_off_ns")  # these two may be absent
     if band is not None and not (type(band) is list and [type(end) for end in band] == [int, int]):
         raise ValueError("the band is not two whole numbers")
     if hold_off is not None and type(hold_off) is not int:
         raise ValueError("the hold-off is not a whole number")
-    return Request(values["source"], values["channels"], "auto", values["n"], values["m"], 0, band, hold_off)
+    ends = (band[0], band[1]) if band else None
+    return Request(values["source"], values["channels"], "auto", values["n"], values["m"], 0, ends, hold_off)
 
 
 def load() -> "tuple[dict[str, Any], str]":

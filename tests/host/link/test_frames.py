@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from oszfm.errors import OszfmError
 from oszfm.link.decoder import Decoder
+from oszfm.link.estimates import unpack_estimates
 from oszfm.link.frames import SYNC, FrameFinder, split
-from oszfm.link.payloads import unpack_estimates
 from oszfm.series import Series
 from oszfm.twin import Twin
 from oszfm_kernel import wire
