@@ -123,6 +123,13 @@ def test_raw_binary(load, refusal):
     assert "--columns" in refusal(dtype="int8", columns=0, rate_hz=3)
 
 
+def test_offset_skips_a_raw_header(load, refusal):
+    assert_pair(load(b"header!" + PAIR.tobytes(), dtype="int16", columns=2, offset=7, rate_hz=3), 3)
+    assert "--dtype too" in refusal(offset=7)
+    for offset in -1, 10**6:
+        assert "length of its header" in refusal(dtype="int16", offset=offset, rate_hz=3)
+
+
 def save_mat73(content, variables):
     """MATLAB writes HDF5 with transposed arrays, after a header of its own."""
 

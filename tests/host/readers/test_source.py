@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import tracemalloc
 import zipfile
 
@@ -18,7 +19,8 @@ from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_array_equal
 
 from oszfm.errors import OszfmError
-from oszfm.readers import from_samples, open_file
+from oszfm.readers import from_samples, open_file, pipes
+from oszfm.readers.storage import columns
 from oszfm.readers.text import lines as text_lines
 
 
@@ -186,3 +188,36 @@ def test_from_samples_keeps_type_and_timing():
     assert (channel.name, channel.length, channel.rate_hz, channel.start_s) == ("beat", 10, 50, 2)
     assert channel.read(3, 5).tolist() == [3, 4]
     assert channel.read(3, 5).dtype == np.int16
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"t (s),U\n0,5\n1,3\n2,4\n")))
+    with open_file("-") as source:
+        assert source.channel("U").read(0, 3).tolist() == [5, 3, 4]
+    with pytest.raises(OszfmError, match="standard input: nothing came"):
+        open_file("-")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a FIFO")
+def test_fifo_is_read_if_it_has_a_writer(load, refusal, path, monkeypatch):
+    os.mkfifo(path)
+    writer = threading.Thread(target=path.write_text, args=["1\n3\n2\n" * 30_000])
+    writer.start()
+    assert load(rate_hz=1).channels[0].length == 90_000
+    writer.join()
+    monkeypatch.setattr(pipes, "_WRITER_WAIT_S", 0.01)
+    assert "nothing came through the pipe" in refusal()
+
+
+def test_memory_for_text_does_not_grow_with_the_rows(path, monkeypatch):
+    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 1 << 15)
+    monkeypatch.setattr(columns, "CHUNK", 1 << 12)
+    peaks = []
+    for rows in 20_000, 20_000, 200_000:  # the first run imports
+        save(path, "text", rows)
+        tracemalloc.start()
+        with open_file(path) as source:
+            assert source.channel(2).length == rows
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1]

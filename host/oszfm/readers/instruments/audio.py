@@ -157,10 +157,11 @@ def _samples_end_at(job: Job, end: int, frame: int) -> bool:
 
 def _decode_whole(job: Job, sound: soundfile.SoundFile) -> list[Column]:
     """Some codecs can only be read from start to end."""
-    spools = [job.spool(np.float32) for _ in range(sound.channels)]
+    asked, shift, own = _NUMBER_TYPES.get(sound.subtype, _DECODED)
+    spools = [job.spool(own) for _ in range(sound.channels)]
     with decoding("sound file"):
-        while len(block := sound.read(CHUNK, "float32", always_2d=True)):
+        while len(block := sound.read(CHUNK, asked, always_2d=True)):
             for spool, samples in zip(spools, block.T, strict=True):
-                spool.append(samples)
+                spool.append(samples >> shift if shift else samples)
             job.progress(job.file.tell(), job.size)
     return [spool.column() for spool in spools]

@@ -97,7 +97,7 @@ def _load(path: str, model: str) -> Any:
     except MemoryError:
         raise OszfmError(f"there is too little memory to load the file whole; {_REMEDY}") from None
     except Exception as error:  # on a damaged file it raises almost anything
-        cause = " ".join(str(error).replace(path, "it").split()).partition(". ")[0][:120].rstrip(".")
+        cause = " ".join(str(error).replace(f"'{path}'", "it").split()).partition(". ")[0][:120].rstrip(".")
         raise OszfmError(
             f"the oscilloscope's file is truncated, or RigolWFM cannot read it ({cause}); {_REMEDY}"
         ) from error

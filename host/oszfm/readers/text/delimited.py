@@ -17,7 +17,12 @@ from oszfm.readers.text.layout import Layout, find_layout
 from oszfm.readers.text.lines import Text
 from oszfm.readers.text.preamble import find_evidence, stated_length
 from oszfm.readers.text.traces import read_traces
-from oszfm.readers.timebase.edge_lists import edge_entries, lists_changes, logic_entries
+from oszfm.readers.timebase.edge_lists import (
+    edge_entries,
+    lists_changes,
+    logic_entries,
+    without_sequence_numbers,
+)
 from oszfm.readers.timebase.evidence import Evidence, Table, Trace
 from oszfm.readers.timebase.labels import is_time_name
 from oszfm.readers.timebase.readings import among_samples
@@ -47,7 +52,7 @@ def _contents(job: Job, table: list[Trace], evidence: Evidence, sources: list[st
     """`sources` names the signals that have no header."""
     if tags := named_tags(job, table):
         job.edges |= len(table) == 2 and is_time_name(table[table[0] is tags].name)  # times and tags alone
-        split = split_by_tag(job, table, tags)
+        split = split_by_tag(job, without_sequence_numbers(table) if job.edges else table, tags)
         parts = {tag: _contents(job, part, evidence, []) for tag, part in split.items()}
         entries = [entry for tag, part in parts.items() for entry in under_tag(tag, part.entries)]
         return Contents(next((part.format for part in parts.values()), ""), entries)

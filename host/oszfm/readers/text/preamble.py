@@ -47,7 +47,7 @@ def is_setting(cells: list[str], dialect: Dialect) -> bool:
     if re.match(rf"(?:{keys})\b\W*?[:= ]\s*[-+.\d]", " ".join(cells[:2]), re.I):
         return True
     if len(cells) == 1:
-        return ":" in cells[0]
+        return ":" in cells[0] or "=" in cells[0]
     values = [cell for cell in cells[1:] if cell]
     if not values or any(dialect.number(cell) is None for cell in values):
         return False

@@ -28,6 +28,7 @@ _MOST_SKIPPED = 8
 
 def edge_entries(job: Job, traces: list[Trace], evidence: Evidence) -> list[Entry]:
     """Make a channel of each column of times, which may be padded with NaN. Unnamed ones are numbered."""
+    traces = without_sequence_numbers(traces)
     if tags := named_tags(job, traces) or any_tags(traces):
         parts = split_by_tag(job, traces, tags).items()
         entries = [
@@ -35,8 +36,7 @@ def edge_entries(job: Job, traces: list[Trace], evidence: Evidence) -> list[Entr
         ]
         traces = [trace for trace in traces if trace.values.length != tags.values.length]
         return entries + edge_entries(job, traces, evidence)
-    times = [trace for trace in traces if not _is_sequence_number(trace)] or traces[-1:]
-    times = [replace(trace, name=trace.name or str(number)) for number, trace in enumerate(times, 1)]
+    times = [replace(trace, name=trace.name or str(number)) for number, trace in enumerate(traces, 1)]
     check_channels(len(times))
     logs = [readings.among_edges(trace, evidence) for trace in times]
     entries = []
@@ -52,6 +52,11 @@ def edge_entries(job: Job, traces: list[Trace], evidence: Evidence) -> list[Entr
         except OszfmError as error:
             entries.append((trace.name, Refused(error)))
     return entries
+
+
+def without_sequence_numbers(traces: list[Trace]) -> list[Trace]:
+    """Call this before splitting by tag, after which the numbers no longer count up by one."""
+    return [trace for trace in traces if not _is_sequence_number(trace)] or traces[-1:]
 
 
 def lists_changes(job: Job, table: Table) -> bool:

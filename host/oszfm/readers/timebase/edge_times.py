@@ -97,9 +97,7 @@ def _in_order(name: str, times: Column, lines: Column | None = None) -> tuple[Co
             strays.append(stray)
     if not strays:
         return times, ()
-    remark = (
-        f"{len(strays)} stamp(s) of channel {name} are out of order and left out, first {place(strays[0])}"
-    )
+    remark = f"{len(strays)} stamp(s) out of order were left out of channel {name}, first {place(strays[0])}"
     return joined([times.cut(a + 1, b) for a, b in pairwise([-1, *strays, times.length])]), (remark,)
 
 

@@ -108,7 +108,7 @@ def unit_in(label: str) -> str:
     if re.search(r"(?<![^\W\d_])(?:[^\W\dt]|mm|cm|km|rad|deg)/", label):
         words = []  # nor is that of `m/s`
     of_time = [text for text in bracketed or words[-1:] if seconds_per(text)]
-    of_rate = re.findall(r"(?:_|/ ?| in )([kMG]?Hz)\b", label, re.I)
+    of_rate = re.findall(r"[^\W\d_]\d?(?:_| ?/ ?| in )([kMG]?Hz)\b", label, re.I)  # not `tone_50_Hz`
     return next(iter(of_time or bracketed or of_rate), "")
 
 

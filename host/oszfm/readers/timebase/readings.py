@@ -20,6 +20,7 @@ _WORDS = {
         PERIODS: r"periods?|periode|intervals?",
     }.items()
 }
+_AFTER_NOUN = re.compile(r"(?: in .*|\s*[(\[/,].*| (?:readings?|values?|data|log|\d+|.?s|.?hz))$")
 _FASTEST_LOG_HZ = 1e3
 """Counters give no more readings a second. A faster column without a label is a waveform."""
 _STEADY = 1e3
@@ -45,10 +46,12 @@ def among_samples(trace: Trace, evidence: Evidence, rate_hz: float | None) -> Os
     if evidence.digitised or trace.values.is_complex or len(values) < 3:
         return None
     what, mean, spread = _called(trace), values.mean(), values.std()
-    named, positive = _kind_in(trace.name), values.min() > 0
+    named, positive = _kind_named(trace.name), values.min() > 0
+    # A signal may be called `s` or `min`.
+    timed = seconds_per(trace.unit) and words_of(trace.name).strip("0123456789 ") != trace.unit
     if hertz_per(trace.unit):
         return refusal(what, FREQUENCIES)
-    if seconds_per(trace.unit) and not rises(trace.values):
+    if timed and not rises(trace.values):
         return refusal(what, named or (PERIODS if positive and mean > _SMALL_S else TIME_ERRORS))
     if trace.unit and not seconds_per(trace.unit):
         return None
@@ -57,7 +60,7 @@ def among_samples(trace: Trace, evidence: Evidence, rate_hz: float | None) -> Os
         return refusal(what, named)
     if not spread or rises(trace.values) or (rate_hz or 0) > _FASTEST_LOG_HZ:
         return None
-    remarked = _kind_in(evidence.remarks)
+    remarked = _kind_in(trace.name) or _kind_in(evidence.remarks)
     if remarked and (small if remarked == TIME_ERRORS else mean > _STEADY * spread):
         return refusal(what, remarked)
 
@@ -112,6 +115,12 @@ def _called(trace: Trace) -> str:
 
 def _kind_in(text: str) -> str:
     return next((kind for kind, words in _WORDS.items() if words.search(words_of(text))), "")
+
+
+def _kind_named(name: str) -> str:
+    """Go by a name's last noun: `Beat frequency (Hz)` is a log, and `frequency test` need not be."""
+    bare = _AFTER_NOUN.sub("", words_of(name))
+    return next((kind for kind, words in _WORDS.items() if re.search(f"{words.pattern}$", bare)), "")
 
 
 def _by_size(mean: float) -> str:
