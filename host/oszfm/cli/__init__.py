@@ -2,12 +2,15 @@
 
 import argparse
 import importlib
-import os
 import re
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from oszfm.cli.terminal import forgiving_streams, note
 from oszfm.errors import OszfmError
 
 COMMANDS = {
@@ -32,7 +35,30 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    with forgiving_streams() as output:
+        try:
+            with _interrupted_by_sigterm():
+                options = _parse(sys.argv[1:] if arguments is None else arguments)
+                options.run(options)
+        except OszfmError as error:
+            note(str(error))
+            return 1
+        except MemoryError:
+            note("out of memory; take a part of the record with --from and --to, or raise -M")
+            return 1
+        except KeyboardInterrupt:
+            note("interrupted")
+            return 130
+        output.flush()
+        if output.failure and not isinstance(output.failure, BrokenPipeError):  # as `head` may close it
+            note(
+                f"cannot write to standard output: {str(output.failure.strerror).lower()}; send it elsewhere"
+            )
+            return 1
+    return 0
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="oszfm", description="A gap-free frequency counter and laser-interferometer readout."
     )
@@ -44,18 +70,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f"oszfm.cli.{name}")
             command.configure(subparser)
             subparser.set_defaults(run=command.run)
-    options = parser.parse_args(arguments)
+    return parser.parse_args(arguments)
+
+
+@contextmanager
+def _interrupted_by_sigterm() -> Iterator[None]:
+    """So that being told to end clears the drafts away, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        options.run(options)
-        return 0
-    except OszfmError as error:
-        print(f"oszfm: {error}", file=sys.stderr)
-    except BrokenPipeError:  # whoever read our output has gone, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        print("oszfm: interrupted", file=sys.stderr)
-        return 130
-    return 1
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 def _version() -> str:

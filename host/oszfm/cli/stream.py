@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
         verify=options.verify,
     )
     with ExitStack() as stack:
-        sink = stack.enter_context(Sink(options))
+        sink = stack.enter_context(Sink(options, live=True))
         live = stack.enter_context(LivePlot()) if options.live else None
         with stream, _stopped_by_signals(stream):
             if (divider := stream.status.divider) > 1:

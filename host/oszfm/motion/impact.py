@@ -114,7 +114,6 @@ class ImpactWatch:
     def push(self, rows: Measurement) -> None:
         if not len(rows):
             return
-        rows = replace(rows, windows=None, reference_windows=None, reference_cycles=None)
         self._tally(rows)
         if (peak := _peak(rows)) > self._peak:
             self._kept, self._wanted = [*self._recent, rows], REACH
@@ -134,7 +133,7 @@ class ImpactWatch:
             self._kept = [Measurement.concatenate(self._kept)]
 
     def finish(self, mass_kg: float | None) -> tuple[Collision, Measurement, Origin] | None:
-        """The impact, the rows around it counted from its onset, and that origin."""
+        """The impact, the rows around it, and the origin at its onset."""
         if not self._kept or self._rival > MAX_RIVAL * self._peak:
             return None
         self._recent.clear()
@@ -142,7 +141,7 @@ class ImpactWatch:
         if not (impact := find_impact(rows, mass_kg)):
             return None
         displacement_m, segment = impact.origin(rows)
-        return impact, impact.as_origin(rows), replace(self._segments[segment], displacement_m=displacement_m)
+        return impact, rows, replace(self._segments[segment], displacement_m=displacement_m)
 
     def _tally(self, rows: Measurement) -> None:
         known = np.isfinite(rows.columns()["displacement_m"])

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-# What a row was fitted from: its settings, its duration, its edges' rms scatter, and the uncertainty of its
-# mean phase. What is unknown is 0.
-WINDOW = np.dtype(
-    [(name, "i4") for name in ("n", "m", "divider")]
-    + [(name, "f4") for name in ("length_s", "jitter_s", "u_cycles")]
-)
+# What a row was fitted from: its settings, its duration, its edges' rms scatter, the uncertainty of its mean
+# phase, and the part of that which the scatter explains. What is unknown is 0.
+WINDOW_SETTINGS = ("n", "m", "divider")
+WINDOW_VALUES = ("length_s", "jitter_s", "u_cycles", "noise_cycles")
+WINDOW = np.dtype([(name, "i4") for name in WINDOW_SETTINGS] + [(name, "f4") for name in WINDOW_VALUES])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ REST_S = 1.0  # how much of the record is looked at for a rest frequency that wa
 DEPARTURE_U = 6  # standard uncertainties, which noise alone reaches once in 5e8 rows
 DEPARTURE_SHARE = 0.02  # of all that it will be off, so that a real beat's wander does not count
 FEWEST_ROWS = 4
-# A vibration's turning point is also steady for a while, but there the drift is 0.08 of what follows.
+# A vibration's turning point is also steady for a while, but there the drift is over 0.05 of what follows.
 MAX_DRIFT = 0.04
 
 
@@ -56,12 +56,13 @@ def _still_rows(rows: Rows) -> int:
     if moving < FEWEST_ROWS:
         return 0
 
-    half = max(2 * moving // 5, FEWEST_ROWS // 2)  # the last fifth may hold the motion's first stirring
-    windows = max((time_s[half] - time_s[0]) / rows["window_s"][0], 1)
-    drift_hz = abs(hz[half : 2 * half].mean() - hz[:half].mean()) + 2 * u_hz * math.sqrt(2 / windows)
+    still = hz[: max(4 * moving // 5, FEWEST_ROWS)]  # the last fifth may hold the motion's first stirring
+    parts = np.array_split(still, min(len(still) // 2, 4))
+    windows = max((time_s[len(parts[0])] - time_s[0]) / rows["window_s"][0], 1)
+    drift_hz = np.ptp([part.mean() for part in parts]) + u_hz * math.sqrt(2 / windows)
     if drift_hz > MAX_DRIFT * offset[time_s <= 2 * time_s[moving] - time_s[0]].max():
         return 0
-    away = (hz[: moving + 1] - np.median(hz[: 2 * half])) * np.sign(hz[moving] - hz[0]) > u_hz
+    away = (hz[: moving + 1] - np.median(still)) * np.sign(hz[moving] - hz[0]) > u_hz
     return max(moving - int(np.argmin(away[::-1])), FEWEST_ROWS)
 
 

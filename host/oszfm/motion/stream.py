@@ -11,13 +11,16 @@ from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion.counting import CycleCounter
 from oszfm.motion.kinematics import Kinematics
-from oszfm.motion.measurement import WINDOW, Measurement
+from oszfm.motion.measurement import WINDOW, WINDOW_VALUES, Measurement
 from oszfm.motion.optics import Optics
 from oszfm.motion.reference import Aligner
 from oszfm.motion.rest import Rest
 from oszfm.motion.rows import COUNTED, PACKED, Rows, blank, unpaired
 from oszfm.series import Series
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
+
+# Edges that all round alike to the ticks may share an error of 0.29 ticks rms; the slope's implies only 0.22.
+LOCKED = 1.3
 
 
 def measure(
@@ -136,19 +139,23 @@ class _Channel:
 
 
 def _windows(series: Series) -> Rows:
-    n, length_s = series.n, series.n * series.divider / series.frequency_hz
-    u_cycles = series.u_frequency_hz * length_s / n * _mean_over_slope(n, series.noise)
-    # A parabola leaves nothing of three edges, but their mean is known as well as their uncertainty.
-    jitter_s = series.jitter_s if n > 2 else math.sqrt(n + 1) * u_cycles / series.frequency_hz
+    n, hz, model = series.n, series.frequency_hz, window(series.n, series.noise)
+    length_s, mean_gain = n * series.divider / hz, _mean_gain(n, series.noise)
+    u_cycles = series.u_frequency_hz * length_s / n * mean_gain / math.sqrt(model.period_covariance[0])
+    if n > 2:
+        jitter_s = series.jitter_s
+        noise_cycles = hz * jitter_s * mean_gain * math.sqrt((n - 2) / model.squares)
+        u_cycles = np.where(noise_cycles < u_cycles / 100, LOCKED * u_cycles, u_cycles)
+    else:  # a parabola leaves nothing of three edges
+        jitter_s, noise_cycles = u_cycles / hz / mean_gain, u_cycles
     windows = np.empty(len(series), WINDOW)
     windows["n"], windows["m"], windows["divider"] = n, series.m, series.divider
-    for name, column in ("length_s", length_s), ("jitter_s", jitter_s), ("u_cycles", u_cycles):
+    for name, column in zip(WINDOW_VALUES, (length_s, jitter_s, u_cycles, noise_cycles), strict=True):
         windows[name] = np.fmax(column, 0)
     return windows
 
 
 @lru_cache(maxsize=64)
-def _mean_over_slope(n: int, noise: EdgeNoise) -> float:
-    """The error of a window's mean time, over that of its period."""
-    mean_variance = noise.covariance(np.full(n + 1, 1 / (n + 1)))[0]
-    return math.sqrt(mean_variance / window(n, noise).period_covariance[0])
+def _mean_gain(n: int, noise: EdgeNoise) -> float:
+    """The error of a window's mean time, over that of one edge."""
+    return math.sqrt(noise.covariance(np.full(n + 1, 1 / (n + 1)))[0])

@@ -1,4 +1,7 @@
-"""Measurements as tables, summaries, plots and phase data. See docs/output.md."""
+"""Measurements as tables, summaries, plots and phase data. See docs/output.md.
+
+It may import `motion` and `timing`.
+"""
 
 from oszfm.output.overview import Overview
 from oszfm.output.phase import PhaseWriter

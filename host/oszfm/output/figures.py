@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from oszfm.errors import OszfmError
-from oszfm.output.files import PathLike, replacing
+from oszfm.output.files import PathLike, is_sequential, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,9 +27,15 @@ STYLE: dict[Any, Any] = {
 
 def picture_format(path: PathLike) -> str:
     suffix = os.path.splitext(path)[1][1:].lower()
+    if not suffix and is_sequential(path):
+        return "png"
     if suffix not in FORMATS:
         raise OszfmError(f"cannot tell the format of {os.fspath(path)!r}; end its name in .png, .svg or .pdf")
     return suffix
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @contextmanager
@@ -43,8 +49,7 @@ def drawing(path: PathLike, size: tuple[float, float], title: str = "") -> Itera
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(size, dpi=110, layout="constrained")
         if title:
-            shown = "".join(letter if letter.isprintable() else "?" for letter in title)
-            figure.suptitle(shown, parse_math=False)  # a file's name may hold dollar signs
+            figure.suptitle(printable(title), parse_math=False)  # a file's name may hold dollar signs
         yield figure
         with replacing(path) as draft:
             figure.savefig(draft, format=kind)

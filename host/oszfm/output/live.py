@@ -21,6 +21,7 @@ Traces = dict[str, Floats]  # "time_s", and a column for each panel
 LABELS = {
     "frequency_hz": "frequency (Hz)",
     "velocity_m_s": "velocity (m/s)",
+    "displacement_m": "displacement (m)",
     "acceleration_m_s2": "acceleration (m/s²)",
 }
 BIN_S = 0.004  # rows closer than this are drawn as their extremes
@@ -33,7 +34,7 @@ START_S = 60.0
 class LivePlot:
     def __enter__(self) -> Self:
         context = multiprocessing.get_context("spawn")
-        self._traces: multiprocessing.Queue[Traces] = context.Queue(1000)
+        self._traces: multiprocessing.Queue[tuple[str, Traces]] = context.Queue(1000)
         self._traces.cancel_join_thread()
         ready = context.Queue()
         self._process = context.Process(target=_show, args=(self._traces, ready), daemon=True)
@@ -48,11 +49,11 @@ class LivePlot:
         self._process.terminate()
         self._process.join()
 
-    def push(self, measurement: Measurement) -> bool:
+    def push(self, *axes: Measurement) -> bool:
         """False once the user has closed the window."""
-        if len(measurement):
+        for rows in filter(len, axes):
             with suppress(queue.Full):
-                self._traces.put_nowait(envelope(measurement))
+                self._traces.put_nowait((rows.channel or "", envelope(rows)))
         return self._process.is_alive()
 
 
@@ -73,34 +74,48 @@ class Scroller:
 
     def __init__(self, figure: "Figure") -> None:
         self._figure = figure
-        self._traces: Traces = {}
-        self._lines: dict[str, Any] = {}
+        self._traces: dict[str, Traces] = {}  # of each channel
+        self._panels: dict[str, Any] = {}
+        self._lines: dict[tuple[str, str], Any] = {}
 
-    def add(self, traces: Traces) -> None:
-        joined = {name: np.append(self._traces.get(name, []), column) for name, column in traces.items()}
+    def add(self, traces: Traces, channel: str = "") -> None:
+        before = self._traces.get(channel, {})
+        joined = {name: np.append(before.get(name, []), column) for name, column in traces.items()}
         time_s = joined["time_s"]
         first = min(int(np.searchsorted(time_s, time_s[-1] - SPAN_S)), max(len(time_s) - FEWEST_POINTS, 0))
-        self._traces = {name: column[first:] for name, column in joined.items()}
+        self._traces[channel] = {name: column[first:] for name, column in joined.items()}
 
     def draw(self) -> None:
-        if self._traces and not self._lines:
-            names = [name for name in self._traces if name in LABELS]
-            panels = self._figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-            for axes, name in zip(panels, names, strict=True):
-                (self._lines[name],) = axes.plot([], [], linewidth=0.8)
-                axes.set_ylabel(LABELS[name])
-                axes.ticklabel_format(useOffset=False, style="plain")
-                axes.grid(alpha=0.3)
-            panels[-1].set_xlabel("time (s)")
-        for name, line in self._lines.items():
-            time_s = self._traces["time_s"]
-            line.set_data(time_s, self._traces[name])
-            line.axes.relim()
-            line.axes.autoscale_view(scalex=False)
-            line.axes.set_xlim(time_s[0], max(time_s[-1], time_s[0] + SPAN_S))
+        if not self._traces:
+            return
+        if not self._panels:
+            self._add_panels([name for name in next(iter(self._traces.values())) if name in LABELS])
+        times = [traces["time_s"] for traces in self._traces.values()]
+        start_s, end_s = min(time_s[0] for time_s in times), max(time_s[-1] for time_s in times)
+        for name, axes in self._panels.items():
+            for channel, traces in self._traces.items():
+                if (name, channel) not in self._lines:
+                    (self._lines[name, channel],) = axes.plot(
+                        [], [], linewidth=0.8, label=f"channel {channel}"
+                    )
+                    if channel and name == "frequency_hz":
+                        axes.legend(loc="upper left", ncols=3)
+                self._lines[name, channel].set_data(traces["time_s"], traces[name])
+            axes.relim()
+            axes.autoscale_view(scalex=False)
+            axes.set_xlim(start_s, max(end_s, start_s + SPAN_S))
+
+    def _add_panels(self, names: list[str]) -> None:
+        panels = self._figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+        self._panels = dict(zip(names, panels, strict=True))
+        for name, axes in self._panels.items():
+            axes.set_ylabel(LABELS[name])
+            axes.ticklabel_format(useOffset=False, style="plain")
+            axes.grid(alpha=0.3)
+        panels[-1].set_xlabel("time (s)")
 
 
-def _show(traces: "multiprocessing.Queue[Traces]", ready: "multiprocessing.Queue[bool]") -> None:
+def _show(traces: "multiprocessing.Queue[tuple[str, Traces]]", ready: "multiprocessing.Queue[bool]") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     try:
         from matplotlib import pyplot
@@ -118,7 +133,8 @@ def _show(traces: "multiprocessing.Queue[Traces]", ready: "multiprocessing.Queue
     while pyplot.fignum_exists("oszfm") and parent and parent.is_alive():
         with suppress(queue.Empty):
             while True:
-                scroller.add(traces.get_nowait())
+                channel, newest = traces.get_nowait()
+                scroller.add(newest, channel)
         scroller.draw()
         figure.canvas.draw_idle()
         figure.canvas.start_event_loop(FRAME_S)

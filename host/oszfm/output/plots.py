@@ -1,7 +1,8 @@
 """The picture of a measurement."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import NDArray
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion import Collision, Measurement
-from oszfm.output.figures import drawing
+from oszfm.output.figures import drawing, printable
 from oszfm.output.files import PathLike
 from oszfm.output.overview import Overview
+from oszfm.output.table import as_axes, channel_names
 from oszfm.output.units import UNITS, prefixed
 
 if TYPE_CHECKING:
@@ -22,47 +24,55 @@ Floats = NDArray[np.float64]
 Curves = Mapping[str, Floats]
 
 AGAINST_TIME = ("velocity_m_s", "displacement_m", "acceleration_m_s2")
-MEASURED, TRUE, FLAGGED = "tab:blue", "black", "tab:orange"
+TRUE, FLAGGED, MISSING = "black", "tab:orange", "0.5"
+COLOURS = "tab:blue", "tab:green", "tab:purple", "tab:red", "tab:cyan", "tab:brown"  # of the axes
 DRAWN_ROWS = 10_000  # a longer record is drawn from its extremes
 MARKED_ROWS = 100  # a shorter one has a dot on each row
 
 
 def plot(
-    measurement: Measurement,
+    measurement: Measurement | Sequence[Measurement],
     path: PathLike,
     *,
     title: str = "",
     truth: Curves | None = None,
     impact: Collision | None = None,
+    span_s: tuple[float, float] | None = None,
 ) -> None:
-    """Draw frequency, and motion if there is any, to a .png, .svg or .pdf file.
+    """Draw the frequency of one axis or several, and any motion, to a .png, .svg or .pdf file.
 
     `truth` holds curves to draw beside the result, under "time_s" and the names of the columns, as
     `Scene.truth` gives them. Their displacement is moved to the result's origin. With `impact`, the motion
-    is drawn around the contact only.
+    is drawn around the contact only. `span_s` is the whole record, whose ends may have no rows.
     """
-    if not len(measurement):
+    records = [rows for rows in as_axes(measurement) if len(rows)]
+    if not records:
         raise OszfmError("there are no estimates to plot; use a longer record or a smaller -N")
-    motion = measurement.velocity_m_s is not None
-    with drawing(path, (11, 7.5) if motion else (10, 4), title) as figure:
-        if not motion:
-            _frequency(figure.add_subplot(), thinned(measurement), truth or {})
-            return
+    whole = [thinned(rows) for rows in records]
+    if records[0].velocity_m_s is None:
+        with drawing(path, (10, 1.5 + 2.5 * len(whole)), title) as figure:
+            panels = figure.subplots(len(whole), sharex=True, squeeze=False)[:, 0]
+            for number, axes in enumerate(panels):  # frequencies may be too far apart to share one
+                _frequency(axes, whole, truth or {}, span_s, only=number)
+        return
+    with drawing(path, (11, 7.5), title) as figure:
         grid = figure.add_gridspec(4, 2, width_ratios=(3, 2), height_ratios=(1.3, 1, 1, 1))
-        _frequency(figure.add_subplot(grid[0, :]), thinned(measurement), truth or {})
-        truth = _same_origin(truth or {}, measurement, impact)
+        _frequency(figure.add_subplot(grid[0, :]), whole, truth or {}, span_s)
+        truth, shown = _same_origin(truth or {}, records[0], impact), whole
         if impact:
             middle_s = impact.onset_s + impact.contact_s / 2
-            measurement = measurement[np.abs(measurement.time_s - middle_s) < impact.contact_s]
-        rows = thinned(measurement)
-        truth = _within(truth, rows)
-        panels = [figure.add_subplot(grid[row, 0]) for row in (1, 2, 3)]
-        for axes, name in zip(panels, AGAINST_TIME, strict=True):
-            _against_time(axes, name, rows, truth, last=axes is panels[-1])
+            shown = [thinned(rows[np.abs(rows.time_s - middle_s) < impact.contact_s]) for rows in records]
+        truth, time = _within(truth, shown[0]), _scale("time_s", shown)
+        for row, name in enumerate(AGAINST_TIME, 1):
+            axes, last = figure.add_subplot(grid[row, 0]), row == len(AGAINST_TIME)
+            _curves(axes, name, dict(enumerate(shown)), truth, time)
+            axes.tick_params(labelbottom=last)
+            axes.set_xlabel(time.label if last else "")
             if impact:
-                contact_s = np.array([0, impact.contact_s]) + impact.onset_s
-                axes.axvspan(*_scale("time_s", rows).of(contact_s), color="0.93", zorder=0)
-        _against_displacement(figure.add_subplot(grid[1:, 1]), rows, truth)
+                axes.axvspan(
+                    *time.of(np.array([0, impact.contact_s]) + impact.onset_s), color="0.93", zorder=0
+                )
+        _against_displacement(figure.add_subplot(grid[1:, 1]), shown, truth)
 
 
 class Scale:
@@ -84,8 +94,8 @@ class Scale:
         return (values - self._offset) / self._factor
 
 
-def _scale(column: str, rows: Measurement) -> Scale:
-    return Scale(column, getattr(rows, column))
+def _scale(column: str, records: Iterable[Measurement]) -> Scale:
+    return Scale(column, np.concatenate([getattr(rows, column) for rows in records]))
 
 
 def thinned(measurement: Measurement) -> Measurement:
@@ -110,42 +120,64 @@ def _within(truth: Curves, rows: Measurement) -> Curves:
     return {name: curve[inside] for name, curve in truth.items()}
 
 
-def _frequency(axes: "Axes", rows: Measurement, truth: Curves) -> None:
-    time, scale = _scale("time_s", rows), _scale("frequency_hz", rows)
-    _curve(axes, "frequency_hz", rows, _within(truth, rows), scale)
-    _shade(axes, rows, rows.flags & ~np.uint16(Flag.UNCOUNTED) != 0)
-    axes.set_xlabel(time.label)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+def _frequency(
+    axes: "Axes",
+    records: list[Measurement],
+    truth: Curves,
+    span_s: tuple[float, float] | None,
+    only: int | None = None,
+) -> None:
+    time = Scale("time_s", np.concatenate([*(rows.time_s for rows in records), span_s or []]))
+    shown = {number: rows for number, rows in enumerate(records) if only in (None, number)}
+    names = [f"channel {printable(name)}" for name in channel_names(records)] if len(records) > 1 else []
+    _curves(axes, "frequency_hz", shown, _within(truth, records[0]), time, names)
+    if span_s:
+        for rows in shown.values():
+            for ends_s in (span_s[0], rows.time_s[0]), (rows.time_s[-1], span_s[1]):
+                axes.axvspan(*time.of(np.array(ends_s)), color=MISSING, alpha=0.25, lw=0, label="no rows")
+        axes.set_xlim(*time.of(np.array(span_s)))
+    axes.set_xlabel(time.label if only in (None, len(records) - 1) else "")
+    handles, labels = axes.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    legend = axes.legend(
+        once.values(), once, loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # a channel's name may hold dollar signs
 
 
-def _against_time(axes: "Axes", name: str, rows: Measurement, truth: Curves, last: bool) -> None:
-    _curve(axes, name, rows, truth, _scale(name, rows))
-    flags = rows.flags if name == "displacement_m" else rows.flags & ~np.uint16(Flag.UNCOUNTED)
-    _shade(axes, rows, flags != 0)
-    axes.tick_params(labelbottom=last)
-    axes.set_xlabel(_scale("time_s", rows).label if last else "")
-
-
-def _curve(axes: "Axes", name: str, rows: Measurement, truth: Curves, scale: Scale) -> None:
-    time, values = _scale("time_s", rows), getattr(rows, name)
-    x = time.of(rows.time_s)
-    axes.plot(x, scale.of(values), ".-" if len(rows) < MARKED_ROWS else "-", color=MEASURED, label="measured")
-    if (u := getattr(rows, f"u_{name}", None)) is not None:
-        band = scale.of(values - 2 * u), scale.of(values + 2 * u)
-        axes.fill_between(x, *band, color=MEASURED, alpha=0.25, linewidth=0, label="±2u", rasterized=True)
+def _curves(
+    axes: "Axes",
+    name: str,
+    shown: Mapping[int, Measurement],
+    truth: Curves,
+    time: Scale,
+    labels: Sequence[str] = (),
+) -> None:
+    """One column against time. `shown` has the axes by their numbers, which choose colours and labels."""
+    scale = _scale(name, shown.values())
+    for number, rows in shown.items():
+        x, values, colour = time.of(rows.time_s), getattr(rows, name), COLOURS[number % len(COLOURS)]
+        style, label = ".-" if len(rows) < MARKED_ROWS else "-", labels[number] if labels else "measured"
+        axes.plot(x, scale.of(values), style, color=colour, label=label)
+        if (u := getattr(rows, f"u_{name}", None)) is not None:
+            band = scale.of(values - 2 * u), scale.of(values + 2 * u)
+            axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0, label="±2u", rasterized=True)
+        flags = rows.flags if name == "displacement_m" else rows.flags & ~np.uint16(Flag.UNCOUNTED)
+        _shade(axes, rows, x, flags != 0)
     if name in truth:
         axes.plot(time.of(truth["time_s"]), scale.of(truth[name]), "--", color=TRUE, lw=0.7, label="true")
-    if margin := (x[-1] - x[0]) / 200:
-        axes.set_xlim(x[0] - margin, x[-1] + margin)
+    first, last = (time.of(np.array([rows.time_s[end] for rows in shown.values()])) for end in (0, -1))
+    axes.update_datalim([(first.min(), 0), (last.max(), 0)], updatey=False)  # rows without values count too
+    axes.margins(x=0.005)
     axes.ticklabel_format(useOffset=False)
     axes.set_ylabel(scale.label)
 
 
-def _shade(axes: "Axes", rows: Measurement, flagged: NDArray[np.bool_]) -> None:
+def _shade(axes: "Axes", rows: Measurement, x: Floats, flagged: NDArray[np.bool_]) -> None:
     """Shade each flagged stretch, halfway to the good rows on either side, or all the way from a gap."""
     if not flagged.any():
         return
-    x = _scale("time_s", rows).of(rows.time_s)
     first, stop = np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2).T
     reach = np.where(rows.flags & Flag.GAP.value, 1, 0.5)
     places = first - reach[first], stop - 1 + reach[stop - 1]
@@ -154,11 +186,12 @@ def _shade(axes: "Axes", rows: Measurement, flagged: NDArray[np.bool_]) -> None:
     axes.broken_barh(spans, (0, 1), transform=height, color=FLAGGED, alpha=0.3, lw=0.8, label="flagged")
 
 
-def _against_displacement(axes: "Axes", rows: Measurement, truth: Curves) -> None:
-    name = "acceleration_m_s2" if rows.force_n is None else "force_n"
-    across, up = _scale("displacement_m", rows), _scale(name, rows)
-    x, y = across.of(rows.columns()["displacement_m"]), up.of(getattr(rows, name))
-    axes.plot(x, y, ".", color=MEASURED, markersize=4 if len(rows) < 1000 else 1.5, rasterized=True)
+def _against_displacement(axes: "Axes", shown: list[Measurement], truth: Curves) -> None:
+    name = "acceleration_m_s2" if shown[0].force_n is None else "force_n"
+    across, up = _scale("displacement_m", shown), _scale(name, shown)
+    for rows, colour in zip(shown, cycle(COLOURS)):
+        x, y = across.of(rows.columns()["displacement_m"]), up.of(getattr(rows, name))
+        axes.plot(x, y, ".", color=colour, markersize=4 if len(rows) < 1000 else 1.5, rasterized=True)
     if "displacement_m" in truth and name in truth:
         axes.plot(across.of(truth["displacement_m"]), up.of(truth[name]), "--", color=TRUE, lw=0.7)
     axes.set(xlabel=across.label, ylabel=up.label)

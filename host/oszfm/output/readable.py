@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from oszfm.output.figures import printable
 from oszfm.output.summary import RANGES
 from oszfm.output.units import UNITS, prefixed, quantity
 
@@ -19,23 +20,34 @@ IMPACT = {
 
 
 def describe(result: Mapping[str, Any], extra: Mapping[str, Any]) -> str:
-    """`result` is that of `Summary`, perhaps with "impact" and "settings"; `extra` is shown as it is."""
-    lines = [*_frequency(result), *_motion(result), *_counts(result)]
+    """`result` is that of `Summary`, with what the commands add to it; `extra` is shown as it is."""
+    lines: list[tuple[str, str]] = []
+    for axis in result.get("axes", [result]):
+        lines += [("channel", printable(axis["channel"]))] if "channel" in axis else []
+        lines += [*_frequency(axis), *_motion(axis), *_spectrum(axis), *_counts(axis)]
+        lines += [("", "")] if "channel" in axis else []
+    lines += _whole(result)
     lines += [(key.replace("_", " "), _text(value)) for key, value in extra.items() if value is not None]
     width = max(len(label) for label, _ in lines)
-    return "\n".join(f"{label:{width}}  {text}" for label, text in lines)
+    return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in lines)
+
+
+def _decimals(hz: float, u_hz: float | None) -> int:
+    """Enough for two digits of the uncertainty."""
+    return max(1 - math.floor(math.log10(max(u_hz or 0, abs(hz) * 1e-15) or 1)), 0)
 
 
 def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     mean_hz, u_hz = result["mean_frequency_hz"], result["mean_u_frequency_hz"]
     if mean_hz is None:
-        yield "mean frequency", "unknown: no window could be trusted"
+        yield "frequency", "unknown: no window could be trusted"
         return
-    decimals = 1 - math.floor(math.log10(max(u_hz or 0, mean_hz * 1e-15)))  # two digits of the uncertainty
-    decimals = max(decimals, 0)
-    of_rows, of_time = (f"{hz:.{decimals}f} Hz" for hz in (mean_hz, result["time_mean_frequency_hz"]))
-    alike = mean_hz - result["time_mean_frequency_hz"] < 10.0 ** (1 - decimals)
-    yield "mean frequency", of_rows if alike else f"{of_rows} over the rows, {of_time} over time"
+    if (hz := result["frequency_hz"]) is not None:
+        decimals = _decimals(hz, u := result["u_frequency_hz"])
+        doubt = "" if u is None else f", standard uncertainty {quantity(u, 'Hz', 2)}"
+        yield "frequency", f"{hz:.{decimals}f} Hz (cycles over time){doubt}"
+    decimals = _decimals(mean_hz, u_hz)
+    yield "mean frequency", f"{mean_hz:.{decimals}f} Hz over the rows"
     if result["std_frequency_hz"] is not None:
         span = f"{result['min_frequency_hz']:.{decimals}f} to {result['max_frequency_hz']:.{decimals}f} Hz"
         yield "range", f"{span}, standard deviation {quantity(result['std_frequency_hz'], 'Hz', 3)}"
@@ -62,16 +74,49 @@ def _motion(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield label, f"{value:.6f} s" if key == "onset_s" else quantity(value, unit)
 
 
+def _spectrum(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for line in result.get("lines", ()):
+        size = (
+            quantity(line["amplitude_m"], "m")
+            if "amplitude_m" in line
+            else quantity(line["amplitude_hz"], "Hz")
+        )
+        yield "spectral line", f"{size} peak at {quantity(line['frequency_hz'], 'Hz', 5)}"
+
+
 def _counts(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     span = (
         f" from {result['first_time_s']:.6g} to {result['last_time_s']:.6g} s" if result["estimates"] else ""
     )
     yield "estimates", f"{result['estimates']}{span}"
     yield "flagged", f"{result['flagged']}" + (f" ({_text(result['flags'])})" if result["flags"] else "")
+    if 0 < result["coverage"] < 0.995:
+        yield "coverage", f"{100 * result['coverage']:.3g}% of the record"
+
+
+def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if result["lost"]:
         yield "lost", str(result["lost"])
-    if result.get("settings"):
-        yield "settings", _text(result["settings"])
+    if interval := result.get("interval"):
+        digits = min(max(_decimals(interval["mean_s"], interval["std_s"]), 3), 13)
+        factor, unit = prefixed(min(max(abs(interval["mean_s"]), interval["std_s"]), 1), "s")
+        mean = f"{interval['mean_s'] / factor:.{max(digits + round(math.log10(factor)), 0)}f} {unit}"
+        scatter = quantity(interval["std_s"], "s", 3)
+        yield "interval", f"{mean} from A to B, standard deviation {scatter}, {interval['pairs']} pairs"
+    if stamps := result.get("timestamps"):
+        yield "time stamps", f"{stamps['written']} written, {stamps['lost']} lost"
+    settings = dict(result.get("settings", {}))
+    if (pps := settings.pop("pps", None)) and pps["pulses"]:
+        decimals = _decimals(pps["clock_ppm"], pps["u_clock_ppm"])
+        yield (
+            "1 PPS",
+            (
+                f"{pps['pulses']} pulses, {pps['missed']} missed, {pps['false']} false, jitter "
+                f"{quantity(pps['jitter_s'], 's', 2)}; clock error {pps['clock_ppm']:+.{decimals}f} ppm"
+            ),
+        )
+    if settings:
+        yield "settings", _text(settings)
 
 
 def _text(value: Any) -> str:

@@ -7,22 +7,31 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
+from oszfm.motion.impact import Origin
+from oszfm.output.units import quantity
+from oszfm.timing.statistics import Statistics
+from oszfm.timing.totals import Coverage, CyclesOverTime
+
+Span = tuple[float, float]
 
 RANGES = ("velocity_m_s", "displacement_m", "acceleration_m_s2", "force_n")
 MEANS = ("reference_hz", "u_velocity_m_s", "u_acceleration_m_s2")
+WELL_COVERED = 0.9  # the coverage below which a note tells of it,
+WAITED_WINDOWS = 2  # unless no more is missing than a record's ends and one lock may take
 
 
 class Summary:
     def __init__(self) -> None:
         self._rows = self._flagged = self._lost = 0
+        self._placed = self._unflagged = 0  # rows with a displacement, and those of them with no flag
         self._rest_hz: float | None = None
         self._flags: Counter[str] = Counter()
-        self._period_s = _Statistics()
-        self._columns: dict[str, _Statistics] = {}
+        self._steps = np.zeros(2)  # the cycles and the seconds by which the rows advance
+        self._counter, self._coverage = CyclesOverTime(), Coverage()
+        self._columns: dict[str, Statistics] = {}
 
     def push(self, measurement: Measurement) -> None:
         if not len(measurement):
@@ -33,19 +42,62 @@ class Summary:
         self._flagged += len(flagged)
         for bits, count in zip(*np.unique(flagged, return_counts=True), strict=True):
             self._flags.update(dict.fromkeys(map(str, Flag(int(bits))), int(count)))
-        self._period_s.push(1 / measurement.frequency_hz)
+        if measurement.displacement_m is not None:
+            placed = measurement.flags[np.isfinite(measurement.displacement_m)]
+            self._placed += len(placed)
+            self._unflagged += int((placed == 0).sum())
+
+        hz, windows = measurement.frequency_hz, measurement.windows
+        step_s = (1 if windows is None else 1.0 * windows["m"] * windows["divider"]) / (
+            hz + measurement.carrier_hz
+        )
+        self._steps += np.nansum(hz * step_s), np.nansum(step_s)
+        self._counter.push(measurement)
+        self._coverage.push(measurement)
         for name in ("time_s", "frequency_hz", "u_frequency_hz", *MEANS, *RANGES):
             if (column := getattr(measurement, name)) is not None:
-                self._columns.setdefault(name, _Statistics()).push(column)
+                self._columns.setdefault(name, Statistics()).push(column)
 
-    def result(self) -> dict[str, Any]:
-        """Plain numbers under the keys of docs/output.md. What is unknown is None."""
-        time, frequency, uncertainty = (
-            self._columns.get(name, _Statistics()) for name in ("time_s", "frequency_hz", "u_frequency_hz")
+    def move_origin(self, origin: Origin) -> None:
+        """After the last row, count displacement from elsewhere. That changes which are `uncounted`."""
+        displacement = self._columns["displacement_m"]
+        displacement.lowest -= origin.displacement_m
+        displacement.highest -= origin.displacement_m
+        self._flagged += self._unflagged - origin.unflagged
+        self._flags[str(Flag.UNCOUNTED)] = self._placed - origin.rows
+
+    def coverage_note(self, span_s: Span | None) -> str | None:
+        """What to tell the user if much of the record has no frequency."""
+        coverage = self._coverage
+        if math.isnan(coverage.first_s):
+            return None
+        start_s, end_s = span_s or (coverage.first_s, coverage.last_s)
+        share, allowed_s = coverage.share(span_s), WAITED_WINDOWS * coverage.longest_window_s
+        if share >= WELL_COVERED or (1 - share) * (end_s - start_s) <= allowed_s:
+            return None
+        ends = max(coverage.first_s - start_s, 0), max(end_s - coverage.last_s, 0)
+        missing_s = (1 - share) * (end_s - start_s)
+        places = ("the first {}", ends[0]), ("the last {}", ends[1]), ("{} in between", missing_s - sum(ends))
+        told = [text.format(_duration(seconds)) for text, seconds in places if seconds > missing_s / 20]
+        return (
+            f"only {100 * share:.3g}% of the record has a frequency; there is none for {' and '.join(told)}"
         )
+
+    def result(self, span_s: Span | None = None, pps: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Plain numbers under the keys of docs/output.md. What is unknown is None.
+
+        `span_s` is where the record starts and ends, and `pps` the figures of a disciplined time base.
+        """
+        time, frequency, uncertainty = (
+            self._columns.get(name, Statistics()) for name in ("time_s", "frequency_hz", "u_frequency_hz")
+        )
+        pps = pps or {}
+        hz, u_hz = self._counter.result(pps.get("u_interval_s", 0), pps.get("u_clock_ppm", 0) * 1e-6)
         result = {
+            "frequency_hz": hz,
+            "u_frequency_hz": u_hz,
             "mean_frequency_hz": frequency.mean,
-            "time_mean_frequency_hz": 1 / self._period_s.mean,  # rows come more often at a high frequency
+            "time_mean_frequency_hz": self._steps[0] / self._steps[1] if self._steps[1] else None,
             "std_frequency_hz": frequency.deviation,
             "min_frequency_hz": frequency.lowest,
             "max_frequency_hz": frequency.highest,
@@ -56,6 +108,7 @@ class Summary:
             "flags": {name: self._flags[name] for name in map(str, Flag) if self._flags[name]},
             "first_time_s": time.lowest,
             "last_time_s": time.highest,
+            "coverage": self._coverage.share(span_s),
         }
         result |= {f"mean_{name}": self._columns[name].mean for name in MEANS if name in self._columns}
         if self._rest_hz is not None:
@@ -64,6 +117,16 @@ class Summary:
             if column := self._columns.get(name):
                 result |= {f"min_{name}": column.lowest, f"max_{name}": column.highest}
         return dict(_plain(result))
+
+
+def coverage_note(measurement: Measurement, span_s: Span | None) -> str | None:
+    summary = Summary()
+    summary.push(measurement)
+    return summary.coverage_note(span_s)
+
+
+def _duration(seconds: float) -> str:
+    return quantity(seconds, "s", 3) if seconds < 1 else f"{seconds:.4g} s"
 
 
 def to_json(result: Mapping[str, Any]) -> str:
@@ -79,34 +142,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-class _Statistics:
-    """Of the known values. Sums are taken about the first, so that a small scatter keeps its digits."""
-
-    def __init__(self) -> None:
-        self.lowest = self.highest = self._first = math.nan
-        self._count, self._sum, self._squares = 0, 0.0, 0.0
-
-    def push(self, values: NDArray[np.float64]) -> None:
-        values = values[np.isfinite(values)]
-        if not len(values):
-            return
-        if not self._count:
-            self.lowest = self.highest = self._first = float(values[0])
-        offsets = values - self._first
-        self._count += len(values)
-        self._sum += float(offsets.sum())
-        self._squares += float(np.square(offsets).sum())
-        self.lowest = min(self.lowest, float(values.min()))
-        self.highest = max(self.highest, float(values.max()))
-
-    @property
-    def mean(self) -> float:
-        return self._first + self._sum / max(self._count, 1)
-
-    @property
-    def deviation(self) -> float:
-        if self._count < 2:
-            return math.nan
-        return math.sqrt(max(self._squares - self._sum**2 / self._count, 0) / (self._count - 1))

@@ -21,5 +21,6 @@ def prefixed(size: float, unit: str) -> tuple[float, str]:
 
 
 def quantity(value: float, unit: str, digits: int = 4) -> str:
+    value = float(f"{value:.{digits}g}")  # first, for it may round up to the next prefix
     factor, unit = prefixed(abs(value), unit)
-    return f"{value / factor:.{digits}g} {unit}"
+    return f"{value / factor:.{max(digits, 3)}g} {unit}"

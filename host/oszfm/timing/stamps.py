@@ -22,9 +22,17 @@ class Stamps:
     def __len__(self) -> int:
         return len(self.ticks)
 
+    def __getitem__(self, rows: slice) -> Self:
+        """A stretch of them. The losses go with the one that starts at the first."""
+        return replace(self, ticks=self.ticks[rows], lost=0 if rows.start else self.lost)
+
     @property
     def time_s(self) -> NDArray[np.float64]:
-        return self.start_s + self.ticks / self.tick_hz
+        return self.since(0.0)
+
+    def since(self, origin_s: float) -> NDArray[np.float64]:
+        """Seconds after `origin_s`, which keep their digits on an axis that starts long before."""
+        return (self.start_s - origin_s) + self.ticks / self.tick_hz
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:

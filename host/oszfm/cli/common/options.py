@@ -1,0 +1,108 @@
+"""The options of the window, the motion and the outputs, and the doubts that their values may raise."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+
+from oszfm.cli import quantities
+from oszfm.errors import OszfmError
+from oszfm.motion import Optics, air_index
+
+OUTPUTS = ("output", "plot", "phase", "timestamps", "stability", "spectrum")
+
+# What is measured with, in metres: light from ultraviolet to a CO2 laser's, then radar and ultrasound.
+LIGHT, WAVES = (150e-9, 20e-6), (0.8e-3, 0.3)
+HELIUM_NEON_IN_AIR = 632.75e-9, 632.85e-9
+HEAVIEST_KG = 500.0  # a heavier target is likelier to be one given in grams
+INDICES = 1.0, 4.1  # from vacuum to germanium
+MOST_PASSES = 16
+
+
+def add_window_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-N", dest="n", type=quantities.count, metavar="n", help="periods in a window")
+    add("-M", dest="m", type=quantities.count, metavar="m", help="periods from one window to the next")
+
+
+def add_common_options(parser: argparse.ArgumentParser) -> None:
+    add_window_options(parser)
+    parser.add_argument(
+        "--pps", action="store_true", help="channel 2 is 1 PPS, and disciplines the time base"
+    )
+    add = parser.add_argument_group("motion").add_argument
+    add("--wavelength", type=quantities.length, metavar="METRES", help="as in 632.8nm; turns motion on")
+    add("--mass", type=quantities.mass, metavar="KG", help="of the target, for force")
+    add("--rest-frequency", type=quantities.frequency, metavar="HZ", help="the beat at rest; 0 for homodyne")
+    add("--reverse", action="store_true", help="turn the sign of motion")
+    add("--passes", type=quantities.count, default=1, metavar="COUNT", help="round trips (default 1)")
+    add("--refractive-index", type=quantities.number, metavar="INDEX", help="of the medium (default 1)")
+    air = "TEMPERATURE_C", "PRESSURE_PA", "HUMIDITY_PERCENT"
+    add("--air", action=_Air, nargs=3, metavar=air, help="the index from the weather, as in 20 1013hPa 50")
+    add("--integrate", action="store_true", help="displacement by integrating velocity, as the paper does")
+    add = parser.add_argument_group("output", "A file named - is standard output.").add_argument
+    add("-o", "--output", metavar="OUT.csv", help="write a row for each window")
+    add("--plot", metavar="OUT.png", help="draw the result as .png, .svg or .pdf")
+    add("--spectrum", metavar="OUT.png", help="of displacement, or else of frequency; a picture or .csv")
+    add("--stability", metavar="OUT.png", help="Allan, modified and parabolic deviation; a picture or .csv")
+    add("--phase", metavar="OUT.txt", help="write phase data for AllanTools or Stable32")
+    add("--timestamps", metavar="OUT.txt", help="write the time of every edge, as a TICC does")
+    add("--json", action="store_true", help="print the summary as one JSON object")
+
+
+class _Air(argparse.Action):
+    """Each of the three values has a type of its own."""
+
+    def __call__(self, parser: object, options: argparse.Namespace, values: object, _: object = None) -> None:
+        assert isinstance(values, list)
+        kinds = quantities.celsius, quantities.pressure, quantities.percent
+        try:
+            options.air = [kind(text) for kind, text in zip(kinds, values, strict=True)]
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
+def output_paths(options: argparse.Namespace) -> list[str]:
+    return [path for name in OUTPUTS if (path := getattr(options, name)) is not None]
+
+
+def optics_from(options: argparse.Namespace) -> Optics:
+    optics = Optics(
+        wavelength_m=options.wavelength,
+        mass_kg=options.mass,
+        rest_hz=options.rest_frequency,
+        passes=options.passes,
+        refractive_index=1.0 if options.refractive_index is None else options.refractive_index,
+        integrate=options.integrate,
+        reverse=options.reverse,
+    )
+    if not options.air:
+        return optics
+    if options.refractive_index is not None:
+        raise OszfmError("--air and --refractive-index do the same job; give only one")
+    if optics.wavelength_m is None:
+        raise OszfmError("--air needs the laser's wavelength in vacuum; add it, as in --wavelength 632.991nm")
+    return replace(optics, refractive_index=air_index(optics.wavelength_m, *options.air))
+
+
+def doubts(options: argparse.Namespace) -> Iterator[str]:
+    """Questions about values that are possible, but likelier to be slips."""
+    if (metres := options.wavelength) and not any(low <= metres <= high for low, high in (LIGHT, WAVES)):
+        shifted = [metres * 10.0**power for power in (-6, -3, -9, 3, 6, 9)]
+        light_m = next((value for value in shifted if LIGHT[0] <= value <= LIGHT[1]), 632.8e-9)
+        yield question(
+            f"the wavelength really {metres:g} m", f"write light's as in --wavelength {light_m * 1e9:.9g}nm"
+        )
+    if options.air and HELIUM_NEON_IN_AIR[0] < metres < HELIUM_NEON_IN_AIR[1]:
+        yield question("the wavelength the one in vacuum", "for --air, a helium-neon laser's is 632.991nm")
+    if options.air and 0 < (humidity := options.air[2]) < 1:
+        yield question(f"the humidity really {humidity:g}%", f"for {humidity:.0%}, write {100 * humidity:g}")
+    if (kg := options.mass or 0) > HEAVIEST_KG:
+        yield question(f"the mass really {kg:g} kg", f"for grams, write {kg:g}g")
+    if (index := options.refractive_index) and not INDICES[0] <= index <= INDICES[1]:
+        yield question(f"the refractive index really {index:g}", "air has 1.00027, and water 1.33")
+    if options.passes > MOST_PASSES:
+        yield question(f"the number of passes really {options.passes}", "a plane mirror usually has 2")
+
+
+def question(doubt: str, hint: str) -> str:
+    return f"is {doubt}? It is used as given; {hint}"

@@ -1,0 +1,145 @@
+"""Overlapping Allan, modified Allan and parabolic deviation, with confidence intervals.
+
+The first two are as in NIST Special Publication 1065, and the third as in Vernotte and others, IEEE
+Transactions on UFFC 63, 611 (2016). Each is a running sum, so a tau costs one pass over the record.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.errors import OszfmError
+from oszfm.timing.spool import Spool, chunks
+from oszfm.timing.time_error import TimeError
+
+Floats = NDArray[np.float64]
+
+KINDS = ("oadev", "mdev", "pdev")
+CONFIDENCE = 0.683  # one standard deviation
+UNSMOOTHED = 10  # windows in the shortest tau; smoothing then lowers a deviation by 3% at most
+SHORT_HOLE = 4  # samples that a mean may take as interpolated, which is what the gate bridges too
+RESTART = 1 << 20  # samples after which the running sums start afresh, so that rounding cannot pile up
+IDENTIFIED = 30  # taus that the record must hold for a slope to tell the kind of noise
+MODELLED = 128  # samples in a tau, beyond which the degrees of freedom go by the record's length in taus
+WHITE_PHASE, WHITE_FREQUENCY, RANDOM_WALK = 2, 0, -2  # exponents of the spectrum of frequency
+
+
+@dataclass(frozen=True)
+class Stability:
+    """A row for each of `KINDS` and a column for each tau; NaN where holes leave nothing."""
+
+    tau_s: Floats
+    deviation: Floats
+    low: Floats
+    high: Floats
+    raw: bool  # from edges, not from windows
+
+
+def stability(errors: TimeError) -> Stability:
+    """At 1, 2, 5, 10, ... samples, from where smoothing has no effect up to a quarter of the record."""
+    from scipy.special import chdtri
+
+    shortest = max(UNSMOOTHED * errors.smoothing_s / errors.tau0_s * (1 - 1e-3), 1)
+    factors = np.outer(10 ** np.arange(12), (1, 2, 5)).ravel()
+    factors = factors[(factors >= shortest) & (factors <= len(errors) / 4)]
+    if not len(factors):
+        raise OszfmError(
+            f"--stability needs about {8 * shortest * errors.tau0_s:.3g} s with an unbroken count, "
+            f"and the record has {len(errors) * errors.tau0_s:.3g} s; use a longer record or a smaller -N"
+        )
+    squares, terms = np.stack([_sums(errors, m) for m in factors.tolist()], axis=2)
+    m, tau_s = factors.astype(float), factors * errors.tau0_s
+    terms[terms == 0] = np.nan
+    variance = squares / terms / tau_s**2 * [m**0 / 2, m**-2 / 2, 72 * m**-4]
+    added = 3 * errors.hidden_variance / tau_s**2  # white phase noise counts in Allan's at every tau
+    if factors[0] == 1:
+        variance[2, 0], terms[2, 0] = variance[0, 0], terms[0, 0]  # by convention, for one point has no slope
+
+    exponents = _exponents(m, variance[1], len(errors))
+    freedom = np.array(
+        [
+            [_freedom(kind, *each) for each in zip(factors.tolist(), terms[kind], exponents, strict=True)]
+            for kind in range(3)
+        ]
+    )
+    low, high = (variance * freedom / chdtri(freedom, (1 + side * CONFIDENCE) / 2) for side in (-1, 1))
+    for each in variance, low, high:
+        each[0] += added
+    return Stability(tau_s, np.sqrt(variance), np.sqrt(low), np.sqrt(high), errors.raw)
+
+
+def _sums(errors: TimeError, m: int) -> Floats:
+    """For each kind, the sum of its squared terms, and their number. Terms that holes spoil are left out."""
+    total, count, block = np.zeros((2, 3)), len(errors), max(RESTART, 16 * m)
+    for begin in range(0, count, block):
+        lead = max(begin - 3 * m, 0)  # the sums take the record to be constant before this
+        carried = np.zeros((4, 1))
+        for start, stop in chunks(lead, min(begin + block, count)):
+            x0, x1, x2, x3 = (_delayed(errors.seconds, start, stop, k * m, lead) for k in range(4))
+            step0, step1 = x0 - x1, x1 - x2
+            second = step0 - step1
+            modified = carried[0] + np.cumsum(second - (step1 - (x2 - x3)))
+            steps = carried[1] + np.cumsum(second)  # the sum of the last m of step0
+            parabolic = carried[2] + np.cumsum((m - 1) / 2 * (step0 + step1) + step0 - steps)
+            carried[:3, 0] = modified[-1], steps[-1], parabolic[-1]
+
+            spoiled = np.zeros((3, stop - start), bool)
+            if errors.interpolated:
+                holes = np.array([_delayed(errors.holes, start, stop, k * m, lead, 0.0) for k in range(4)])
+                long = carried[3] + np.cumsum((holes[0] > SHORT_HOLE) * 1.0 - (holes[3] > SHORT_HOLE))
+                carried[3] = long[-1]
+                spoiled[0], spoiled[1:] = holes[:3].any(axis=0), long > 0
+                spoiled[1:] |= spoiled[0] & (m == 1)
+            whole = (second, 2 * m, count), (modified, 3 * m - 1, count), (parabolic, 2 * m - 1, count - 1)
+            for kind, (values, first, end) in enumerate(whole):
+                inside = slice(max(first - start, begin - start, 0), end - start)
+                values = values[inside][~spoiled[kind, inside]]
+                total[:, kind] += np.array((values @ values, len(values)))
+    return total
+
+
+def _delayed(spool: Spool, start: int, stop: int, delay: int, lead: int, fill: float | None = None) -> Floats:
+    values = spool.read(max(start - delay, lead), stop - delay)[0]
+    if len(values) == stop - start:
+        return np.asarray(values)
+    fill = spool.read(lead, lead + 1)[0, 0] if fill is None else fill
+    return np.concatenate((np.full(stop - start - len(values), fill), values))
+
+
+def _exponents(m: Floats, modified_variance: Floats, samples: int) -> Floats:
+    """The kind of noise at each tau, from the slope of the modified variance.
+
+    Where few taus fit in the record the slope is unsure, and is believed only if it widens the interval.
+    """
+    known = modified_variance > 0
+    if known.sum() < 2:
+        return np.full(len(m), WHITE_FREQUENCY)
+    slopes = np.interp(m, m[known], np.gradient(np.log(modified_variance[known]), np.log(m[known])))
+    exponents = np.clip(np.rint(-slopes - 1), RANDOM_WALK, WHITE_PHASE)
+    last_sure = max(int(np.searchsorted(m, samples / IDENTIFIED)) - 1, 0)
+    exponents[last_sure:] = np.minimum.accumulate(exponents[last_sure:])
+    return np.asarray(exponents)
+
+
+def _freedom(kind: int, m: int, terms: float, exponent: float) -> float:
+    """The equivalent degrees of freedom of a mean of squared terms, from how such noise correlates them."""
+    if math.isnan(terms):
+        return math.nan
+    model = min(m, MODELLED)
+    shape = np.arange(model) - (model - 1) / 2 if kind == 2 and m > 1 else None
+    if shape is not None:
+        weights = np.concatenate((shape, -shape))
+    else:
+        weights = np.kron((1, -2, 1), np.ones(model) if kind else np.arange(model) == 0)
+    size = 64 * model  # long enough for the correlation of flicker noise to die away
+    power = np.abs(np.fft.rfft(weights, size)) ** 2
+    turns = np.maximum(np.arange(len(power)), 1e-2) / size
+    power[0] = abs(weights @ np.exp(2j * np.pi * turns[0] * np.arange(len(weights)))) ** 2
+    correlation = np.fft.irfft(power * np.sin(np.pi * turns) ** (exponent - 2))[: size // 2]
+
+    length = max(terms * model / m, 1)
+    overlap = np.maximum(1 - np.arange(len(correlation)) / length, 0)
+    freedom = length / (2 * overlap @ (correlation / correlation[0]) ** 2 - 1)
+    return float(freedom * (m / model if kind == 0 and exponent == WHITE_PHASE else 1))

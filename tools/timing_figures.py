@@ -1,0 +1,157 @@
+"""Measures the figures of docs/timing.md. Usage: python tools/timing_figures.py [NAME ...]"""
+
+import itertools
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oszfm.motion import measure
+from oszfm.output import Summary
+from oszfm.output.timestamps import StampWriter
+from oszfm.series import Series, SeriesBuilder
+from oszfm.timing.pps import discipline
+from oszfm.timing.record import PhaseRecord
+from oszfm.timing.spectrum import spectrum as spectrum_of
+from oszfm.timing.stability import KINDS, Stability
+from oszfm.timing.stability import stability as stability_of
+from oszfm.timing.stamps import Stamps
+from oszfm.timing.time_error import time_error
+from oszfm.twin import Twin
+
+TICK_HZ = 84e6
+random = np.random.default_rng(0)
+
+
+def stamped(time_s: NDArray[np.float64], jitter_s: float, tick_hz: float = TICK_HZ) -> Stamps:
+    noisy = np.sort(time_s + random.normal(0, jitter_s, len(time_s)))
+    return Stamps(np.rint(noisy * tick_hz).astype(np.int64), tick_hz)
+
+
+def steady(hz: float, count: int) -> NDArray[np.float64]:
+    return (np.arange(1.0, count + 1) + random.random()) / hz
+
+
+def fitted(stamps: Stamps, n: int, m: int) -> Series:
+    return SeriesBuilder(n, m, stamps.tick_hz).push(Twin(n, m).feed_times(stamps.ticks))
+
+
+def recorded(stamps: Stamps, n: int, m: int, raw: bool) -> PhaseRecord:
+    record = PhaseRecord()
+    record.push(measure(fitted(stamps, n, m)))
+    record.push_stamps(*[stamps] * raw)
+    return record
+
+
+def curves(stamps: Stamps, n: int, m: int, raw: bool) -> Stability:
+    with closing(recorded(stamps, n, m, raw)) as record, closing(time_error(record)) as errors:
+        return stability_of(errors)
+
+
+def error_in_u(series: Series, hz: float, report: dict[str, float] | None = None) -> tuple[float, float]:
+    summary = Summary()
+    summary.push(measure(series))
+    result = summary.result(pps=report)
+    return (result["frequency_hz"] - hz) / result["u_frequency_hz"], result["u_frequency_hz"] / hz
+
+
+def frequency() -> None:
+    """The share of records whose frequency is within 2 u, and the rms error in u."""
+    for (n, m), jitter_s, near in itertools.product(
+        ((2, 1), (8, 4), (180, 90)), (0, 2e-9, 20e-9), (False, True)
+    ):
+        errors = []
+        for _ in range(300):
+            ticks = random.integers(56, 900) + random.uniform(-1, 1) * (1e-3 if near else 0.5)
+            edges = stamped(steady(TICK_HZ / ticks, int(n * random.uniform(2, 60)) + 40), jitter_s)
+            errors.append(error_in_u(fitted(edges, n, m), TICK_HZ / ticks)[0])
+        case = f"N={n}, {jitter_s * 1e9:g} ns, {'near a whole' if near else 'any'} ratio"
+        print(f"{case}: {np.mean(np.abs(errors) < 2):.0%}, rms {np.std(errors):.2f}")
+
+
+def pps() -> None:
+    """The same for 1 kHz, on a crystal 17.3 ppm fast. A tenth of the pulses are missed, as many false."""
+    for seconds, jitter_s in itertools.product((6, 20, 100), (10e-9, 1e-6)):
+        results = []
+        for _ in range(100):
+            true = steady(1, seconds) - 1
+            true = true[(random.random(seconds) > 0.1) | (np.arange(seconds) < 3)]
+            pulses = stamped(np.append(true, random.uniform(0, seconds, seconds // 10)) * 1.0000173, jitter_s)
+            beat = fitted(stamped(steady(1e3, 1000 * seconds) * 1.0000173, 2e-9), 100, 50)
+            (beat,), _, report = discipline([beat], pulses)
+            results.append(error_in_u(beat, 1e3, report))
+        errors, u = np.transpose(results)
+        print(
+            f"{seconds} s, {jitter_s * 1e9:g} ns: {np.mean(np.abs(errors) < 2):.0%}, "
+            f"rms {np.std(errors):.2f}, median u {np.median(u):.1e}"
+        )
+
+
+def stability() -> None:
+    """Deviations from windows against those from edges, and how often the interval holds the mean curve."""
+    noises = {"white phase": 0, "white frequency": 1, "random walk": 2}
+    for name, sums in noises.items():
+        pairs = []
+        for _ in range(60):
+            errors = random.normal(0, 1e-8 / 10**sums, 40_000)
+            for _ in range(sums):
+                errors = np.cumsum(errors)
+            edges = stamped(steady(1e5, len(errors)) + errors, 0, 1e12)
+            pairs.append([curves(edges, 20, 10, raw) for raw in (True, False)])
+        raw, windows = ([pair[side] for pair in pairs] for side in (0, 1))
+        true = np.sqrt(np.mean([curve.deviation**2 for curve in raw], axis=0))
+        ratio = np.sqrt(np.mean([curve.deviation**2 for curve in windows], axis=0))
+        ratio /= true[:, -ratio.shape[1] :]
+        held = np.mean([(curve.low < true) & (true < curve.high) for curve in raw], axis=(0, 2))
+        for kind, share, row in zip(KINDS, held, ratio, strict=True):
+            print(
+                f"{name}, {kind}: interval holds {share:.0%}; windows give {row.min():.3f} to {row.max():.3f}"
+            )
+
+
+def spectrum() -> None:
+    """The error of a line's amplitude, and the noise over its floor, at 1.5 MHz with 5 ns of jitter."""
+    for (n, m), swing_hz in itertools.product(((180, 90), (180, 30), (180, 180)), (1e2, 1e4, 1e5)):
+        errors = []
+        for hz in np.geomspace(40, 0.3 * 1.4e6 / max(m, n / 2), 9):
+            time_s = np.linspace(0, 0.25, 1_000_000)
+            cycles = 1.500123e6 * time_s + swing_hz / hz / (2 * np.pi) * np.sin(2 * np.pi * hz * time_s)
+            edges = stamped(np.interp(np.arange(1, cycles[-1]), cycles, time_s), 5e-9)
+            with closing(recorded(edges, n, m, raw=False)) as record:
+                result = spectrum_of(record, None)
+            errors.append(result.lines[0][1] / swing_hz - 1 if result.lines else np.nan)
+        print(
+            f"N={n}, M={m}, swing {swing_hz:g} Hz: amplitude errors in %", np.round(100 * np.array(errors), 1)
+        )
+    for n, m in (180, 90), (180, 30), (8, 4):
+        with closing(recorded(stamped(steady(1.500123e6, 1_000_000), 5e-9), n, m, raw=False)) as record:
+            result = spectrum_of(record, 316.4e-9)
+        ratios = [np.sqrt(np.mean(part**2)) for part in np.array_split(result.density / result.floor, 4)]
+        print(f"N={n}, M={m}: noise over floor by quarters {np.round(ratios, 2)}, {len(result.lines)} lines")
+
+
+def speed() -> None:
+    """By CPU time."""
+    edges = stamped(steady(1e5, 1_000_000), 20e-9)
+    with closing(recorded(edges, 180, 90, raw=True)) as record:
+        start = time.process_time()
+        with closing(time_error(record)) as errors:
+            stability_of(errors)
+        print(f"stability of a million edges: {time.process_time() - start:.2f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        writer, start = StampWriter(Path(folder, "stamps.txt")), time.process_time()
+        for first in range(0, len(edges), 5000):
+            writer.push([edges[first : first + 5000]] * 2)
+        writer.close()
+        print(f"two channels: {writer.written / (time.process_time() - start):,.0f} stamps a second")
+
+
+if __name__ == "__main__":
+    sections = {each.__name__: each for each in (frequency, pps, stability, spectrum, speed)}
+    for name in sys.argv[1:] or sections:
+        print(f"## {name}: {sections[name].__doc__}")
+        sections[name]()
