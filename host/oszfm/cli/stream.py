@@ -5,28 +5,43 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
+from oszfm.cli import quantities
 from oszfm.cli.board_options import add_kernel, add_port, add_source
 from oszfm.cli.common import Sink, add_common_options, note
+from oszfm.cli.common.options import output_paths
 from oszfm.cli.readout import Readout
 from oszfm.errors import OszfmError
-from oszfm.link.faults import describe_faults
+from oszfm.link.faults import explain_no_estimate
 from oszfm.link.stream import Stream
-from oszfm.motion import MotionStream
-from oszfm.output.files import check_outputs
+from oszfm.motion import Measurement, MotionStream
+from oszfm.output.files import check_outputs, is_stdout
 from oszfm.output.live import LivePlot
+from oszfm.series import Series
+from oszfm.timing.pps import NO_PULSES, Discipline
+from oszfm.timing.stamps import Stamps
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_port(parser)
     add_source(parser)
-    add("--channels", type=int, choices=(1, 2), default=1, help="with 2: the beat, then the reference")
+    add(
+        "--channels",
+        type=int,
+        choices=range(1, 5),
+        help="2 is the reference; 1, 3 and 4 are axes (default 1)",
+    )
+    add("--band", type=quantities.frequency, nargs=2, metavar=("LOW", "HIGH"), help="the range to expect")
+    add("--hold-off", type=quantities.duration, metavar="S", help="ignore edges this soon after another")
     add_kernel(parser)
-    add("--rate", type=float, metavar="HZ", help="the ADC's sample rate; left out, it suits the signal")
-    add("--seconds", type=float, metavar="S", help="of the board's time; left out, until Ctrl-C")
-    add("--ppm", type=float, help="how fast the crystal runs; left out, what is saved on the board")
+    add("--rate", type=quantities.frequency, metavar="HZ", help="of the ADC; left out, it suits the signal")
+    add(
+        "--seconds", type=quantities.duration, metavar="S", help="of the board's time; left out, until Ctrl-C"
+    )
+    add("--ppm", type=quantities.ppm, help="how fast the crystal runs; left out, what is saved on the board")
     add("--record", metavar="FILE.oszfm", help="keep the board's frames, for 'oszfm analyze'")
     add("--verify", action="store_true", help="recompute estimates from raw ticks, and stop if a bit differs")
     add("--live", action="store_true", help="show a scrolling plot")
@@ -34,11 +49,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs((options.record, options.output, options.plot, options.phase))
+    check_outputs((options.record, *output_paths(options)))
+    if options.record and is_stdout(options.record):
+        raise OszfmError("a recording cannot go to standard output; give --record a file")
+    if options.pps and options.channels == 1:
+        raise OszfmError("--pps takes its pulses from channel 2; leave out --channels, or give 2 or more")
+    channels = options.channels or 1 + options.pps
     stream = Stream(
         options.port,
         source=options.source,
-        channels=options.channels,
+        channels=channels,
         kernel=options.kernel,
         n=options.n,
         m=options.m,
@@ -47,44 +67,88 @@ def run(options: argparse.Namespace) -> None:
         ppm=options.ppm,
         record=options.record,
         verify=options.verify,
+        band=options.band and tuple(options.band),
+        hold_off_s=options.hold_off,
+        stamps=bool(options.timestamps),
     )
     with ExitStack() as stack:
         sink = stack.enter_context(Sink(options, live=True))
+        axes = Axes(sink, channels, options.pps)
         live = stack.enter_context(LivePlot()) if options.live else None
         with stream, _stopped_by_signals(stream):
-            if (divider := stream.status.divider) > 1:
-                note(f"the board takes 1 edge in {divider} to keep up; N and M count the edges it takes")
-            failure = pump(stream, sink, live)
-        for line in describe_faults(stream.status):
+            start_s = stream.status.time_s
+            failure = pump(stream, axes, live, stop_unread=not (options.record or live))
+        for line in stream.notes:
             note(line)
-        result = sink.finish(stream.settings, board_report(stream, options), title=stream.settings["board"])
+        settings, span_s = stream.settings | axes.settings(), (start_s, stream.status.time_s)
+        try:
+            sink.finish(settings, board_report(stream, options), title=settings["board"], span_s=span_s)
+        except OszfmError as error:
+            failure = failure or error
     if failure:
-        saved = [path for path in (options.record, options.output) if path and result["estimates"]]
+        saved = [options.record] * bool(options.record and any(axes.estimates)) + sink.saved
         raise OszfmError(f"{failure}. The data so far is in {' and '.join(saved)}") if saved else failure
-    if not result["estimates"]:
-        raise OszfmError(
-            "channel 1 gave no estimate; check its signal and wiring, or raise --seconds or lower -N"
-        )
+    if not any(axes.estimates):
+        raise OszfmError(explain_no_estimate(stream.status))
+    if options.pps and not settings["pps"]["pulses"]:
+        raise OszfmError(NO_PULSES)
     if options.verify and not stream.verified:
         raise OszfmError("no whole window of raw ticks arrived, so nothing was verified; raise --seconds")
 
 
-def pump(stream: Stream, sink: Sink, live: LivePlot | None = None) -> OszfmError | None:
+class Axes:
+    """Takes a board's batches to the sink. Channel 2 is the reference or the 1 PPS; the others are axes."""
+
+    def __init__(self, sink: Sink, channels: int, pps: bool) -> None:
+        self.sink = sink
+        self._places = [place for place in range(channels) if place != 1]
+        self._discipline = Discipline() if pps else None
+        self._has_reference = channels > 1 and not pps
+        self._motions = [
+            MotionStream(sink.optics, self._has_reference, channel=str(place + 1) if channels > 2 else None)
+            for place in self._places
+        ]
+        self.estimates = [0] * len(self._places)
+        self._nothing: tuple[list[Series], list[Stamps]] | None = None  # a batch with no rows
+
+    def push(self, batch: list[Series], stamps: list[Stamps], final: bool = False) -> list[Measurement]:
+        self._nothing = [series[:0] for series in batch], [replace(each[:0], lost=0) for each in stamps]
+        beats = [batch[place] for place in self._places]
+        self.estimates = [count + len(beat) for count, beat in zip(self.estimates, beats, strict=True)]
+        if self._discipline:
+            beats, stamps = self._discipline.push(beats, stamps[1], stamps, final=final)
+        reference = batch[1] if self._has_reference else None
+        rows = [motion.push(beat, reference) for motion, beat in zip(self._motions, beats, strict=True)]
+        self.sink.push(*rows)
+        self.sink.push_stamps(stamps)
+        return rows
+
+    def finish(self) -> None:
+        if self._nothing:
+            self.push(*self._nothing, final=True)
+        self.sink.push(*(motion.finish() for motion in self._motions))
+
+    def settings(self) -> dict[str, Any]:
+        return {"pps": self._discipline.time_base.report()} if self._discipline else {}
+
+
+def pump(stream: Stream, axes: Axes, live: LivePlot | None, stop_unread: bool) -> OszfmError | None:
     """Carry the stream to its end. If it breaks off, what came before is kept and the error returned."""
-    motion = MotionStream(sink.optics, has_reference=len(stream.status.faults) == 2)
     readout, failure = Readout(stream), None
     try:
         for batch in stream:
-            measurement = motion.push(*batch)
-            sink.push(measurement)
+            rows = axes.push(batch, stream.stamps)
             readout.show(batch)
-            if live and not live.push(measurement):
+            if (live and not live.push(*rows)) or (stop_unread and axes.sink.unread):
                 stream.stop()
     except OszfmError as error:
         failure = error
     finally:
         readout.clear()
-    sink.push(motion.finish())
+    try:
+        axes.finish()
+    except OszfmError as error:
+        failure = failure or error
     return failure
 
 

@@ -115,8 +115,11 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 f"{quantity(pps['jitter_s'], 's', 2)}; clock error {pps['clock_ppm']:+.{decimals}f} ppm"
             ),
         )
+    ranges = settings.pop("ranges", ())
     if settings:
         yield "settings", _text(settings)
+    for channel, chosen in enumerate(ranges, 1):
+        yield f"range of {channel}", _text(chosen)
 
 
 def _text(value: Any) -> str:

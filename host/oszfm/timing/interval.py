@@ -38,12 +38,12 @@ class Interval:
         elif max(counts) > MAX_HELD:
             self._hopeless, self._held = True, [[], []]
 
-    def result(self) -> dict[str, float] | None:
-        """Of the whole record; None unless the channels are of one frequency."""
+    def result(self, seconds: float = 0.0) -> dict[str, float] | None:
+        """None unless the channels are of one frequency, and the pairs stand for half of these `seconds`."""
         if all(self._held):
             self._pair(final=True)
         pairs = self._intervals
-        if self._hopeless or pairs.count < max(2, PAIRED * max(self._edges)):
+        if self._hopeless or pairs.count < max(2, PAIRED * max(self._edges), seconds / 2 / self._period_s):
             return None
         return {"mean_s": pairs.mean, "std_s": pairs.deviation, "pairs": pairs.count}
 

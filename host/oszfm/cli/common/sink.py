@@ -226,6 +226,8 @@ class Sink:
         self, settings: Mapping[str, Any], extra: Mapping[str, Any], span_s: Span | None
     ) -> dict[str, Any]:
         for axis in self._axes:
+            if len(self._axes) > 1 and not _has_rows(axis):
+                self._note(axis.name, "there is no estimate; check its signal")
             for remark in axis.notes(span_s):
                 self._note(axis.name, remark)
         for doubt in pps_doubts(settings.get("pps")):
@@ -238,7 +240,7 @@ class Sink:
             own["axes"] = [
                 {"channel": axis.name} | each for axis, each in zip(self._axes, results, strict=True)
             ]
-        if interval := self._interval.result():
+        if interval := self._interval.result((own["last_time_s"] or 0) - (own["first_time_s"] or 0)):
             own["interval"] = interval
         if self._stamps:
             own["timestamps"] = {"written": self._stamps.written, "lost": self._stamps.lost}
