@@ -55,7 +55,7 @@ class Counter(Sink):
         band: "tuple[float, float] | None" = None,
         hold_off_us: "int | None" = None,
     ) -> None:
-        millihertz = (int(1000 * band[0] + 0.5), int(1000 * band[1] + 0.5)) if band else None
+        millihertz = (round(1000 * band[0]), round(1000 * band[1])) if band else None
         hold_off_ns = None if hold_off_us is None else int(1000 * hold_off_us)
         self.request = Request(source, channels, kernel, n, m, 0, millihertz, hold_off_ns)
         self._away_ms, self.away_us = away_ms, 1000 * (_AWAY_MS if away_ms is None else away_ms)

@@ -14,12 +14,15 @@ names that they share. The numbers are little-endian:
 import hashlib
 import re
 import struct
+import tempfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 
 from oszfm.link import firmware
 from oszfm.link.mpy import compile_module
+from oszfm.linker import link
 
 WINDOW_BITS = 11  # an import needs so large a piece of heap for a moment
 DICTIONARY_BYTES = 1536  # a multiple of 32; the rest of the window is for the module itself
@@ -38,11 +41,14 @@ def library_files(profile: str) -> dict[str, bytes]:
 
 
 def archive(family: str) -> bytes:
-    """The modules that a chip family needs, compiled."""
-    modules = {
-        f"/{name.replace('.', '/')}{'/__init__' * (source.stem == '__init__')}.mpy": compile_module(source)
-        for name, source in firmware.modules(family).items()
-    }
+    """The modules that a chip family needs, linked and compiled."""
+    sources, modules = firmware.modules(family), {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "_")  # every module's name for its source, which the board keeps
+        for name, text in link(sources).items():
+            path.write_text(text, "utf-8")
+            package = name in sources and sources[name].stem == "__init__"
+            modules[f"/{name.replace('.', '/')}{'/__init__' * package}.mpy"] = compile_module(path)
     return pack(modules) + source_digest(family)
 
 

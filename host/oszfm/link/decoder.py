@@ -43,7 +43,7 @@ class Decoder:
         self._early: deque[bytes] = deque(maxlen=MAX_EARLY_FRAMES)
         self._channels: list[_Channel] = []
         self._losses = Losses()
-        self._busy_s = self._first_s = 0.0
+        self._busy_s = self._first_s = self._began_s = 0.0
 
     @property
     def lost(self) -> int:
@@ -80,6 +80,7 @@ class Decoder:
             if self.checker:
                 self.checker.compare(number, np.concatenate([records for _, records in runs]))
             series.append(Series.concatenate([channel.push(*run) for run in runs]))
+            self._began_s = float(np.min(series[0].time_s[:1], initial=self._began_s))  # slow edges are kept
             total = told.stamped if self.status.final else None
             self.stamps.append(channel.stamps.feed(waiting[wire.STAMPS][number], total))
         return series
@@ -96,6 +97,10 @@ class Decoder:
             settings["ranges"] = ranges
         return settings
 
+    def span_s(self) -> tuple[float, float]:
+        """The board's time when it began to measure, and at its newest status."""
+        return self._began_s, self.status.time_s if self.status else self._began_s
+
     def notes(self) -> list[str]:
         """The board's faults in words, a line each."""
         return describe_faults(self.status, self._losses) if self.status else []
@@ -106,7 +111,7 @@ class Decoder:
         return self._busy_s / span_s if span_s else 0.0
 
     def _begin(self, status: Status) -> None:
-        self.status, self._first_s = status, status.time_s
+        self.status, self._first_s, self._began_s = status, status.time_s, status.time_s
         self.ppm = status.ppm if self.ppm is None else self.ppm
         self._channels = [_Channel(told.range, status.timer_hz, self.ppm) for told in status.inputs]
 

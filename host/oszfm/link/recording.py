@@ -28,6 +28,7 @@ class Recording:
     settings: dict[str, Any]
     notes: list[str]  # remarks for the user, a line each
     stamps: list[Stamps] = field(default_factory=list)  # each channel's raw edges, if it sent any
+    span_s: tuple[float, float] | None = None  # the board's time from the start of measuring to the end
 
 
 class Recorder:
@@ -101,6 +102,7 @@ def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
         header | decoder.settings(),
         notes + decoder.notes(),
         [Stamps.concatenate(parts) for parts in zip(*stamps, strict=True)],
+        decoder.span_s(),
     )
 
 

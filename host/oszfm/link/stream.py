@@ -155,6 +155,11 @@ class Stream:
         return self._decoder.stamps
 
     @property
+    def span_s(self) -> tuple[float, float]:
+        """The board's time from the start of measuring until now."""
+        return self._decoder.span_s()
+
+    @property
     def notes(self) -> list[str]:
         """The board's faults so far in words, a line each."""
         return self._decoder.notes()

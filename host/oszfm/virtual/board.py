@@ -128,8 +128,13 @@ class VirtualBoard:
         if self.chip.dma_running():
             raise RuntimeError("a DMA stream outlived a reset")
         self._vcp.flow, self.chip.origin = 0, None
+        return Interpreter(
+            self._standins(), open=self.flash.open, print=self._print, ptr16=ptr16, ptr32=ptr32
+        )
+
+    def _standins(self) -> dict[str, Any]:
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
-        standins = hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
+        return hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
             "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),
             "micropython": Namespace(
                 const=int,
@@ -140,7 +145,6 @@ class VirtualBoard:
             "os": self.flash,
             "sys": Namespace(implementation=implementation, path=["/flash/lib"]),
         }
-        return Interpreter(standins, open=self.flash.open, print=self._print, ptr16=ptr16, ptr32=ptr32)
 
     def _repl(self, python: Interpreter, raw: bool) -> bool:
         """Until a soft reset; returns whether the REPL is raw. The friendly one only takes control keys."""

@@ -1,0 +1,25 @@
+"""Making the firmware's source small before it is compiled. It imports nothing of ours.
+
+MicroPython keeps every module, every constant and the text of every name on the heap. As written, the
+firmware would leave a BlackPill no room for its rings. So this does what a C toolchain would:
+
+    strip     takes out what only people and type checkers read
+    merge     puts constants in place, and joins modules that are always loaded together
+    names     shortens every name that no program outside the firmware can use
+"""
+
+import ast
+from collections.abc import Mapping
+from pathlib import Path
+
+from oszfm.linker.merge import merge
+from oszfm.linker.names import PUBLIC_MODULES, PUBLIC_NAMES, shorten
+from oszfm.linker.strip import stripped
+
+
+def link(sources: Mapping[str, Path]) -> dict[str, str]:
+    """From files to the text of fewer and smaller modules, both by module name."""
+    trees = {name: stripped(path.read_text("utf-8")) for name, path in sources.items()}
+    modules = merge(trees, PUBLIC_MODULES, PUBLIC_NAMES)
+    shorten(modules)
+    return {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in modules.items()}
