@@ -1,4 +1,7 @@
-"""From a file or an array to frequency and motion, in one call. See docs/detection.md."""
+"""From a file or an array to frequency and motion, in one call. See docs/detection.md.
+
+It may import `readers`, `detection`, `motion`, `timing`, `output.summary`, and for recordings `link`.
+"""
 
 from oszfm.analysis.pipeline import analyze
 from oszfm.analysis.result import Analysis

@@ -1,7 +1,8 @@
 """What the user asked for, checked before any work is done."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from oszfm.checks import check_positive
 from oszfm.detection import DETECTORS
@@ -10,24 +11,42 @@ from oszfm.twin.kernel import check_window
 
 UNCERTAINTIES = ("measured", "paper")
 
+Selector = str | int  # a channel's name, or its number from 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The arguments of `analyze` that say what to measure, and how."""
 
-    channel: str | int | None
-    reference: str | int | None
-    rate_hz: float | None
-    from_s: float | None
-    to_s: float | None
-    n: int | None
-    m: int | None
-    detector: str
-    adaptive: bool
-    uncertainty: str
+    channels: tuple[Selector, ...] = ()  # one for each axis; none leaves the choice open
+    quadratures: tuple[Selector, ...] = ()  # likewise, or none
+    reference: Selector | None = None
+    rate_hz: float | None = None
+    from_s: float | None = None
+    to_s: float | None = None
+    band_hz: tuple[float, float] | None = None
+    hold_off_s: float | None = None
+    n: int | None = None
+    m: int | None = None
+    detector: str = "auto"
+    adaptive: bool = False
+    uncertainty: str = "measured"
+    pps: bool = False
+    ppm: float | None = None
+    edges: bool = False
+    reading: dict[str, Any] = field(default_factory=dict)  # further arguments of `open_file`
 
     def __post_init__(self) -> None:
         check_positive("--rate", self.rate_hz)
+        check_positive("--hold-off", self.hold_off_s, or_zero=True)
+        if self.band_hz is not None and not (
+            len(self.band_hz) == 2 and 0 <= self.band_hz[0] < self.band_hz[1]
+        ):
+            raise OszfmError(
+                "--band takes a lower and then a higher frequency, from 0 up, as in --band 900 1100"
+            )
+        if self.quadratures and len(self.quadratures) != max(len(self.channels), 1):
+            raise OszfmError("give --quadrature once for each --channel, in the same order")
         check_window(self.n, self.m)
         for what, value, known in (
             ("detector", self.detector, DETECTORS),

@@ -2,23 +2,20 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from oszfm.analysis.request import Request
+from oszfm.analysis.request import Request, Selector
 from oszfm.detection import Input, prepare
+from oszfm.detection.paired import Paired
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import excerpt
 from oszfm.errors import OszfmError
-from oszfm.readers import Channel, Waveform, from_samples, from_times
+from oszfm.readers import Channel, EdgeList, Waveform
 
 AMPLE_CYCLES = 50  # the search ends at a waveform with this many
 ALIKE = 0.6  # of the most cycles that any channel has: the first with this many is taken
-MOST_TRIED = 32  # channels
+RIPPLE = 0.02  # of a channel's range; a smaller signal may be only the steps of a ramp
 
 
 class Channels(Protocol):
@@ -28,78 +25,119 @@ class Channels(Protocol):
     names: list[str]
     notes: list[str]
 
-    def channel(self, selector: str | int | None) -> Channel: ...
+    def channel(self, selector: Selector | None) -> Channel: ...
 
 
-@dataclass
-class Arrays:
-    """Arrays in memory, as channels numbered from 1."""
-
-    columns: Sequence[ArrayLike]
-    make: Callable[[ArrayLike, str], Channel]
-    format: str = "array"
-    names: list[str] = field(init=False)
-    notes: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.names = [str(number) for number in range(1, len(self.columns) + 1)]
-
-    def channel(self, selector: str | int | None) -> Channel:
-        if (name := str(1 if selector is None else selector)) not in self.names:
-            raise OszfmError(f"there is no channel {selector!r}; give a number from 1 to {len(self.names)}")
-        return self.make(self.columns[int(name) - 1], name)
+@dataclass(frozen=True)
+class Selection:
+    axes: list[Input]
+    reference: Input | None
+    pulses: Channel | None = None  # of 1 PPS, in the place of a reference
 
 
-def in_memory(data: ArrayLike, rate_hz: float | None, edges: bool) -> Arrays:
-    """A tuple or list of arrays has one for each channel, and a 2-D array a column."""
-    if isinstance(data, list | tuple) and len(data) and np.ndim(data[0]) == 1:
-        columns = list(data)
-    elif (array := np.asarray(data)).ndim != 2:
-        columns = [array]
-    elif array.shape[0] > array.shape[1] > 0:
-        columns = list(array.T)
-    else:
-        raise OszfmError(f"the array has shape {array.shape}; give it a column for each channel")
-    if edges:
-        return Arrays(columns, lambda column, name: from_times(column, name=name))
-    if rate_hz is None:
-        raise OszfmError("an array has no sample rate; give rate_hz, or edges=True if it lists edge times")
-    return Arrays(columns, lambda column, name: from_samples(column, rate_hz, name=name))
-
-
-def select(source: Channels, request: Request) -> dict[str, Input]:
-    """The beat and then any reference, by name."""
-    reference = None if request.reference is None else source.channel(request.reference)
-    others = [name for name in source.names if reference is None or name != reference.name]
-    name = source.channel(request.channel).name if request.channel is not None else None
-    if not others or (name is not None and name not in others):
+def select(source: Channels, request: Request) -> Selection:
+    selector = 2 if request.pps and request.reference is None and len(source.names) > 1 else request.reference
+    if request.pps and selector is None:
+        raise OszfmError("--pps needs a second channel with one pulse a second; record one, or leave it out")
+    reference = None if selector is None else source.channel(selector)
+    beats, quadratures = (
+        [source.channel(each) for each in given] for given in (request.channels, request.quadratures)
+    )
+    taken = [each.name for each in (*beats, *quadratures, *([reference] if reference else []))]
+    free = [name for name in source.names if name not in taken]
+    if reference and (taken.count(reference.name) > 1 or not (beats or free)):
         raise OszfmError("the beat and the reference are one channel; give --reference another, or none")
-    inputs = _first_periodic(source, others if name is None else [name], request)
-    return inputs | ({reference.name: _prepared(reference, request)} if reference else {})
+    if len(set(taken)) < len(taken) or not (beats or free):
+        raise OszfmError("a channel is named twice; give each --channel and --quadrature one of its own")
+
+    if quadratures:
+        beats = beats or [source.channel(_partner(source.names, free, quadratures[0].name))]
+        axes = [_paired(*pair, request) for pair in zip(beats, quadratures, strict=True)]
+    else:
+        axes = [_prepared(beat, request) for beat in beats] or [_likeliest(source, free, request)]
+    if reference is None:
+        return Selection(axes, None)
+    if request.pps:
+        return Selection(axes, None, _cropped(reference, request))
+    if any(axis.carrier_hz for axis in axes):
+        raise OszfmError("a pair in quadrature gives the motion by itself; leave out --reference")
+    # A band and a hold-off describe the beat. A reference may well lie outside it.
+    return Selection(axes, _prepared(reference, replace(request, band_hz=None, hold_off_s=None)))
 
 
-def _first_periodic(source: Channels, names: list[str], request: Request) -> dict[str, Input]:
-    found: dict[str, Input] = {}
+def quadrature_note(source: Channels, selection: Selection, request: Request) -> str | None:
+    """If the reference, or else the file's one other channel, looks like the beat's quadrature."""
+    beat, others = selection.axes[0], [name for name in source.names if name != selection.axes[0].name]
+    if (
+        not isinstance(beat, Sampled)
+        or len(selection.axes) > 1
+        or request.pps
+        or not (selection.reference or len(others) == 1)
+    ):
+        return None
+    try:
+        other = _cropped(
+            source.channel(selection.reference.name if selection.reference else others[0]), request
+        )
+    except OszfmError:
+        return None
+    if not isinstance(other, Waveform) or not beat.in_quadrature_with(other):
+        return None
+    return (
+        f"channels {beat.name} and {other.name} are 90 degrees apart; if they are the sine and cosine of one "
+        f"signal, give --quadrature {source.names.index(other.name) + 1}"
+        + (" in place of --reference" if selection.reference else " for its direction")
+    )
+
+
+def _partner(names: list[str], free: list[str], quadrature: str) -> str:
+    """The free channel nearest before this one, as I comes before Q; or else the first."""
+    return next((name for name in names[names.index(quadrature) :: -1] if name in free), free[0])
+
+
+def _likeliest(source: Channels, names: list[str], request: Request) -> Input:
+    found: list[Input] = []
     refusals = []
-    for name in names[:MOST_TRIED]:
+    for name in names:
         try:
-            found[name] = _prepared(source.channel(name), request)
+            found.append(candidate := _prepared(source.channel(name), request))
         except OszfmError as refusal:
             refusals.append(refusal)
             continue
-        if isinstance(found[name], Sampled) and found[name].cycles >= AMPLE_CYCLES:
+        if candidate.detector and _weight(candidate, len(names)) >= AMPLE_CYCLES:
             break
     if not found:
         raise refusals[0]
-    most = max(each.cycles for each in found.values())
-    name = next(name for name, each in found.items() if each.cycles >= ALIKE * most)
+    weights = [_weight(each, len(found)) for each in found]
+    chosen = next(each for each, weight in zip(found, weights, strict=True) if weight >= ALIKE * max(weights))
     if len(names) > 1:
-        source.notes.append(f"of {len(names)} channels, {name} is measured; choose another with --channel")
-    return {name: found[name]}
+        source.notes.append(
+            f"of {len(names)} channels, {chosen.name} is measured; choose another with --channel"
+        )
+    return chosen
+
+
+def _weight(candidate: Input, rivals: int) -> float:
+    """Its cycles; but a mere ripple counts for less than one, and a signal that does not last for none."""
+    if rivals > 1 and not candidate.suitable_n:
+        return 0.0
+    return candidate.cycles if candidate.prominence > RIPPLE else candidate.prominence
 
 
 def _prepared(channel: Channel, request: Request) -> Input:
-    return prepare(_cropped(channel, request), request.detector, request.rate_hz)
+    if isinstance(channel, Waveform) and channel.quadrature:
+        return _paired(channel, channel.quadrature, request)
+    cropped = _cropped(channel, request)
+    return prepare(
+        cropped, request.detector, request.rate_hz, band_hz=request.band_hz, hold_off_s=request.hold_off_s
+    )
+
+
+def _paired(in_phase: Channel, quadrature: Channel, request: Request) -> Input:
+    first, second = _cropped(in_phase, request), _cropped(quadrature, request)
+    if isinstance(first, EdgeList) or isinstance(second, EdgeList):
+        raise OszfmError("--quadrature needs two waveforms, and this file lists edges; leave it out")
+    return Paired(first, second, request.detector, request.band_hz, corrected=first.quadrature is not None)
 
 
 def _cropped(channel: Channel, request: Request) -> Channel:

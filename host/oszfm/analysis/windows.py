@@ -1,86 +1,118 @@
-"""Counts the chosen channels, in windows that suit them."""
+"""Counts the chosen channels side by side, in windows that suit them all."""
 
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from oszfm.analysis.request import Request
-from oszfm.analysis.result import Counted
-from oszfm.analysis.selection import Channels, select
+from oszfm.analysis.result import Counted, Piece
+from oszfm.analysis.selection import Channels, Selection, quadrature_note, select
 from oszfm.detection import Input
-from oszfm.detection.edges.fitting import Progress
+from oszfm.detection.base import Batch
 from oszfm.detection.edges.lengths import suitable_m
-from oszfm.detection.sampled import Sampled
-from oszfm.errors import OszfmError
-from oszfm.series import Series
+from oszfm.detection.inputs import raw_edges
+
+Progress = Callable[[int, int], None]
+
+STEPS = 1000  # of progress
 
 
 def count_channels(source: Channels, request: Request, progress: Progress) -> Counted:
-    inputs = select(source, request)
+    chosen = select(source, request)
+    axes, reference = chosen.axes, chosen.reference
+    inputs = [axes[0], *([reference] if reference else []), *axes[1:]]  # the order of a board's channels
     n = request.n or _suitable_n(inputs, request.m)
     lengths, m = [n], request.m or suitable_m(n)
-    results = _count(inputs, lengths, m, progress)
     if request.adaptive:
         from oszfm.motion.adaptive import window_plan
 
         lengths, m = window_plan(n, request.m)
-        shortest = min(max(each.shortest_n for each in inputs.values()), lengths[-1])
+        shortest = min(max(each.shortest_n for each in inputs), lengths[-1])
         lengths = [length for length in lengths if length >= shortest]
-        results = _count(inputs, lengths, m, progress)
+    for each in inputs:
+        each.settle(n, request.m or suitable_m(n))
 
-    settings: dict[str, Any] = {"format": source.format}
-    for (name, each), (role, prefix) in zip(inputs.items(), _ROLES, strict=False):
-        settings |= {role: name, f"{prefix}detector": each.detector}
-    beat = next(iter(inputs.values()))
-    settings |= {"rate_hz": beat.waveform.rate_hz if isinstance(beat, Sampled) else request.rate_hz}
+    settings = {"format": source.format, **_choices(chosen, request)}
     settings |= {"n": n, "m": m, "adaptive": request.adaptive and lengths}
-    notes = [*source.notes, *(note for each in inputs.values() for note in each.notes)]
-    if request.detector != "auto" and beat.detector is None:
+    notes = [*source.notes, *(note for each in inputs for note in each.notes)]
+    if note := quadrature_note(source, chosen, request):
+        notes.append(note)
+    if request.detector != "auto" and axes[0].detector is None:
         notes.append("the file lists edges, so --detector has no effect")
-    return Counted(results[0], results[1] if len(results) > 1 else None, settings, notes)
 
-
-_ROLES = ("channel", ""), ("reference", "reference_")
-
-
-def _suitable_n(inputs: dict[str, Input], m: int | None) -> int:
-    """Short enough for both channels, unless one is too noisy for that."""
-    lengths = {name: each.suitable_n() for name, each in inputs.items()}
-    for name, n in lengths.items():
-        if not n:
-            raise OszfmError(_no_windows(name, inputs[name], 2))
-    needed = (min(each.shortest_n, lengths[name]) for name, each in inputs.items())
-    return max(min(lengths.values()), *needed, m or 0)
-
-
-def _count(inputs: dict[str, Input], lengths: list[int], m: int, progress: Progress) -> list[list[Series]]:
-    results = []
-    for number, (name, each) in enumerate(inputs.items()):
-
-        def report(done: int, total: int, number: int = number) -> None:
-            progress(number * total + done, len(inputs) * total)
-
-        results.append(each.count(lengths, m, report))
-        if np.isnan(results[-1][0].frequency_hz).all():
-            raise OszfmError(_no_windows(name, each, lengths[0]))
-    return results
-
-
-def _no_windows(name: str, channel: Input, n: int) -> str:
-    """Why not one window of this length could be trusted."""
-    if isinstance(channel, Sampled) and channel.asked == "plain" and not channel.survey.crossed:
-        return f"the crossings of channel {name} are too irregular to count; try --detector tracking"
-    if n < channel.shortest_n < channel.cycles:
-        return f"channel {name} is too noisy for windows of {n} periods; try -N {channel.shortest_n} or more"
-    if (fitting := channel.suitable_n()) and fitting < n:
-        if 0 < channel.cycles < n + 20:
-            held = f"channel {name} is too short for N={n}, at about {channel.cycles:.0f} periods"
-        else:
-            held = f"channel {name} never has {n} regular periods in a row"
-        return f"{held}; try -N {fitting}, or leave out -N and -M"
-    if isinstance(channel, Sampled) and channel.asked == "tracking" and channel.cycles < 20:
-        return f"channel {name} is too short for the tracking filter; record more, or try --detector plain"
-    return (
-        f"channel {name} has no periodic signal that lasts; choose another with --channel, or the right "
-        "stretch with --from and --to"
+    pieces = (
+        _piece(batches, inputs, reference is not None) for batches in _in_step(inputs, lengths, m, progress)
     )
+    span_s = min(axis.span_s[0] for axis in axes), max(axis.span_s[1] for axis in axes)
+    carriers_hz = {axis.name: axis.carrier_hz for axis in axes if axis.carrier_hz}
+    counted = Counted(pieces, [axis.name for axis in axes], settings, notes, span_s, carriers_hz)
+    if chosen.pulses is None:
+        return counted
+    from oszfm.analysis.disciplined import disciplined
+
+    settings["pps_channel"] = chosen.pulses.name
+    return disciplined(counted, raw_edges(chosen.pulses))
+
+
+def _suitable_n(inputs: list[Input], m: int | None) -> int:
+    """Short enough for every channel, unless one is too noisy for that."""
+    for each in inputs:
+        if not each.suitable_n:
+            raise each.refusal(2)
+    needed = (min(each.shortest_n, each.suitable_n) for each in inputs)
+    return max(min(each.suitable_n for each in inputs), *needed, m or 0)
+
+
+def _choices(chosen: Selection, request: Request) -> dict[str, Any]:
+    first, settings = chosen.axes[0], dict[str, Any]()
+    settings |= {"channel": first.name, **first.settings}
+    if len(chosen.axes) > 1:
+        settings["axes"] = [{"channel": axis.name, **axis.settings} for axis in chosen.axes]
+    if chosen.reference:
+        settings |= {"reference": chosen.reference.name, "reference_detector": chosen.reference.detector}
+    return settings | ({"band_hz": list(request.band_hz)} if request.band_hz else {})
+
+
+def _in_step(inputs: list[Input], lengths: list[int], m: int, progress: Progress) -> Iterator[list[Batch]]:
+    """A batch for each channel. Only the one that lags goes on, so that little has to wait for another."""
+    shares = [0.0] * len(inputs)
+
+    def report(number: int, share: float) -> None:
+        shares[number] = share
+        progress(round(STEPS * sum(shares)), STEPS * len(shares))
+
+    sources = [each.batches(lengths, m, partial(report, number)) for number, each in enumerate(inputs)]
+    batches = [next(source) for source in sources]
+    idle = [_emptied(batch) for batch in batches]
+    reached_s, has_rows = [-math.inf] * len(inputs), [False] * len(inputs)
+    while True:
+        for number, batch in enumerate(batches):
+            has_rows[number] |= bool(np.isfinite(batch.series[0].frequency_hz).any())
+            if len(batch.stamps):
+                reached_s[number] = batch.stamps.start_s + batch.stamps.ticks[-1] / batch.stamps.tick_hz
+        yield batches
+        while not (following := next(sources[number := int(np.argmin(reached_s))], None)):
+            if not has_rows[number]:
+                raise inputs[number].refusal(lengths[0])
+            reached_s[number] = math.inf
+            if min(reached_s) == math.inf:
+                return
+        batches = [*idle[:number], following, *idle[number + 1 :]]
+
+
+def _emptied(batch: Batch) -> Batch:
+    none = np.arange(0)
+    return Batch(
+        [series[none] for series in batch.series], replace(batch.stamps, ticks=batch.stamps.ticks[none])
+    )
+
+
+def _piece(batches: list[Batch], inputs: list[Input], has_reference: bool) -> Piece:
+    series = [batch.series for batch in batches]
+    references = series.pop(1) if has_reference else None
+    real = not any(each.carrier_hz for each in inputs)  # a carrier's edges mean nothing to the user
+    return Piece(series, references, [batch.stamps for batch in batches] if real else [])

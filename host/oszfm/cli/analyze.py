@@ -2,46 +2,105 @@
 
 import argparse
 import os
+from typing import Any
 
-from oszfm.analysis import analyze
-from oszfm.analysis.request import UNCERTAINTIES
+from oszfm.analysis.pipeline import counting, measuring
+from oszfm.analysis.request import UNCERTAINTIES, Request
+from oszfm.cli import quantities
 from oszfm.cli.common import Sink, add_common_options, note
 from oszfm.cli.progress import progress_bar
 from oszfm.detection import DETECTORS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a waveform, a list of edges or a board's recording")
-    add = parser.add_argument_group("input").add_argument
-    add("--rate", type=float, metavar="HZ", help="samples a second; for an edge list, the timer's ticks")
-    add("--channel", metavar="C", help="a name, or a number from 1 (default: the first periodic one)")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a waveform, a list of edges or a board's recording; - for standard input",
+    )
+    add = parser.add_argument_group("signal").add_argument
+    add(
+        "--channel",
+        action="append",
+        default=[],
+        metavar="C",
+        help="a name, or a number from 1; repeat it for several axes (default: the first periodic one)",
+    )
     add("--reference", metavar="C", help="the channel that the beat is measured against")
+    add(
+        "--quadrature",
+        action="append",
+        default=[],
+        metavar="C",
+        help="the channel that is 90 degrees from --channel; gives the direction",
+    )
+    add(
+        "--from",
+        dest="from_s",
+        type=quantities.duration,
+        metavar="S",
+        help="start here on the file's time axis",
+    )
+    add("--to", dest="to_s", type=quantities.duration, metavar="S", help="stop here")
+    add(
+        "--band",
+        nargs=2,
+        type=quantities.frequency,
+        metavar=("LOW", "HIGH"),
+        help="look for the signal only here",
+    )
+    add = parser.add_argument_group("file").add_argument
+    add(
+        "--rate",
+        type=quantities.frequency,
+        metavar="HZ",
+        help="samples a second; for an edge list, the timer's ticks",
+    )
     add("--edges", action="store_true", help="the file lists edge times in seconds")
-    add("--from", dest="from_s", type=float, metavar="S", help="start here on the file's time axis")
-    add("--to", dest="to_s", type=float, metavar="S", help="stop here")
+    add("--time-unit", metavar="UNIT", help="the unit of the times in the file, as in ms or us")
     add("--dtype", metavar="TYPE", help="the file is raw binary of this NumPy type, as in int16 or '>f4'")
-    add("--columns", type=int, default=1, metavar="COUNT", help="interleaved channels in raw binary")
+    add(
+        "--columns",
+        type=quantities.count,
+        default=1,
+        metavar="COUNT",
+        help="interleaved channels in raw binary",
+    )
+    add("--offset", type=quantities.count, default=0, metavar="BYTES", help="skip this header of raw binary")
     add("--decimal", metavar="MARK", help="'.' or ',', for text that could have either")
-    add("--ppm", type=float, help="the crystal error of the board that made a recording")
+    add("--ppm", type=quantities.ppm, help="the crystal error of the board that made a recording")
     add = parser.add_argument_group("method").add_argument
     add("--detector", choices=DETECTORS, default="auto", help="how edges are found (default: the better)")
+    add(
+        "--hold-off",
+        dest="hold_off_s",
+        type=quantities.duration,
+        metavar="S",
+        help="ignore edges for this long after each one (default: as bounce demands)",
+    )
     add("--adaptive", action="store_true", help="choose the window's length row by row")
     add("--uncertainty", choices=UNCERTAINTIES, default="measured", help="or by the paper's formula")
     add_common_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    passed = "channel reference edges from_s to_s n m detector adaptive uncertainty dtype columns decimal ppm"
+    def picked(names: str) -> dict[str, Any]:
+        return {name: getattr(options, name) for name in names.split()}
+
     with Sink(options, inputs=[options.file]) as sink:
-        with progress_bar() as progress:
-            analysis = analyze(
-                options.file,
-                rate_hz=options.rate,
-                optics=sink.optics,
-                progress=progress,
-                **{name: getattr(options, name) for name in passed.split()},
-            )
-        for remark in analysis.notes:
+        request = Request(
+            channels=tuple(options.channel),
+            quadratures=tuple(options.quadrature),
+            rate_hz=options.rate,
+            band_hz=options.band and tuple(options.band),
+            reading=picked("dtype columns offset decimal time_unit"),
+            **picked("reference from_s to_s hold_off_s n m detector adaptive uncertainty pps ppm edges"),
+        )
+        with progress_bar() as progress, counting(options.file, request, progress) as counted:
+            for axes, stamps in measuring(counted, request, sink.optics):
+                if sink.wants_stamps or counted.settings.get("detector") is None:
+                    sink.push_stamps(stamps)
+                sink.push(*axes)
+        for remark in counted.notes:
             note(remark)
-        sink.push(analysis.measurement)
-        sink.finish(analysis.settings, title=os.path.basename(options.file))
+        sink.finish(counted.settings, title=os.path.basename(options.file), span_s=counted.span_s)

@@ -1,125 +1,149 @@
 """A waveform on its way to a series: which detector, and how long a window."""
 
-from collections.abc import Sequence
-from functools import cached_property
+import math
+from dataclasses import replace
 
-import numpy as np
-
-from oszfm.detection.bursts import has_silences
+from oszfm.detection.base import DETECTORS, Edges, Input
 from oszfm.detection.detectors import Detector
+from oszfm.detection.detectors.baseband import baseband
 from oszfm.detection.detectors.plain import Plain
-from oszfm.detection.detectors.ridge import REACH
-from oszfm.detection.detectors.tracking import Tracking, shortest_window
-from oszfm.detection.edges.fitting import Progress, count
-from oszfm.detection.edges.lengths import SHORT_N, USUAL_N, suitable_n
-from oszfm.detection.samples import Floats, excerpt
+from oszfm.detection.detectors.tracking import Target, Tracking
+from oszfm.detection.edges import Timing
+from oszfm.detection.edges.bounce import find_hold_off
+from oszfm.detection.edges.hidden_clock import hidden_grid
+from oszfm.detection.edges.lengths import USUAL_N, suitable_n
+from oszfm.detection.samples import Band, excerpt
+from oszfm.detection.search.pairing import in_quadrature
 from oszfm.detection.search.survey import survey
+from oszfm.detection.trial import Trial, excerpt_bounds, filter_helps, in_ticks
 from oszfm.errors import OszfmError
-from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
-from oszfm.series import Series
 from oszfm_kernel.settings import MAX_N
 
-DETECTORS = ("auto", "plain", "tracking")
 CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter
-HOPELESS_CLARITY = 15  # below this, crossings are noise unless many samples can be averaged
-WORTHWHILE = 0.9  # the filter must bring the uncertainty down to this share
 
 
-class Sampled:
-    """Surveys the waveform when made, and refuses one without a signal."""
-
-    def __init__(self, waveform: Waveform, detector: str = "auto") -> None:
+class Sampled(Input):
+    def __init__(
+        self,
+        waveform: Waveform,
+        detector: str = "auto",
+        band_hz: Band | None = None,
+        hold_off_s: float | None = None,
+    ) -> None:
         if detector not in DETECTORS:
             raise OszfmError(f"there is no detector {detector!r}; choose {', '.join(DETECTORS)}")
-        self.waveform, self.asked = waveform, detector
-        self.survey = survey(waveform)
-        self.cycles = self.survey.cycles
-        self.notes: list[str] = []
+        self.waveform, self._asked, self.band_hz, self.hold_off_s = (
+            waveform,
+            detector,
+            band_hz,
+            hold_off_s or 0.0,
+        )
+        self._survey = found = survey(waveform, band_hz)
+        self.name, self.cycles, self.prominence, self.notes = (
+            waveform.name,
+            found.cycles,
+            found.share,
+            list(found.notes),
+        )
+        self.rate_hz = waveform.rate_hz
+        self.span_s = waveform.start_s, waveform.start_s + waveform.length / waveform.rate_hz
+        self._plausible_hz = found.band[0] * waveform.rate_hz, found.band[1] * waveform.rate_hz
+        self._target = Target(
+            slowest=found.slowest,
+            fastest=found.fastest,
+            carrier_to_noise=found.carrier_to_noise,
+            allowed=lambda frequencies: (frequencies >= found.band[0]) & (frequencies <= found.band[1]),
+            clearance=found.clearance,
+            frame=found.frame,
+            grid=float(found.sharp),
+        )
+        self._trials: dict[tuple[str, int], Trial] = {}
+        self._grid = 0.0  # of a clock that placed the edges, in ticks
+        if found.two_level and detector != "tracking":
+            self._look_at_logic(hold_off_s is None)
         self._candidates = self._promising() if detector == "auto" else [detector]
+        self.detector, self._settled = self._candidates[0], False
+        if "plain" not in self._candidates:
+            self.shortest_n = min(self._target.shortest_n, MAX_N)
 
-    @property
-    def detector(self) -> str:
-        """With "auto", this is settled by the first count."""
-        return self._candidates[0]
+    def settle(self, n: int, m: int) -> None:
+        if len(self._candidates) > 1 and not self._settled:
+            helps = filter_helps(
+                self._trial("plain", n), self._trial("tracking", n), n, m, self._plausible_hz
+            )
+            self.detector, self._settled = "tracking" if helps else "plain", True
 
-    @property
-    def shortest_n(self) -> int:
-        """The least N at which the noise is no obstacle."""
-        return 2 if "plain" in self._candidates else min(max(shortest_window(self.survey), 2), MAX_N)
+    def in_quadrature_with(self, other: Waveform) -> bool:
+        return in_quadrature(self.waveform, other, self._survey)
 
-    def suitable_n(self) -> int:
-        n = 0
-        for name in self._candidates:
-            fitting = suitable_n(self._some_edges(name), float(self.survey.sharp))
-            if name == "tracking" or self.survey.crossed or fitting > SHORT_N:  # else it is chance
-                n = max(n, fitting)
-            if n == USUAL_N:
-                break
+    def _suitable_n(self) -> int:
+        n = max(self._target.shortest_n, min(USUAL_N, int(self.cycles / 4)), 2)
+        trials = [self._trial(name, min(n, MAX_N)) for name in self._candidates]
+        counts = [trial.count(self._plausible_hz) for trial in trials]
+        rounding = self._survey.fastest * self._survey.sharp / math.sqrt(12)
+        n = max(
+            suitable_n(trial.cycles, max(trial.jitter, rounding))
+            for trial, count in zip(trials, counts, strict=True)
+            if 1.1 * count >= max(counts)
+        )
         if max(n, 2) < self.shortest_n < self.cycles / 2:
             return min(2 * self.shortest_n, int(self.cycles / 2), MAX_N)  # the least is barely enough
         return n
 
-    def edges(self, n: int) -> Floats:
-        """In samples."""
-        return _all_edges(self._make(self.detector, n))
+    def _edges(self, n: int) -> tuple[Timing, Edges]:
+        timing, edges = in_ticks(
+            self._make(str(self.detector), self.waveform, n), self.waveform, self._survey.frequency
+        )
+        return self._on_grid(timing), edges
 
-    def count(self, lengths: Sequence[int], m: int, progress: Progress) -> list[Series]:
-        """A series for each of these lengths, shortest first, by the detector that does best."""
-        results, passes = {}, len(self._candidates)
-        for number, name in enumerate(self._candidates):
-
-            def report(done: int, total: int, number: int = number) -> None:
-                progress(number * total + done, passes * total)
-
-            results[name] = count(
-                self.waveform, self.survey, self._make(name, lengths[0]), lengths, m, report
+    def refusal(self, n: int) -> OszfmError:
+        name = f"channel {self.name}"
+        if self._asked == "plain" and not self._survey.crossed:
+            return OszfmError(f"the crossings of {name} are too irregular to count; try --detector tracking")
+        if self._asked == "tracking" and self.cycles < 30:
+            return OszfmError(
+                f"{name} is too short for the tracking filter; record more, or try --detector plain"
             )
-        if passes > 1:
-            filter_helps = self._filter_helps(results["plain"][0], results["tracking"][0])
-            self._candidates = ["tracking" if filter_helps else "plain"]
-        return results[self.detector]
+        return super().refusal(n)
 
-    @cached_property
-    def _plain(self) -> Plain:
-        return Plain(self.waveform, self.survey)
+    def _look_at_logic(self, find_bounce: bool) -> None:
+        """Sharp edges may bounce, or lie on a slow clock's grid."""
+        trial = self._trial("plain", USUAL_N)
+        if find_bounce and (hold_off := find_hold_off(trial.edges, trial.timing.grid)):
+            self.hold_off_s = hold_off / trial.timing.tick_hz
+            trial = trial.held_off(self.hold_off_s)
+            self._note_bounce()
+        if (grid := hidden_grid(trial.edges, trial.timing.grid)) > trial.timing.grid:
+            self._grid = grid
+        self._trials = {("plain", USUAL_N): replace(trial, timing=self._on_grid(trial.timing))}
 
-    def _make(self, name: str, n: int) -> Detector:
-        return self._plain if name == "plain" else Tracking(self.waveform, self.survey, n)
+    def _on_grid(self, timing: Timing) -> Timing:
+        return replace(timing, grid=self._grid, analogue=False) if self._grid else timing
 
     def _promising(self) -> list[str]:
         """The detectors worth a try. A filter would blur bursts, and might carry on through their pauses."""
-        found = self.survey
-        if found.two_level and found.crossed and found.snr > CLEAN_SNR:
+        found = self._survey
+        if found.crossed and found.two_level and found.snr > CLEAN_SNR:
             return ["plain"]
-        if not found.crossed and (found.clarity < HOPELESS_CLARITY or found.overtone > 1 or found.snr < 2):
+        if found.second or (not found.crossed and found.snr < 2):
             return ["tracking"]
-        if found.crossed and (self._plain.pauses or has_silences(self._plain.sample)):
+        if found.crossed and (plain := self._trial("plain", USUAL_N)).clean() and plain.breaks() > 2:
             return ["plain"]
         return ["plain", "tracking"]
 
-    def _some_edges(self, name: str) -> Floats:
-        """From where the survey saw the signal."""
+    def _make(self, name: str, waveform: Waveform, n: int) -> Detector:
         if name == "plain":
-            return self._plain.sample
-        n = max(shortest_window(self.survey), min(USUAL_N, int(self.cycles)))
-        return _all_edges(Tracking(excerpt(self.waveform, *self.survey.example), self.survey, n))
+            return Plain(waveform, self._survey, self.band_hz is not None)
+        return Tracking(baseband(waveform, self._survey), self._target, n)
 
-    def _filter_helps(self, plain: Series, tracking: Series) -> bool:
-        """If it yields clearly more of the record; or less noise, and loses no more than its own length."""
-        plain, tracking = self._credible(plain), self._credible(tracking)
-        if not len(plain) or not len(tracking) or len(tracking) > 1.1 * len(plain):
-            return len(tracking) > len(plain)
-        plain_runs, tracking_runs = (1 + np.count_nonzero(np.diff(s.run)) for s in (plain, tracking))
-        excusable = min(2 * plain_runs * (plain.n + 8) / plain.m, len(plain) / 3)
-        quieter = np.median(tracking.u_frequency_hz) < WORTHWHILE * np.median(plain.u_frequency_hz)
-        return bool(quieter and tracking_runs <= plain_runs and len(plain) - len(tracking) <= excusable)
-
-    def _credible(self, series: Series) -> Series:
-        period = self.waveform.rate_hz / series.frequency_hz
-        plausible = (period > self.survey.shortest / REACH) & (period < self.survey.longest * REACH)
-        return series[plausible & (series.flags & Flag.UNSTEADY.value == 0)]
-
-
-def _all_edges(detector: Detector) -> Floats:
-    return np.concatenate([edges for edges, _ in detector.edges()] or [np.empty(0)])
+    def _trial(self, name: str, n: int) -> Trial:
+        found, whole = self._survey, self.waveform
+        key = name, max(n, USUAL_N) if name == "plain" else n
+        if key not in self._trials:
+            bounds = excerpt_bounds(whole.length, found.moments, 1 / found.frequency, max(n, USUAL_N))
+            trial = Trial.run(
+                [self._make(name, excerpt(whole, *each), n) for each in bounds], whole, found.frequency
+            )
+            self._trials[key] = replace(trial, timing=self._on_grid(trial.timing)).held_off(self.hold_off_s)
+        return self._trials[key]

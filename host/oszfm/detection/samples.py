@@ -1,4 +1,4 @@
-"""Views of a waveform that the survey and the detectors share."""
+"""Views of a waveform, and the few array helpers that the rooms share."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +11,9 @@ from oszfm.readers.channels import Waveform
 
 Floats = NDArray[np.float64]
 Samples = NDArray[Any]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
 LARGEST = 1e16  # instruments write 9.9e37 for "out of range"
@@ -62,6 +65,22 @@ def excerpt(waveform: Waveform, start: int, stop: int) -> Waveform:
         read=lambda first, last: waveform.read(start + first, start + last),
         start_s=waveform.start_s + start / waveform.rate_hz,
     )
+
+
+def stretches(marked: Mask) -> tuple[Indices, Indices]:
+    """Where each stretch of marks starts and stops."""
+    bounds = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return bounds[::2], bounds[1::2]
+
+
+def ranges(starts: Indices, lengths: Indices) -> Indices:
+    """The ranges of these starts and lengths, end to end."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def spread(count: int, most: int) -> Indices:
+    """Up to `most` indices, evenly from the first to the last of `count`."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def _means(rows: Samples) -> Floats:

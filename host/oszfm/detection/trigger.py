@@ -4,12 +4,10 @@ import math
 import sys
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oszfm.detection.samples import Floats, Samples
+from oszfm.detection.samples import Floats, Indices, Mask, Samples
 
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+HYSTERESIS = 0.45  # of the amplitude; at 10 dB, extra and missing edges are then equally rare
 
 
 class Trigger:
@@ -17,7 +15,7 @@ class Trigger:
 
     A pass is a step from below the level to at or above it, and its lap lasts until the next pass. An edge
     needs a lap that dips below the hysteresis band, and then one that peaks above it. `hysteresis` is half
-    the band's width, for each `block` of samples. The first chunk begins at `start`.
+    the band's width, for each `block` of samples.
     """
 
     def __init__(
@@ -26,14 +24,13 @@ class Trigger:
         hysteresis: Floats,
         block: int = sys.maxsize,
         *,
-        start: int = 0,
         longest_rise: float = math.inf,
     ) -> None:
         self._level, self._hysteresis, self._block = float(level), hysteresis, block
         self._longest_rise = longest_rise
-        self._next = start  # the position of the next sample
+        self._next = 0  # the position of the next sample
         self._last: Samples | None = None  # the one before it
-        self._lap, self._pass = start, math.nan  # where the lap under way began: the sample, and exactly
+        self._lap, self._pass = 0, math.nan  # where the lap under way began: the sample, and exactly
         self._high = self._low = False  # what it has reached so far
         self._armed: float | None = None  # the first pass after a dip, if no peak has followed
 

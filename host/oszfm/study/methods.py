@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from oszfm.detection import Input, estimate, prepare
-from oszfm.detection.sampled import Sampled
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, Optics, measure
 from oszfm.readers import Channel, Waveform
@@ -78,7 +77,7 @@ class _Subject:
                 return rivals.hpme(self._cycles, self._signal, self._carrier_hz, method.n)
             case "OS-ZFM tracking":
                 return estimate(self._channel, method.n, method.m, "tracking")
-        return self._plain.count([method.n], method.m, lambda done, total: None)[0]
+        return self._plain.count([method.n], method.m)[0]
 
     @cached_property
     def _plain(self) -> Input:
@@ -88,8 +87,7 @@ class _Subject:
     def _crossings(self) -> rivals.Crossings:
         channel = self._channel
         if isinstance(channel, Waveform):
-            assert isinstance(self._plain, Sampled)
-            edges_s = channel.start_s + self._plain.edges(self._shortest_n) / channel.rate_hz
+            edges_s = self._plain.stamps(self._shortest_n).time_s
         else:
             edges_s = float(channel.start_s) + channel.read(0, channel.length) * float(channel.unit_s)
         return rivals.gate(edges_s, self._carrier_hz, self._shortest_n)

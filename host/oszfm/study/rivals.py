@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.detection.edges.fitting import ticks_per_unit
 from oszfm.series import Series
 from oszfm.twin.gate import VectorGate
 from oszfm_kernel.settings import Settings
@@ -20,6 +19,7 @@ Floats = NDArray[np.float64]
 MPLS_POINTS = 3
 OFFSET_PERIODS = 200  # in the moving average that takes the offset away
 GUIDE_PERIODS = 2  # in the moving average that the Hilbert phase is unwrapped along
+HEADROOM = 4  # how many times longer than the carrier's a period may become
 SILENT_PERIODS = 100  # after so many the gate starts afresh
 
 
@@ -42,7 +42,7 @@ class Centred:
 
 def gate(edges_s: Floats, carrier_hz: float, n: int) -> Crossings:
     settings = Settings(n, n)
-    tick_hz = ticks_per_unit(settings, 1) * carrier_hz
+    tick_hz = settings.max_period / HEADROOM * carrier_hz
     times, numbers = [np.empty(0)], [np.empty(0, np.int64)]
     for burst in np.split(edges_s, 1 + np.flatnonzero(np.diff(edges_s) > SILENT_PERIODS / carrier_hz)):
         if len(burst) > n:

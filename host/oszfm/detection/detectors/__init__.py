@@ -1,4 +1,7 @@
-"""What a detector is to the code that counts its edges."""
+"""The detectors: from samples to rising edges, by crossings, by a tracking filter, or by a pair's phase.
+
+Positions and lengths are in samples of the waveform. This room may import `search`, and knows no gate.
+"""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -8,13 +11,10 @@ from oszfm.series.uncertainty import EdgeNoise
 
 
 class Detector(Protocol):
-    """Positions and lengths are in samples of the waveform."""
-
-    name: str
     noise: EdgeNoise
-    pauses: bool  # the signal is clean, and comes in bursts
+    jitter: float  # periods rms of noise that a filter has made too slow to show from edge to edge
     grid: float  # what the edges are in effect rounded to, or 0
     interpolation: float  # the step across which a sine is taken for a straight line, or 0
 
-    def edges(self) -> Iterator[tuple[Floats, int]]:
-        """Batches of rising edges, each with the position that has been reached."""
+    def edges(self) -> Iterator[tuple[Floats, float]]:
+        """Batches of rising edges, each with the share of the waveform that is done."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.detection.samples import Floats, Samples, about, blocks
-from oszfm.detection.search.crossings import HYSTERESIS
 from oszfm.detection.search.survey import Survey
+from oszfm.detection.trigger import HYSTERESIS
 from oszfm.readers.channels import Waveform
 
 BLOCK_PERIODS = 5  # at least
@@ -31,7 +31,7 @@ class Levels:
 
 
 def find_levels(waveform: Waveform, survey: Survey) -> Levels:
-    wanted = max(BLOCK_PERIODS * survey.longest, min(waveform.length / 1024, LONGEST_BLOCK))
+    wanted = max(BLOCK_PERIODS / survey.slowest, min(waveform.length / 1024, LONGEST_BLOCK))
     size = waveform.length // max(int(waveform.length / wanted), 1)
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4  # keeps part periods out of the mean
     parts = [_describe(rows, taper / taper.sum(), survey) for rows in blocks(waveform, size)]

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from oszfm.detection import samples
-from oszfm.detection.bursts import has_pauses
 from oszfm.detection.detectors.levels import find_levels
-from oszfm.detection.samples import Floats, averaged, read
+from oszfm.detection.filters import analytic, edge_noise, filtered, lowpass
+from oszfm.detection.samples import Band, Floats, averaged, read
 from oszfm.detection.search.survey import Survey
 from oszfm.detection.trigger import Trigger
 from oszfm.readers.channels import Waveform
@@ -16,50 +14,64 @@ from oszfm.series.uncertainty import WHITE
 
 CHATTER_SNR = 300  # below this, a slow edge lingers in the noise
 AVERAGED_PERIOD = 16  # samples that are left when a slow and noisy signal has been averaged
+TOO_FAST = 0.3  # cycles per sample; a faster sine is no straight line between samples, and is resampled
+RESAMPLING = 4
+STOP_DB = 60
+SHORTEST_RECORD = 12  # over the transition's width; the filter then takes under a third of the record
 
 
 class Plain:
-    name = "plain"
-    noise = WHITE
+    """If `confined`, the waveform is first filtered to the survey's band."""
 
-    def __init__(self, waveform: Waveform, survey: Survey) -> None:
-        self._factor = factor = _averaging(survey)
-        self._waveform = averaged(waveform, factor)
-        self._longest_rise = survey.longest / factor * 0.75
-        reduced = replace(survey, longest=survey.longest / factor, noise=survey.noise / factor)
-        self._levels = find_levels(self._waveform, reduced)
+    jitter = 0.0
+
+    def __init__(self, waveform: Waveform, survey: Survey, confined: bool = False) -> None:
+        factor = _averaging(survey, confined)
+        waveform, self.noise = averaged(waveform, factor), WHITE
+        self._origin, self._step = (factor - 1) / 2, float(factor)
+        noise = survey.noise / factor
+        if not survey.two_level and (confined or survey.fastest > TOO_FAST):
+            up = RESAMPLING if survey.fastest > TOO_FAST else 1
+            self._step /= up
+            passband, transition = _passband(survey, confined, self._step, up * waveform.length)
+            taps = analytic(passband, transition, STOP_DB)
+            waveform = filtered(waveform, taps.real, survey.middle, up)
+            survey, noise = replace(survey, middle=0.0), noise * up * float(taps.real @ taps.real)
+            envelope = lowpass((passband[1] - passband[0]) / 2, transition, STOP_DB)
+            self.noise = edge_noise(envelope, 1 / (survey.frequency * self._step))
+        reduced = replace(survey, slowest=survey.slowest * self._step, noise=noise)
+        self._waveform, self._levels = waveform, find_levels(waveform, reduced)
+        self._longest_rise = 0.75 / reduced.slowest
         self.grid = float(survey.sharp)
-        self.interpolation = 0.0 if survey.two_level else float(factor)
-        self.sample = np.concatenate([edges for edges, _ in self.edges(*survey.example)])
-        self.pauses = has_pauses(self.sample, self.grid)
+        self.interpolation = 0.0 if survey.two_level else self._step
 
-    def edges(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Floats, int]]:
-        levels, factor = self._levels, self._factor
-        length = self._waveform.length if stop is None else stop // factor
-        origin, drifts = start // factor, len(levels.level) > 1
-        level = 0.0 if drifts else levels.level[0]
+    def edges(self) -> Iterator[tuple[Floats, float]]:
+        levels, length = self._levels, self._waveform.length
+        drifts = len(levels.level) > 1
         trigger = Trigger(
-            level, levels.hysteresis, levels.size, start=origin, longest_rise=self._longest_rise
+            0.0 if drifts else levels.level[0],
+            levels.hysteresis,
+            levels.size,
+            longest_rise=self._longest_rise,
         )
-        for first in range(origin, length, samples.CHUNK):
+        for first in range(0, length, samples.CHUNK):
             last = min(first + samples.CHUNK, length)
             chunk = read(self._waveform, first, last)
-            yield (
-                self._placed(trigger.feed(chunk - levels.at(first, last) if drifts else chunk)),
-                last * factor,
-            )
-        yield self._placed(trigger.finish()), length * factor
-
-    def _placed(self, edges: Floats) -> Floats:
-        """Among the waveform's own samples."""
-        return edges if self._factor == 1 else (edges + 0.5) * self._factor - 0.5
+            edges = trigger.feed(chunk - levels.at(first, last) if drifts else chunk)
+            yield self._origin + self._step * edges, last / length
+        yield self._origin + self._step * trigger.finish(), 1.0
 
 
-def _averaging(survey: Survey) -> int:
+def _averaging(survey: Survey, confined: bool) -> int:
     """How many samples to take as one. Noise on a slow edge crosses any hysteresis sooner or later."""
-    if survey.snr > CHATTER_SNR:
-        return 1
-    most = int(survey.shortest / AVERAGED_PERIOD)
+    most = int(1 / (AVERAGED_PERIOD * survey.fastest))
     if survey.two_level:  # pulses may be narrow, and their edges are steep
-        most = min(most, int(CHATTER_SNR / 8 / survey.snr))
-    return max(most, 1)
+        return max(min(most, int(CHATTER_SNR / 8 / survey.snr)), 1)
+    return max(most, 1) if confined or survey.snr < CHATTER_SNR else 1
+
+
+def _passband(survey: Survey, confined: bool, step: float, length: int) -> tuple[Band, float]:
+    """A filter's band and the width of its transitions, for `length` samples that lie `step` apart."""
+    low, high = survey.band if confined else (survey.slowest / 2, 0.5)
+    transition = min(low, high - low, survey.clearance if confined else 1, 1 - 2 * survey.fastest)
+    return (low * step, high * step), max(transition * step, SHORTEST_RECORD / length)

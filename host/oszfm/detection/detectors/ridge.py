@@ -1,92 +1,84 @@
-"""The carrier's frequency and strength through the record, from the peaks of short spectra."""
+"""The carrier's frequency and strength from moment to moment, from the peaks of short spectra."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from oszfm.detection.samples import Floats, Samples, about, read
-from oszfm.detection.search.survey import Survey
-from oszfm.readers.channels import Waveform
+from oszfm.detection.detectors.baseband import Baseband
+from oszfm.detection.samples import Floats, Mask, Samples
+from oszfm.detection.search.lines import HANN_BINS, between_bins, mean_of_noise, taper
 
-REACH = 1.7  # how far beyond the surveyed frequencies the carrier may go; less than an octave
-PRESENT = 15  # a peak over the noise in one bin
+PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5
 FAINTEST = 1e-5  # of the surveyed amplitude; below it lies rounding
-SAMPLES = 1 << 18  # in the frames that are transformed together
+FEWEST_BINS = 16
 
 
 @dataclass(frozen=True)
 class Ridge:
-    """A value for each frame. Frames overlap by half."""
+    """A value for each frame. Lengths are in phasors."""
 
-    size: int  # of a frame, in samples
-    centre: Floats  # in samples
-    frequency: Floats  # cycles per sample; interpolated where the carrier is absent
-    present: NDArray[np.bool_]
-    amplitude: Floats  # the greatest in the frames around, as a share of the surveyed one
-    prominence: Floats  # likewise, of the peak over the noise in one bin
+    centre: Floats
+    frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
+    amplitude: Floats  # the greatest in the frames around
+    carrier_to_noise: Floats  # likewise, as a bandwidth in cycles per phasor; 0 where it is absent
 
 
-def normalised(waveform: Waveform, survey: Survey, start: int, stop: int) -> Samples:
-    """These samples about their middle, at an amplitude near 1."""
-    values = about(read(waveform, start, stop), survey.middle)
-    values *= 2 / survey.swing
-    return values.astype(np.float32, copy=False)
+class RidgeFinder:
+    """With frames of about `length` samples that overlap by half, and peaks only where `allowed`."""
 
+    def __init__(self, baseband: Baseband, length: float, allowed: Callable[[Floats], Mask]) -> None:
+        self.size = size = _quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
+        low, high = (edge * baseband.step * size for edge in baseband.band)
+        self._bins = np.arange(math.floor(low), math.ceil(high) + 1)  # these wrap around the spectrum
+        frequencies = self._bins / (size * baseband.step)
+        self._flatten = (1 / baseband.gain(frequencies) ** 2).astype(np.float32)[:, None]
+        half_bin = 0.5 / (size * baseband.step)
+        self._barred = ~(
+            allowed(frequencies - half_bin) | allowed(frequencies) | allowed(frequencies + half_bin)
+        )
 
-def follow_ridge(waveform: Waveform, survey: Survey, periods: float) -> Ridge:
-    """Look at frames of about this many periods."""
-    size = min(_quick_size(periods * survey.period), waveform.length)
-    hop = size // 2
-    count = (waveform.length - size) // hop + 1
-    reach = REACH if survey.overtone == 1 else 1.4
-    lowest = max(math.floor(size / survey.longest / reach), 1)
-    highest = min(math.ceil(size / survey.shortest * reach), size // 2)
-    taper = np.hanning(size + 1)[:-1].astype(np.float32) * 4
+    def __call__(self, phasors: Samples) -> Ridge | None:
+        size = self.size
+        if len(phasors) < size:
+            return None
+        frames = sliding_window_view(phasors, size)[:: size // 2] * taper(size)
+        spectra = np.fft.fft(frames, norm="forward")  # this norm stays in single precision
+        power = (np.abs(spectra) ** 2).T[self._bins % size] * self._flatten  # a column for each frame
+        level = np.log(np.fmax(power, 1e-30))
+        noise = mean_of_noise(level.mean(axis=0))
 
-    parts, step = [], max(SAMPLES // size, 1)
-    for first in range(0, count, step):
-        stop = (min(first + step, count) - 1) * hop + size
-        values = normalised(waveform, survey, first * hop, stop)
-        values[np.isnan(values)] = 0
-        frames = sliding_window_view(values, size)[::hop] * taper
-        bins = np.fft.rfft(frames, norm="forward")[:, lowest : highest + 1]  # this norm stays in float32
-        parts.append(_peaks(bins.real**2 + bins.imag**2 + 1e-30))
-    line, amplitude, prominence = np.concatenate(parts, axis=1)
+        inner = level[1:-1]
+        candidates = np.where(
+            (inner >= level[:-2]) & (inner >= level[2:]), inner, -np.inf
+        )  # a slope is no peak
+        candidates[self._barred[1:-1]] = -np.inf
+        peak, index = candidates.argmax(axis=0), np.arange(len(frames))
+        trio = level[peak + np.arange(3)[:, None], index]
+        over_noise = np.exp(np.minimum(candidates[peak, index] - noise, 50))
+        amplitude = np.sqrt(np.exp(trio).sum(axis=0) / HANN_BINS / self._flatten[peak + 1, 0])
+        found = (over_noise > PRESENT) & (amplitude > FAINTEST)
+        if not found.any():
+            return None
 
-    found = (prominence > PRESENT) & (amplitude > FAINTEST)
-    index = np.arange(count)
-    frequency = np.interp(index, index[found], lowest + line[found]) / size if found.any() else line * 0
-    present = _around(found, 1).sum(axis=1) >= 2
-    return Ridge(
-        size=size,
-        centre=np.asarray(index * hop + size / 2, np.float64),
-        frequency=frequency,
-        present=present & found.any(),
-        amplitude=_around(amplitude, 2).max(axis=1),
-        prominence=_around(prominence, 2).max(axis=1),
-    )
+        line = self._bins[peak + 1] + between_bins(*trio)
+        present = sum(_beside(found.view(np.int8))) >= 2
+        return Ridge(
+            centre=(index + 1.0) * (size // 2),
+            frequency=(line if found.all() else np.interp(index, index[found], line[found])) / size,
+            amplitude=np.maximum.reduce(_beside(amplitude * found)),
+            carrier_to_noise=present * np.maximum.reduce(_beside(over_noise)) * (HANN_BINS / size),
+        )
 
 
 def _quick_size(least: float) -> int:
-    """The next length with only small factors."""
-    unit = 1 << max(int(least).bit_length() - 4, 0)
+    """The next even length with only small factors."""
+    unit = 2 << max(int(least).bit_length() - 5, 0)
     return next(unit * count for count in (8, 9, 10, 12, 15, 16) if unit * count >= least)
 
 
-def _peaks(power: Samples) -> Floats:
-    """Each row's peak: its fractional bin, its amplitude, and its height over the row's noise."""
-    peak = power[:, 1:-1].argmax(axis=1) + 1
-    near = np.take_along_axis(power, peak[:, None] + np.arange(-1, 2), axis=1)
-    before, top, after = np.log(near.T)
-    offset = (after - before) / np.maximum(2 * (2 * top - before - after), 1e-9)
-    rank = power.shape[1] // 3  # low enough to miss the line itself, however few the bins
-    floor = np.partition(power, rank, axis=1)[:, rank] / -math.log(1 - (rank + 1) / (power.shape[1] + 1))
-    prominence = np.where(top >= np.maximum(before, after), near[:, 1] / floor, 0)  # a slope is no peak
-    return np.stack((peak + np.clip(offset, -1, 1), np.sqrt(near.sum(axis=1) / 1.5), prominence))
-
-
-def _around(values: Samples, reach: int) -> Samples:
-    return sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
+def _beside(values: Samples) -> list[Samples]:
+    """Each value's neighbour before, itself, and its neighbour after."""
+    return [np.append(values[:1], values[:-1]), values, np.append(values[1:], values[-1:])]

@@ -1,107 +1,146 @@
-"""Takes a detector's edges through the twin."""
+"""Cuts the gate's runs into windows, and takes them through the kernel's fit."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from oszfm.detection.bursts import BurstTwin
-from oszfm.detection.detectors import Detector
+from oszfm.detection.edges import Ticks, Timing
+from oszfm.detection.edges.gate import NO_CYCLES, Cycles, gate_in_blocks
 from oszfm.detection.edges.scatter import Scatter
-from oszfm.detection.samples import Floats
-from oszfm.detection.search.survey import Survey
-from oszfm.flags import Flag
-from oszfm.readers.channels import Waveform
+from oszfm.detection.samples import Floats, Indices, ranges
 from oszfm.series import Fits, Series, SeriesBuilder
-from oszfm.twin import Twin
-from oszfm.twin.kernel import BATCH
-from oszfm_kernel.settings import MIN_PERIOD, Settings
+from oszfm.series.builder import FIT
+from oszfm.twin import ESTIMATE, Twin, fit
+from oszfm.twin.records import residual_squares
+from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
+from oszfm_kernel.settings import Settings
 
-Progress = Callable[[int, int], None]
-
-HEADROOM = 16  # how many times longer than expected a period may become
-CHANCE_CYCLES = 64  # noise alone never gets this many in a row past the gate
-CHAOS = 0.07  # periods rms: edges as scattered as this are noise; in a brief run, half as much
-ORDER = 0.005  # periods rms: a window as regular as this is no accident
-FEW = 4  # periods: a window this short proves nothing by itself
-PEERS = 4  # windows on each side that speak for it; one side alone is not enough
+BLOCK = 1 << 15  # edges at a time, so that the working arrays stay in the cache
+FAINT_JITTER = 10  # of the kernel's ticks, rms; above this, rounding to them loses nothing
 
 
-def ticks_per_unit(settings: Settings, longest_period: float) -> float:
-    """The finest ticks that leave the period room to grow. A power of two keeps any grid exact."""
-    headroom = min(HEADROOM, (settings.max_period / MIN_PERIOD) ** 0.25)
-    return math.ldexp(1, math.floor(math.log2(settings.max_period / headroom / longest_period)))
+def fit_edges(
+    batches: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
+) -> Iterator[list[Series]]:
+    """Block by block, a series for each of these window lengths."""
+    scatter = Scatter(max(lengths), timing.noise) if timing.analogue else None
+    memory = max(lengths) + (scatter.reach if scatter else 0)
+    fitters = [_Fitter(n, m, timing) for n in lengths]
+    earlier, cycle, run = NO_CYCLES, 0, 0  # the numbers are those of `earlier[0]`
+    for new in gate_in_blocks(batches, timing.grid, max(BLOCK, 4 * memory)):
+        cycles = earlier + new
+        profile = scatter.profile(cycles.time) if scatter else None
+        yield [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters]
+
+        forgotten = max(len(cycles) - memory, 0)
+        starts, _ = cycles[: forgotten + 1].runs()
+        cycle = forgotten - int(starts[-1]) + (cycle if len(starts) == 1 else 0)
+        earlier, run = cycles[forgotten:], run + len(starts) - 1
 
 
-def count(
-    waveform: Waveform, survey: Survey, detector: Detector, lengths: Sequence[int], m: int, progress: Progress
-) -> list[Series]:
-    """A series for each window length, from one pass of the detector."""
-    counters = [_Counter(waveform, survey, detector, n, m) for n in lengths]
-    scatter = Scatter(max(lengths), detector.noise)
-    for edges in _gathered(detector, lambda reached: progress(reached, waveform.length)):
-        scatter.feed(edges)
-        for counter in counters:
-            counter.feed(edges)
-    return [counter.finish(scatter) for counter in counters]
+def fit_as_a_board(
+    batches: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
+) -> Iterator[list[Series]]:
+    """Like `fit_edges`, but through the board's own gate and on the edges' own ticks."""
+    twins = [(Twin(n, m), _Judge(n, m, timing)) for n in lengths]
+    for edges in batches:
+        yield [judge.push(judge.builder.decode(twin.feed_times(edges))) for twin, judge in twins]
+    yield [judge.push(judge.builder.decode(twin.flush())) for twin, judge in twins]
 
 
-def _gathered(detector: Detector, report: Callable[[int], None]) -> Iterator[Floats]:
-    """The edges in batches large enough to be worth a call to the twin."""
-    waiting = np.empty(0)
-    for edges, reached in detector.edges():
-        report(reached)
-        waiting = np.concatenate((waiting, edges))
-        while len(waiting) >= BATCH:
-            yield waiting[:BATCH]
-            waiting = waiting[BATCH:]
-    yield waiting
+class _Judge:
+    """A `SeriesBuilder` that compares the first windows, which have none before them, with those after."""
 
-
-class _Counter:
-    def __init__(self, waveform: Waveform, survey: Survey, detector: Detector, n: int, m: int) -> None:
-        self._scale = scale = ticks_per_unit(Settings(n, m), survey.longest)
-        self._twin = BurstTwin(n, m, detector.grid * scale) if detector.pauses else Twin(n, m)
-        self._on_grid = detector.grid * scale > 1
-        self._builder = SeriesBuilder(
+    def __init__(self, n: int, m: int, timing: Timing) -> None:
+        self.builder = SeriesBuilder(
             n,
             m,
-            waveform.rate_hz * scale,
-            start_s=waveform.start_s,
-            quantum=max(detector.grid * scale, 1),
-            sample_ticks=detector.interpolation * scale,
-            noise=detector.noise,
+            timing.tick_hz,
+            start_s=timing.start_s,
+            quantum=timing.grid,
+            sample_ticks=timing.interpolation,
+            noise=timing.noise,
         )
-        self._records = [self._twin.flush()]
+        self._primed = False
 
-    def feed(self, edges: Floats) -> None:
-        ticks = edges * self._scale
-        ticks += 0.5
-        self._records.append(self._twin.feed_times(ticks.astype(np.int64)))
+    def push(self, fits: Fits, variance: Floats | None = None) -> Series:
+        if len(fits) and not self._primed:
+            self.builder.rehearse(fits)
+            self._primed = True
+        return self.builder.judge(fits, variance)
 
-    def finish(self, scatter: Scatter) -> Series:
-        fits = self._builder.decode(np.concatenate([*self._records, self._twin.flush()]))
-        self._records.clear()
-        variance, rough_variance = (v * self._scale**2 for v in scatter.around(fits["centre"] / self._scale))
-        if isinstance(self._twin, BurstTwin):
-            self._twin.vouch(fits)
-        self._disown_noise(fits, rough_variance, scatter)
-        self._builder.rehearse(fits)
-        return self._builder.judge(fits, None if self._on_grid else variance + 1 / 12)
 
-    def _disown_noise(self, fits: Fits, variance: Floats, scatter: Scatter) -> None:
-        """Among the edges of noise, a few in a row are regular now and then."""
-        n, period = self._builder.n, fits["period"]
-        if n >= CHANCE_CYCLES or not len(period):
-            return
-        run_ends = np.searchsorted(fits["run"], fits["run"], "right") - 1
-        brief = fits["cycle"][run_ends] + n < CHANCE_CYCLES
-        chaos = np.where(brief, CHAOS / 2, CHAOS)
-        orderly = fits["squares"] < (n - 2) * (ORDER * period + self._builder.quantum / 2) ** 2
-        if n <= FEW:
-            votes = np.convolve(np.pad(orderly, PEERS, "reflect"), np.ones(2 * PEERS + 1), "valid")
-            orderly &= (votes > PEERS + 1) & isinstance(self._twin, BurstTwin)
-            for side in -scatter.reach, scatter.reach:
-                _, beside = scatter.around((fits["centre"] + side * period) / self._scale)
-                variance = np.where(brief, np.fmax(variance, beside * self._scale**2), variance)
-        fits["flags"][(variance > (chaos * period) ** 2) & ~orderly] |= Flag.UNSETTLED.value
+class _Fitter:
+    def __init__(self, n: int, m: int, timing: Timing) -> None:
+        self._settings, self._grid, self._judge = Settings(n, m), timing.grid, _Judge(n, m, timing)
+        self._last_run: int | None = None
+
+    def push(
+        self, cycles: Cycles, seen: int, cycle: int, run: int, profile: tuple[Floats, Floats] | None
+    ) -> Series:
+        """The windows that end after the first `seen` cycles. `cycle` and `run` number the very first."""
+        n, m = self._settings.n, self._settings.m
+        starts, stops = cycles.runs()
+        starts[0] = -cycle
+        skipped = -(np.minimum(starts + n - max(seen, n), 0) // m)
+        counts = np.maximum((stops - starts - n - 1) // m + 1 - skipped, 0)
+        fits = np.zeros(counts.sum(), FIT)
+        if not len(fits):
+            return self._judge.push(fits)
+
+        fits["cycle"], fits["run"] = (
+            m * ranges(skipped, counts),
+            np.repeat(run + np.arange(len(counts)), counts),
+        )
+        first = np.repeat(starts, counts) + fits["cycle"]
+        fits["centre"], fits["period"], fits["squares"] = _solve(self._settings, cycles.time, first)
+        fits["quantum"] = self._grid
+        for repair in DROPPED, BRIDGED:
+            at = np.flatnonzero(cycles.flags & repair)
+            fits["flags"][np.searchsorted(at, first + n, "right") > np.searchsorted(at, first, "right")] |= (
+                repair
+            )
+        before = fits["run"][0] if self._last_run is None else self._last_run
+        fits["flags"][np.diff(fits["run"], prepend=before) > 0] |= RESTARTED
+        self._last_run = int(fits["run"][-1])
+        if profile is None:
+            return self._judge.push(fits)
+        bounds, variance = profile
+        return self._judge.push(fits, variance[np.searchsorted(bounds, fits["centre"])] + 1 / 12)
+
+
+def _solve(settings: Settings, times: Ticks, first: Indices) -> Floats:
+    """Each window's centre, period and summed squared residuals, on the finest ticks that fit the kernel."""
+    n = settings.n
+    longest = 1.5 * (times[first + n] - times[first]).max() / n  # room for a window that is bent
+    shift = math.floor(math.log2(settings.max_period / longest))
+    ticks = times << shift if shift >= 0 else (times >> -shift - 1) + 1 >> 1
+    records = np.zeros(len(first), ESTIMATE)
+    time_sum, slope, records["residual"] = fit.solve(settings, ticks, first)
+    lead = (time_sum - np.uint64(n + 1) * ticks[first].view(np.uint64)) / (n + 1)
+    tick, squares = 2.0**-shift, residual_squares(records)
+    centre = (times[first] if shift >= 0 else ticks[first] * tick) + lead * tick
+    solved = np.stack((centre, slope / (math.perm(n + 2, 3) / 6) * tick, squares * tick**2))
+
+    if shift < 0:
+        faint = np.flatnonzero(squares < n * FAINT_JITTER**2)
+        for start in range(0, len(faint), step := max((1 << 17) // n, 1)):
+            rows = faint[start : start + step]
+            solved[:, rows] = _solve_in_floats(times[first[rows, None] + np.arange(n + 1)])
+    return solved
+
+
+def _solve_in_floats(windows: Ticks) -> Floats:
+    """The same fit, for edges finer than the kernel's ticks, such as picoseconds on a period of a second."""
+    n = windows.shape[1] - 1
+    index = np.arange(n + 1)
+    nominal = (windows[:, -1] - windows[:, 0]) // n
+    left = (windows - windows[:, :1] - np.outer(nominal, index)).astype(np.float64)
+    offset, shares = index - n / 2, []
+    for shape in np.ones(n + 1), offset, offset**2 - np.mean(offset**2):
+        shares.append((left * shape).sum(axis=1) / (shape @ shape))
+        left -= np.outer(shares[-1], shape)
+    return np.stack(
+        (windows[:, 0] + nominal * (n / 2) + shares[0], nominal + shares[1], (left**2).sum(axis=1))
+    )

@@ -1,33 +1,35 @@
-"""Chooses N and M from a sample of the edges."""
+"""Chooses N and M from excerpts of the cycles."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oszfm.detection.samples import Floats
+from oszfm.detection.edges.gate import Cycles
+from oszfm.detection.samples import ranges, spread
 
 USUAL_N = 180  # the paper's
-SAMPLE_EDGES = 10_000  # that N is chosen from
 SHORT_N = 8  # short records and bursts get this, if they have room
-UNEVEN = 0.3  # from one interval to the next: a burst has ended
-BENT = 0.03  # periods rms that a parabola may leave, over and above the noise
+EXCERPT = 2500  # cycles in each excerpt that N is chosen from: room for a dozen windows
+MISFIT = 0.03  # periods rms that a parabola may leave, over and above the noise
+EXCUSED = 0.08  # the share of windows that may leave more, as those across a lone step will
+WINDOWS = 64  # of each excerpt, at most, that are tried
 
 
-def suitable_n(edges: Floats, grid: float) -> int:
-    """The longest window, up to the paper's, that fits the bursts and follows the frequency; or 0."""
-    intervals = np.diff(edges)
-    allowed = UNEVEN * np.minimum(intervals[1:], intervals[:-1]) + grid
-    ends = 1 + np.flatnonzero(np.abs(np.diff(intervals)) > allowed)
-    starts = np.append(0, ends)
-    lengths = np.diff(starts, append=len(intervals))
-    ordered = np.sort(lengths[lengths >= min(SHORT_N // 2, lengths.max())])
-    usual = int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
-    room = (
-        usual if 2 * usual > len(intervals) else usual * 3 // 4
-    )  # bursts differ, and the gate needs a start
+def suitable_n(excerpts: Sequence[Cycles], jitter: float = 0.0, misfit: float = MISFIT) -> int:
+    """The longest window, up to the paper's, that fits the runs and follows the frequency; or 0.
+
+    `jitter` is the noise, in periods rms, that is too slow to show from one edge to the next.
+    """
+    lengths = np.sort(np.concatenate([stops - starts - 1 for starts, stops in map(Cycles.runs, excerpts)]))
+    lengths = lengths[lengths >= 2]
+    if not len(lengths):
+        return 0
+    usual = int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+    room = usual if 2 * usual > lengths.sum() else max(usual * 3 // 4, 2)  # bursts differ
     n = min(max(usual // 4, min(room, SHORT_N)), USUAL_N)
-    while n >= 2 * SHORT_N and _bent(edges, starts, lengths, n):
+    while n >= 2 * SHORT_N and _misfit(excerpts, n) > misfit**2 + 3 * jitter**2:
         n //= 2
-    return n if n >= 2 else 0
+    return n
 
 
 def suitable_m(n: int) -> int:
@@ -35,11 +37,16 @@ def suitable_m(n: int) -> int:
     return n // 2 if n > SHORT_N else 1
 
 
-def _bent(edges: Floats, starts: NDArray[np.intp], lengths: NDArray[np.intp], n: int) -> bool:
-    first = np.concatenate([np.arange(s, s + k - n + 1, n) for s, k in zip(starts, lengths, strict=True)])
-    windows = edges[first[:200, None] + np.arange(n + 1)]
-    windows = (windows - windows[:, :1]) * (n / (windows[:, -1:] - windows[:, :1]))  # in periods
+def _misfit(excerpts: Sequence[Cycles], n: int) -> float:
+    """The mean square that a parabola leaves of the worse windows, less their white noise."""
+    parts = []
+    for cycles in excerpts:
+        starts, stops = cycles.runs()
+        first = ranges(starts, np.maximum(stops - starts - n, 0))[:: n // 2]
+        parts.append(cycles.time[first[spread(len(first), WINDOWS), None] + np.arange(n + 1)])
+    ticks = np.concatenate(parts)
+    windows = (ticks - ticks[:, :1]) * (n / (ticks[:, -1:] - ticks[:, :1]))  # in periods
     basis = np.linalg.qr(np.vander(np.linspace(-1, 1, n + 1), 3))[0]
     left = np.mean((windows - windows @ basis @ basis.T) ** 2, axis=1)
     noise = np.mean(np.diff(windows, 3) ** 2, axis=1) / 20
-    return bool(np.quantile(left - 2 * noise, 0.75) > BENT**2)
+    return float(np.sort(left - 2 * noise)[int((1 - EXCUSED) * len(left))])

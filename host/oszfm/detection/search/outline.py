@@ -1,89 +1,73 @@
-"""Probes a waveform at one time scale after another, from its own samples up to the whole record."""
+"""One pass over a waveform, to learn its range and the moments that deserve a closer look."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, averaged, read
-from oszfm.detection.search.crossings import Sighting, probe
+from oszfm.detection.samples import Floats, Indices, Samples, blocks, excerpt
+from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
-EXCERPT = 4096  # samples, after averaging
-LONG_EXCERPT = 1 << 16  # for a line that the short ones cannot lift out of the noise
-EXCERPTS = 12  # at each scale
-ZOOM = 8  # from one scale to the next
-BLOCK = 2048  # samples whose range shows where something happens
-AMPLE_CYCLES = 24  # in an excerpt; with fewer, a coarser scale may know better
+FEWEST_SAMPLES = 12
+LONGEST_BLOCK = 2048  # samples
+PACE_SAMPLES = 128  # at the start of each block, which show how fast it varies
+EVEN_MOMENTS = 32
+EVENTS = 8  # parts of the record, in each of which the loudest event gets a look
+AFTER_ONSET = (0.5, 2, 8, 32)  # blocks: into a burst, or past a blow to the ringing that follows
 
 
 @dataclass(frozen=True)
-class Scale:
-    factor: int  # samples to a mean
-    size: int  # means to an excerpt
-    tried: int  # excerpts
-    starts: list[int]  # of those with a sighting, in samples
-    sightings: list[Sighting]
-
-    def typical(self, name: str, quantile: float = 0.5) -> float:
-        values = sorted(getattr(sighting, name) for sighting in self.sightings)
-        return float(values[round(quantile * (len(values) - 1))])
-
-    @property
-    def period(self) -> float:
-        return self.typical("period") * self.factor
-
-    @property
-    def merit(self) -> float:
-        """Strong beats weak, and much beats little. Fast beats slow, lest drift win; fine beats coarse."""
-        share = len(self.sightings) / self.tried * min(self.typical("cycles") / AMPLE_CYCLES, 1)
-        return float(self.typical("swing") ** 2 * share / self.period**0.7 / self.factor**0.15)
+class Outline:
+    middle: float  # of the typical block's range
+    least: float  # of all samples
+    extent: float  # from that to the greatest
+    moments: Indices  # in order
 
 
-def search(waveform: Waveform, lows: Floats, highs: Floats) -> list[Scale]:
-    """The scales that show a signal, up to the first where it fills much of the blocks' range."""
-    ranges, full_range = np.nan_to_num(highs - lows), np.nanmax(highs) - np.nanmin(lows)
-    scales: list[Scale] = []
-    for factor, size in _magnifications(waveform.length):
-        if size == LONG_EXCERPT and scales:
-            break
-        scale = _look(waveform, factor, size, ranges)
-        if scale.sightings:
-            scales.append(scale)
-            if scale.typical("swing") > full_range / 3 and scale.typical("cycles") > AMPLE_CYCLES:
-                break
-    return scales
+def outline(waveform: Waveform) -> Outline:
+    """Refuses a waveform that is too short, empty or flat."""
+    name = f"channel {waveform.name}"
+    if waveform.length < FEWEST_SAMPLES:
+        raise OszfmError(f"{name} is too short, at {waveform.length} samples; record at least four periods")
+    size = min(max(waveform.length // 512, FEWEST_SAMPLES), LONGEST_BLOCK)
+    tail = excerpt(waveform, waveform.length - size, waveform.length)
+    lows, highs, steps = np.hstack(
+        [_describe(rows) for part in (waveform, tail) for rows in blocks(part, size)]
+    )
+    if np.isnan(lows).all():
+        raise OszfmError(f"{name} has only missing samples; choose another with --channel")
+    least, greatest = float(np.nanmin(lows)), float(np.nanmax(highs))
+    if least == greatest:
+        raise OszfmError(f"{name} is flat, at {least:g}; check the input, or choose another with --channel")
+    if np.all(lows[1:-1] >= highs[:-2]) and len(lows) > 3:
+        raise OszfmError(f"{name} only ever rises; if it lists edge times, add --edges")
+
+    places = _places(np.nan_to_num(highs - lows)[:-1], np.nan_to_num(steps)[:-1])
+    moments = np.unique(np.minimum(places * size, waveform.length - 1).astype(np.intp))
+    return Outline(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, moments)
 
 
-def _magnifications(length: int) -> Iterator[tuple[int, int]]:
-    """Samples to average, and means to an excerpt, until one excerpt holds the whole record."""
-    factor = 1
-    while 2 * EXCERPT * factor < length:
-        yield factor, EXCERPT
-        factor *= ZOOM
-    if factor > 1 and length < 16 * EXCERPT:
-        yield 1, length  # short enough to be seen whole and in full detail
-    factor = min(factor, math.ceil(length / (2 * EXCERPT)))
-    yield factor, length // factor
-    if length >= 16 * EXCERPT:
-        yield 1, LONG_EXCERPT
+def _describe(rows: Samples) -> Floats:
+    """Each row's extremes, and its mean step from sample to sample."""
+    start = rows[:, :PACE_SAMPLES].astype(np.result_type(rows, np.float32))
+    steps = np.abs(start[:, 1:] - start[:, :-1]).mean(axis=1)
+    return np.array((np.fmin.reduce(rows, 1), np.fmax.reduce(rows, 1), steps), np.float64)
 
 
-def _look(waveform: Waveform, factor: int, size: int, ranges: Floats) -> Scale:
-    """Probe evenly, but move to where the samples vary twice as much: a burst may be there."""
-    coarse = averaged(waveform, factor)
-    count = min(EXCERPTS, math.ceil(coarse.length / size))
-    starts, sightings = [], []
-    for number, start in enumerate(np.linspace(0, coarse.length - size, count).astype(int).tolist()):
-        first, last = (len(ranges) * edge // count for edge in (number, number + 1))
-        places = [start]
-        if count > 1 and ranges[first:last].max() > 2 * ranges[(start + size // 2) * factor // BLOCK]:
-            busy = first + int((ranges[first:last] > 0.8 * ranges[first:last].max()).argmax())
-            places.insert(0, min(busy * BLOCK // factor, coarse.length - size))
-        for place in places:
-            if sighting := probe(read(coarse, place, place + size).astype(np.float64)):
-                starts.append(place * factor)
-                sightings.append(sighting)
-                break
-    return Scale(factor, size, count, starts, sightings)
+def _places(swings: Floats, steps: Floats) -> Floats:
+    """In blocks: evenly, after each event that those would miss, and where it is fastest and slowest."""
+    even = (np.arange(EVEN_MOMENTS) + 0.5) * len(swings) / EVEN_MOMENTS
+    places: list[Samples] = [even]
+    for part, seen in zip(
+        np.array_split(np.arange(len(swings)), EVENTS), np.split(even, EVENTS), strict=True
+    ):
+        if len(part) and swings[part].max() > 2 * np.median(swings[seen.astype(np.intp)]):
+            onset = part[(swings[part] > 0.8 * swings[part].max()).argmax()]
+            places.append(onset + np.array(AFTER_ONSET))
+    loud = (
+        np.flatnonzero(swings >= np.median(swings[swings > 0]) / 2) if swings.any() else np.empty(0, np.intp)
+    )
+    if len(loud):
+        pace = steps[loud] / swings[loud]
+        places.append(loud[[pace.argmin(), pace.argmax()]] + 0.5)
+    return np.concatenate(places)

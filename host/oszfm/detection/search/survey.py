@@ -1,125 +1,169 @@
-"""What a waveform holds, from excerpts at several time scales."""
+"""What a waveform holds: all that the detectors need to know of the signal, and what the user should."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.edges.lengths import SAMPLE_EDGES
-from oszfm.detection.samples import Floats, averaged, blocks, excerpt, read
-from oszfm.detection.search.outline import BLOCK, EXCERPT, LONG_EXCERPT, Scale, search
+from oszfm.detection.samples import Band, Floats, Indices, read
+from oszfm.detection.search import remarks
+from oszfm.detection.search.choice import NEAR, harmonic_order, signal_lines
+from oszfm.detection.search.lines import DRIFT, Lines, taper
+from oszfm.detection.search.outline import Outline, outline
+from oszfm.detection.search.scales import FRAME, search, within
+from oszfm.detection.search.second import LIKE_STRENGTH, second_signal
+from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
+REACH = 1.7  # how far beyond the frequencies seen the signal may go; less than an octave
 SHARP = 0.7  # of the swing within one sample
-FEWEST_SAMPLES = 12
+LONGEST_CLOSE_UP = 1 << 20  # samples
+MAD = 0.6745  # the median size of a standard normal variable
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Survey:
-    """Lengths are in samples. `Sighting` describes the fields that it shares."""
-
-    period: float
-    shortest: float  # period
-    longest: float
+    frequency: float  # the typical one
+    slowest: float
+    fastest: float
+    band: Band  # where the signal may be looked for
+    clearance: float  # from the signal to the nearest strong line that is not its own; may be infinite
+    second: bool  # another signal of like strength is there at the same time
+    moments: Indices  # at which it was seen
+    frequencies: Floats  # at those moments
     cycles: float  # an estimate for the whole record
-    example: tuple[int, int]  # start and stop of a stretch that has the signal
+    frame: int  # samples in the spectra that showed it best
     middle: float  # of the samples' range
-    swing: float
-    clarity: float
-    noise: float
-    crossed: bool
-    two_level: bool
-    steepness: float
-    overtone: float
-
-    @property
-    def sharp(self) -> bool:
-        """The edges are too steep for the samples to tell where between them they fell."""
-        return self.two_level and self.steepness > SHARP
+    swing: float  # from trough to peak
+    share: float  # of the samples' whole range that this swing is
+    noise: float  # the variance of the white part of the noise
+    carrier_to_noise: float  # the bandwidth in which the noise beside the signal has as much power as it
+    crossed: bool  # its crossings alone are regular
+    two_level: bool  # a square wave or pulses
+    sharp: bool  # whose edges are too steep for the samples to tell where between them they fell
+    notes: list[str]
 
     @property
     def snr(self) -> float:
         return self.swing**2 / 8 / self.noise if self.noise else math.inf
 
 
-def survey(waveform: Waveform) -> Survey:
+def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
     """Find the signal, or say why there is none."""
-    lows, highs = _ranges(waveform)
-    scales = search(waveform, lows, highs)
-    if not scales:
-        raise OszfmError(_absence(waveform))
+    rate_hz, whole = waveform.rate_hz, outline(waveform)
+    asked = (band_hz[0] / rate_hz, band_hz[1] / rate_hz) if band_hz else (0.0, 0.5)
+    if asked[0] >= 0.5:
+        raise OszfmError(
+            f"channel {waveform.name} holds nothing above {rate_hz / 2:.6g} Hz; give a lower --band"
+        )
+    lines = search(waveform, whole, asked)
+    inside = within(lines, asked)
+    if not inside.any():
+        raise OszfmError(remarks.absence(waveform, lines))
 
-    best = max(scales, key=lambda scale: scale.merit)
-    period = best.period
-    finest = min((s for s in scales if 0.5 < s.period / period < 2), key=lambda scale: scale.factor)
-    seen = sum(sighting.cycles for sighting in best.sightings)
-    start = best.starts[len(best.starts) // 2]
-    close_up = read(waveform, start, min(start + LONG_EXCERPT, waveform.length))
-    span = min(round(SAMPLE_EDGES * period), waveform.length)
-    example_start = min(max(start - span // 4, 0), waveform.length - span)
+    signal = signal_lines(lines[inside])
+    two_level = 2 * signal["two_level"].sum() > len(signal)
+    others, owns = (signal[:0], signal[:0]) if two_level else second_signal(waveform, signal, lines[inside])
+    if len(others):
+        signal, others = _parted(signal, others, owns)
+    seen = signal["frequency"]
+    frequency, power = float(np.median(seen)), float(np.median(signal["power"]))
+    strong_outside = lines[~inside & (lines["power"] > LIKE_STRENGTH * power)]
+    overtone = 0 if two_level else _strong_overtone(signal, lines[inside])
+    band, clearance = _room(seen, np.append(others, strong_outside), asked, 1.4 if overtone else REACH)
+
+    crossed = lines[lines["crossed"] & (np.abs(np.log(lines["frequency"] / frequency)) < NEAR)]
+    if len(crossed):  # a spectrum averages bursts with their pauses
+        power = max(power, float(np.median(crossed["power"])) / 2)
+    notes = [remarks.second_signal_note(waveform, seen, others["frequency"])] if len(others) else []
+    if overtone:
+        notes.append(remarks.overtone_note(waveform, seen, overtone))
+    noise, steepness = _close_up(waveform, signal, two_level)
+    density = np.where(np.isnan(signal["density"]), 2 * noise / whole.extent**2, signal["density"])
     return Survey(
-        period=period,
-        shortest=best.typical("period", 0) * best.factor,
-        longest=best.typical("period", 1) * best.factor,
-        cycles=float(seen) / (best.tried * best.size * best.factor) * waveform.length,
-        example=(example_start, example_start + span),
-        middle=float(np.nanmedian(lows + highs)) / 2,
-        swing=best.typical("swing"),
-        clarity=best.typical("clarity", 0.25),
-        noise=finest.typical("noise", 0.25) if finest.factor == 1 else _fastest_noise(close_up),
-        crossed=bool(best.typical("crossed")),
-        two_level=bool(best.typical("two_level")),
-        steepness=finest.typical("steepness") if finest.factor == 1 else _steepness(close_up, finest),
-        overtone=best.typical("overtone"),
+        frequency=frequency,
+        slowest=float(seen.min()),
+        fastest=float(seen.max()),
+        band=band,
+        clearance=clearance,
+        second=len(others) > 0,
+        moments=signal["moment"],
+        frequencies=seen,
+        cycles=_cycles(signal, whole, waveform.length),
+        frame=int(np.median(signal["frame"])),
+        middle=whole.middle,
+        swing=math.sqrt(8 * power) * whole.extent,
+        share=math.sqrt(8 * power),
+        noise=noise,
+        carrier_to_noise=float(np.quantile(signal["power"] / (density + 1e-30), 0.25)),
+        crossed=bool(2 * signal["crossed"].sum() > len(signal)),
+        two_level=bool(two_level),
+        sharp=bool(two_level and steepness > SHARP),
+        notes=notes,
     )
 
 
-def _ranges(waveform: Waveform) -> tuple[Floats, Floats]:
-    """The least and greatest sample of each block."""
-    name = f"channel {waveform.name}"
-    if waveform.length < FEWEST_SAMPLES:
-        raise OszfmError(f"{name} is too short, at {waveform.length} samples; record at least four periods")
-    size = min(BLOCK, waveform.length)
-    tail = excerpt(waveform, waveform.length - size, waveform.length)
-    parts = [(np.fmin.reduce(r, 1), np.fmax.reduce(r, 1)) for w in (waveform, tail) for r in blocks(w, size)]
-    lows, highs = np.concatenate(parts, axis=1).astype(np.float64)
-    if np.isnan(lows).all():
-        raise OszfmError(f"{name} has only missing samples; choose another with --channel")
-    if np.nanmin(lows) == np.nanmax(highs):
-        raise OszfmError(
-            f"{name} is flat, at {np.nanmin(lows):g}; check the input, or choose another with --channel"
-        )
-    return lows, highs
+def _parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
+    """Two signals of equal strength lead in turn. Keep to one, and count the other's lines as the second."""
+    above = others["frequency"] > owns["frequency"]
+    steady = (
+        np.ptp(others["frequency"] + owns["frequency"])
+        < np.abs(others["frequency"] - owns["frequency"]).min()
+    )
+    if steady and above.any() and not above.all():
+        upward, divide = 2 * above.sum() >= len(above), np.median(others["frequency"] + owns["frequency"]) / 2
+        if (kept := (signal["frequency"] < divide) == upward).any():
+            return signal[kept], others[above == upward]
+    return signal, others
 
 
-def _fastest_noise(samples: Floats) -> float:
-    """The variance that shows from sample to sample, where the signal itself is far too slow to."""
-    bends = np.abs(np.diff(samples.astype(np.float64), 2))
-    bends = bends[np.isfinite(bends)]
-    return float(np.median(bends) / 0.6745) ** 2 / 6 if len(bends) else 0.0
+def _strong_overtone(signal: Lines, lines: Lines) -> int:
+    """The order of a harmonic that is mostly about as strong as the signal, or stronger; or 0."""
+    orders = []
+    for own in signal:
+        strong = lines[(lines["moment"] == own["moment"]) & (lines["power"] > own["power"] * 0.6)]
+        order = harmonic_order(strong, own)
+        orders.append(order[np.where(order > 1, strong["power"], 0).argmax()] if (order > 1).any() else 0)
+    return int(np.sort(orders)[(len(orders) - 1) // 2])
 
 
-def _steepness(samples: Floats, scale: Scale) -> float:
-    step = np.nan_to_num(np.abs(np.diff(samples.astype(np.float64)))).max() / scale.typical("swing")
-    return min(float(step), scale.typical("steepness"))
+def _room(seen: Floats, others: Lines, asked: Band, reach: float) -> tuple[Band, float]:
+    """The band, which ends halfway to any other signal, and the distance to the nearest."""
+    slowest, fastest, blur = seen.min(), seen.max(), DRIFT / others["frame"]
+    below = slowest - others["frequency"][others["frequency"] + blur < slowest].max(initial=-np.inf)
+    above = others["frequency"][others["frequency"] - blur > fastest].min(initial=np.inf) - fastest
+    low = max(slowest / reach, slowest - below / 2, asked[0])
+    high = min(fastest * reach, fastest + above / 2, asked[1], 0.5)
+    return (float(low), float(high)), float(min(below, above))
 
 
-def _absence(waveform: Waveform) -> str:
-    """Tell a record that is smooth but too short from one that holds only noise."""
-    coarse = averaged(waveform, math.ceil(waveform.length / EXCERPT))
-    samples = read(coarse, 0, coarse.length).astype(np.float64)
-    samples = samples[np.isfinite(samples)]
-    if len(samples) > 2:
-        if np.all(np.diff(samples) > 0):
-            return f"channel {waveform.name} only ever rises; if it lists edge times, add --edges"
-        bins = np.abs(np.fft.rfft(samples - samples.mean())) ** 2
-        if bins[1:5].sum() > 0.8 * bins.sum():
-            return (
-                f"channel {waveform.name} is too short: it holds fewer than three whole periods, if it is "
-                "periodic at all; record at least four"
-            )
-    return (
-        f"channel {waveform.name} has no periodic signal that stands out from its noise; "
-        "choose another with --channel, or the right stretch with --from and --to"
+def _cycles(signal: Lines, whole: Outline, length: int) -> float:
+    """Each moment stands for the samples that are nearest to it."""
+    bounds = np.concatenate(([0], (whole.moments[1:] + whole.moments[:-1]) / 2, [length]))
+    return float(np.diff(bounds)[np.searchsorted(whole.moments, signal["moment"])] @ signal["frequency"])
+
+
+def _close_up(waveform: Waveform, signal: Lines, two_level: bool) -> tuple[float, float]:
+    """The variance of the white noise, and the share of its swing that the signal rises by in one sample."""
+    line = np.sort(signal, order=["two_level", "power"])[len(signal) * 3 // 4]
+    size = min(max(round(4 / line["frequency"]), FRAME), LONGEST_CLOSE_UP, waveform.length)
+    start = min(max(int(line["moment"]) - size // 2, 0), waveform.length - size)
+    values = read(waveform, start, start + size).astype(np.float64)
+    values = values[np.isfinite(values)]
+    if len(values) < 4:
+        return 0.0, 0.0
+    if not two_level:
+        bins = np.abs(np.fft.rfft((values - values.mean()) * taper(len(values)))) ** 2
+        return float(np.median(bins)) / math.log(2) / (1.5 * len(values)), 0.0
+    # The harmonics of sharp edges fold over the whole spectrum, but between the edges there is only noise.
+    steps, middle, swing = np.diff(values), (values.min() + values.max()) / 2, np.ptp(values)
+    flats = np.abs(steps[np.abs(steps) < swing / 2])
+    noise = float(np.median(flats) / MAD) ** 2 / 2 if len(flats) else 0.0
+    edges = Trigger(middle, np.array([HYSTERESIS * swing / 2])).feed(values)
+    high, low = values[values > middle + swing / 8], values[values < middle - swing / 8]
+    if not len(edges):
+        return noise, 0.0
+    return noise, float(
+        np.median(steps[np.ceil(edges).astype(np.intp) - 1]) / (np.median(high) - np.median(low))
     )

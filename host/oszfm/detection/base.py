@@ -1,0 +1,153 @@
+"""What every kind of channel offers once it has been looked over."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oszfm.detection.edges import Ticks, Timing
+from oszfm.detection.edges.bounce import held_off
+from oszfm.detection.edges.fitting import fit_edges
+from oszfm.detection.samples import Band
+from oszfm.errors import OszfmError
+from oszfm.flags import Flag
+from oszfm.series import Series
+from oszfm.timing.stamps import Stamps
+
+DETECTORS = ("auto", "plain", "tracking")
+
+Progress = Callable[[float], None]  # takes the share that is done
+Edges = Iterable[tuple[Ticks, float]]  # batches, each with the share that is done
+
+
+@dataclass(frozen=True)
+class Batch:
+    series: list[Series]  # one for each window length
+    stamps: Stamps  # the edges that were found since the batch before
+
+
+class Input(ABC):
+    """A channel with a signal. Making one refuses a channel without."""
+
+    name: str
+    rate_hz: float | None  # of its samples, or of the clock that its edges are rounded to
+    span_s: tuple[float, float]  # of the record
+    cycles: float  # about how many the signal has
+    prominence = 1.0  # the share of the channel's range that the signal fills
+    detector: str | None = None  # with "auto", this is final after `settle`
+    shortest_n = 2  # the least at which noise and other signals are no obstacle
+    carrier_hz = 0.0  # that the signal was shifted onto
+    band_hz: Band | None = None  # rows outside it have no frequency
+    hold_off_s = 0.0
+    notes: list[str]
+
+    @cached_property
+    def suitable_n(self) -> int:
+        """The window length that suits the signal, or 0 if not even the shortest fits."""
+        return self._suitable_n()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What was chosen, for the summary."""
+        held = {"hold_off_s": self.hold_off_s} if self.hold_off_s else {}
+        return {"detector": self.detector, "rate_hz": self.rate_hz, **held}
+
+    def settle(self, n: int, m: int) -> None:  # noqa: B027
+        """Choose the detector that does best in such windows, unless that is done."""
+
+    def stamps(self, n: int) -> Stamps:
+        """All the raw edges at once, as found for windows of `n`."""
+        self.settle(n, max(n // 2, 1))
+        timing, edges = self._edges(n)
+        return _stamps(list(self._counted(timing, edges, lambda share: None)), timing)
+
+    def batches(
+        self, lengths: Sequence[int], m: int, progress: Progress = lambda share: None
+    ) -> Iterator[Batch]:
+        """The rows for each window length, shortest first, in batches of bounded size; at least one."""
+        self.settle(lengths[0], m)
+        timing, edges = self._edges(lengths[0])
+        found: list[Ticks] = []
+
+        def noted() -> Iterator[Ticks]:
+            for ticks in self._counted(timing, edges, progress):
+                found.append(ticks)
+                yield ticks
+
+        for series in self._fit(noted(), timing, lengths, m):
+            yield Batch([self._confined(each) for each in series], _stamps(found, timing))
+            found.clear()
+
+    def count(
+        self, lengths: Sequence[int], m: int, progress: Callable[[int, int], None] | None = None
+    ) -> list[Series]:
+        """The whole series for each window length. `progress(done, total)` is called on the way."""
+        batches = self.batches(
+            lengths, m, lambda share: progress(round(1000 * share), 1000) if progress else None
+        )
+        return [Series.concatenate(parts) for parts in zip(*(batch.series for batch in batches), strict=True)]
+
+    def refusal(self, n: int) -> OszfmError:
+        """Why not one window of this length could be trusted."""
+        name = f"channel {self.name}"
+        if n < self.shortest_n < self.cycles:
+            return OszfmError(
+                f"{name} is too noisy for windows of {n} periods; try -N {self.shortest_n} or more"
+            )
+        if (fitting := self.suitable_n) and fitting < n:
+            if 0 < self.cycles < n + 20:
+                held = f"is too short for N={n}, at about {self.cycles:.0f} periods"
+            else:
+                held = f"never has {n} regular periods in a row"
+            return OszfmError(f"{name} {held}; try -N {fitting}, or leave out -N and -M")
+        if fitting and self.band_hz:
+            return OszfmError(f"{name} has no signal in that band; change --band, or leave it out")
+        return OszfmError(
+            f"{name} has no periodic signal that lasts; choose another with --channel, or the right "
+            "stretch with --from and --to"
+        )
+
+    @abstractmethod
+    def _suitable_n(self) -> int: ...
+
+    @abstractmethod
+    def _edges(self, n: int) -> tuple[Timing, Edges]: ...
+
+    def _fit(
+        self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
+    ) -> Iterator[list[Series]]:
+        return fit_edges(edges, timing, lengths, m)
+
+    def _note_bounce(self) -> None:
+        self.notes.append(
+            f"the edges of channel {self.name} come in bursts, as from a contact that bounces, so each is "
+            f"followed by a hold-off of {self.hold_off_s:.3g} s; set another with --hold-off, or 0 for none"
+        )
+
+    def _counted(self, timing: Timing, edges: Edges, progress: Progress) -> Iterator[Ticks]:
+        def reported() -> Iterator[Ticks]:
+            for ticks, share in edges:
+                progress(share)
+                yield ticks
+
+        hold_off = round(min(self.hold_off_s, self.span_s[1] - self.span_s[0]) * timing.tick_hz)
+        return held_off(reported(), hold_off) if hold_off else reported()
+
+    def _confined(self, series: Series) -> Series:
+        if self.band_hz is None:
+            return series
+        outside = (series.frequency_hz < self.band_hz[0]) | (series.frequency_hz > self.band_hz[1])
+        return replace(
+            series,
+            frequency_hz=np.where(outside, np.nan, series.frequency_hz),
+            u_frequency_hz=np.where(outside, np.nan, series.u_frequency_hz),
+            flags=series.flags | outside * np.uint16(Flag.UNSETTLED),
+        )
+
+
+def _stamps(batches: list[Ticks], timing: Timing) -> Stamps:
+    ticks = np.concatenate([np.empty(0, np.int64), *batches])
+    return Stamps(ticks, timing.tick_hz, timing.start_s, smoothing=len(timing.noise.correlations))

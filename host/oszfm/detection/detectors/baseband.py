@@ -1,0 +1,59 @@
+"""The band that holds a signal, as phasors at a much lower rate than the waveform's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from oszfm.detection.filters import Decimator, analytic
+from oszfm.detection.samples import Band, Floats, Samples, about, averaged, read
+from oszfm.detection.search.survey import REACH, Survey
+from oszfm.readers.channels import Waveform
+
+STOP_DB = 72  # what folds onto the signal when the rate is lowered is this much weaker
+AMPLE_PERIOD = 64  # samples; a slower signal is first averaged down to about this many
+
+
+@dataclass(frozen=True)
+class Baseband:
+    """Phasor `k` belongs to the position `origin + k * step`. Its angle is whole at a rising crossing.
+
+    Frequencies stay those of the waveform, in cycles per sample, however often they wrap at the lower rate.
+    """
+
+    length: int
+    read: Callable[[int, int], Samples]  # NaN where samples are missing
+    origin: float
+    step: int
+    band: Band
+    gain: Callable[[Floats], Floats] = np.ones_like  # at these frequencies
+
+
+def baseband(waveform: Waveform, survey: Survey) -> Baseband:
+    """Flat across the frequencies that were seen, and still at half its gain where they might yet go."""
+    factor = max(int(1 / (AMPLE_PERIOD * survey.fastest)), 1)
+    coarse, slowest, fastest = averaged(waveform, factor), survey.slowest * factor, survey.fastest * factor
+    low, high = slowest / 2, min(fastest * REACH, 0.5)
+    transition = 2 * min(slowest - low, high - fastest)
+    taps = 1j * analytic((low, high), transition, STOP_DB) * (2 / survey.swing)
+    step = max(int(1 / (high - low + transition / 2)), 1)  # nothing folds into the band
+    decimator, offsets = Decimator(taps.astype(np.complex64), step), np.arange(len(taps)) - len(taps) // 2
+
+    def read_phasors(start: int, stop: int) -> Samples:
+        values = about(read(coarse, start * step, (stop - 1) * step + len(taps)), survey.middle)
+        return decimator(values.astype(np.float32, copy=False))
+
+    def gain(frequencies: Floats) -> Floats:
+        known = np.linspace(low, high, 65)
+        response = np.abs(np.exp(1j * math.tau * np.outer(known, offsets)) @ taps)
+        return np.asarray(np.interp(frequencies * factor, known, response / response.max()))
+
+    return Baseband(
+        length=max((coarse.length - len(taps)) // step + 1, 0),
+        read=read_phasors,
+        origin=(len(taps) // 2 + 0.5) * factor - 0.5,
+        step=step * factor,
+        band=(survey.slowest / REACH, high / factor),
+        gain=gain,
+    )

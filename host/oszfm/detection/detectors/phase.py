@@ -1,0 +1,77 @@
+"""From a signal's phase to its edges, a segment of the record at a time and on several cores."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from oszfm.detection.samples import Floats, Mask, Samples
+
+MOST_THREADS = 4  # with more, the gate and the fit could not keep up
+
+
+def turns(phasors: Samples) -> Floats:
+    """Their angles in cycles, unwrapped."""
+    angles = np.angle(phasors).astype(np.float64)
+    angles[np.isnan(angles)] = 0
+    angles /= math.tau
+    steps = np.rint(np.diff(angles))
+    if steps.any():
+        angles[1:] -= np.cumsum(steps)
+    return angles
+
+
+def turned_back(phasors: Samples, cycles: Floats) -> Samples:
+    """Each phasor, turned back by so many cycles."""
+    angle = (np.rint(cycles) - cycles).astype(np.float32)
+    angle *= math.tau
+    turn = np.empty(len(angle), np.complex64)
+    turn.real, turn.imag = np.cos(angle), np.sin(angle)
+    turn *= phasors
+    return turn
+
+
+def whole_cycles(phase: Floats, sound: Mask, reach: int) -> Floats:
+    """The fractional indices at which the phase is whole, but for those within `reach` of an unsound one."""
+    if len(phase) < 2:
+        return np.empty(0)
+    sound = sound & np.append(phase[1:] > phase[:-1], True)
+    if not (all_sound := sound.all()):
+        phase = np.maximum.accumulate(phase)
+    whole = np.arange(math.ceil(phase[0]), math.floor(phase[-1]) + 1, dtype=np.float64)
+    places: Floats = np.interp(whole, phase, np.arange(len(phase), dtype=np.float64))
+    if all_sound:
+        return places
+    faults = np.cumsum(np.pad(~sound, (reach + 1, reach + 1)))
+    clear = faults[2 * reach + 2 :] == faults[: len(sound)]
+    return places.compress(clear[places.astype(np.intp)])
+
+
+def in_segments(
+    edges_from: Callable[[int], Floats], starts: range, closest: float
+) -> Iterator[tuple[Floats, float]]:
+    """Join the edges of segments that overlap a little. Two that are less than `closest` apart are one."""
+    newest = -math.inf
+    for number, edges in enumerate(_in_threads(edges_from, starts), 1):
+        edges = edges[np.searchsorted(edges, newest + closest) :]
+        newest = edges[-1] if len(edges) else newest
+        yield edges, number / len(starts)
+
+
+def _in_threads(work: Callable[[int], Floats], items: range) -> Iterator[Floats]:
+    """Like `map`, a few items ahead. NumPy lets other threads run while it computes."""
+    threads = min(os.cpu_count() or 1, MOST_THREADS)
+    if len(items) < 2 or threads < 2:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        started: deque[Future[Floats]] = deque()
+        for item in items:
+            started.append(pool.submit(work, item))
+            if len(started) > 2 * threads:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()

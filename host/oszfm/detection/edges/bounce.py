@@ -1,0 +1,58 @@
+"""Contacts that bounce and comparators that chatter: of each burst of edges, the first counts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from oszfm.detection.edges import Ticks
+
+ALIKE = 0.15  # of an interval: how much the next may differ in a regular signal
+REGULAR = 0.9  # the share of intervals alike that a hold-off must bring about
+BOUNCING = 0.7  # with more alike than this as they are, the gate copes
+SHARES = 0.8 / 1.25 ** np.arange(9)  # of the period, to try; with more, any noise would come out regular
+FEWEST_BURSTS = 8
+
+
+def held_off(batches: Iterable[Ticks], hold_off: int) -> Iterator[Ticks]:
+    """Without the edges that come less than `hold_off` after one that counted."""
+    ready = np.iinfo(np.int64).min
+    for edges in batches:
+        following = np.searchsorted(edges, edges + hold_off).tolist()
+        index, kept = int(np.searchsorted(edges, ready)), []
+        while index < len(edges):
+            kept.append(index)
+            index = following[index]
+        if kept:
+            ready = int(edges[kept[-1]]) + hold_off
+        yield edges[kept]
+
+
+def find_hold_off(excerpts: Sequence[Ticks], grid: float) -> int:
+    """A hold-off that turns irregular edges into regular ones; or 0.
+
+    Of those that do it best, the middle one leaves room both for a longer bounce and for a faster signal.
+    """
+    intervals = np.sort(np.concatenate([np.diff(edges) for edges in excerpts]))
+    if len(intervals) < 2 * FEWEST_BURSTS or _regularity(excerpts, grid) > BOUNCING:
+        return 0
+    # Most of the time passes between bursts. A contact may bounce as it opens too, which halves that gap.
+    gap = intervals[np.searchsorted(np.cumsum(intervals), intervals.sum() / 2)]
+    for period in gap, 1.6 * gap:
+        trials = [
+            int(hold_off) + 1 for hold_off in period * np.append(SHARES, SHARES[-1] / 2 ** np.arange(1, 5))
+        ]
+        scores = np.array([_regularity([next(held_off([e], t)) for e in excerpts], grid, t) for t in trials])
+        if scores.max() >= REGULAR:
+            best = np.flatnonzero(scores >= scores.max() - 0.002)
+            return trials[int(best[len(best) // 2])]
+    return 0
+
+
+def _regularity(excerpts: Sequence[Ticks], grid: float, hold_off: int = 0) -> float:
+    """The share of intervals that are like the next, and not merely the hold-off's own length."""
+    alike = []
+    for intervals in map(np.diff, excerpts):
+        close = np.abs(np.diff(intervals)) <= np.maximum(ALIKE * intervals[1:], 1.1 * grid)
+        alike.append(close & (SHARES[0] * intervals[1:] > hold_off))
+    joined = np.concatenate(alike)
+    return float(joined.mean()) if len(joined) >= FEWEST_BURSTS - 2 else 0.0

@@ -1,0 +1,88 @@
+"""Filters of finite length and linear phase. Frequencies are in cycles per sample."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from oszfm.detection.samples import Band, Floats, Samples, about, read
+from oszfm.readers.channels import Waveform
+from oszfm.series.uncertainty import EdgeNoise
+
+ONE_THREAD = 1 << 18  # multiplications in a matrix product; for more, BLAS starts threads of its own
+
+
+def lowpass(cutoff: float, transition: float, stop_db: float) -> Floats:
+    """Kaiser's design: half the gain at `cutoff`, amid a transition this wide."""
+    reach = math.ceil((stop_db - 8) / (28.7 * transition))
+    taps = np.sinc(2 * cutoff * np.arange(-reach, reach + 1)) * np.kaiser(
+        2 * reach + 1, 0.1102 * (stop_db - 8.7)
+    )
+    return np.asarray(taps / taps.sum())
+
+
+def analytic(band: Band, transition: float, stop_db: float) -> Samples:
+    """Taps that turn a cosine in this band into a phasor of the same amplitude."""
+    taps = lowpass((band[1] - band[0]) / 2, transition, stop_db)
+    return np.asarray(2 * taps * np.exp(-1j * math.pi * sum(band) * (np.arange(len(taps)) - len(taps) // 2)))
+
+
+def edge_noise(taps: Floats, period: float) -> EdgeNoise:
+    """The correlation that these taps give white noise, at edges `period` samples apart."""
+    size = 1 << (2 * len(taps)).bit_length()
+    spread = np.fft.irfft(np.abs(np.fft.rfft(taps, size)) ** 2)[: len(taps)]
+    lags = np.arange(0, len(taps), period)
+    return EdgeNoise(tuple(np.interp(lags, np.arange(len(taps)), spread / spread[0]).tolist()))
+
+
+class Decimator:
+    """Gives `values[k * step :][: len(taps)] @ taps` for each k that has room, or NaN where one is missing.
+
+    A group of outputs at a time is a matrix product, which is several times faster than a convolution.
+    """
+
+    def __init__(self, taps: Samples, step: int) -> None:
+        self.length, self.step = len(taps), step
+        self._group = group = min(max(len(taps) // step, 16), 256)
+        self._matrix = np.zeros(((group - 1) * step + len(taps), group), taps.dtype)
+        for column in range(group):
+            self._matrix[column * step :, column][: len(taps)] = taps
+
+    def __call__(self, values: Samples) -> Samples:
+        filtered = self._product(values)
+        if np.isnan(filtered.sum()):
+            missing = np.isnan(values)
+            filtered = self._product(np.where(missing, 0, values))
+            before = np.append(0, np.cumsum(missing))
+            filtered[(before[self.length :] > before[: -self.length])[:: self.step]] = np.nan
+        return filtered
+
+    def _product(self, values: Samples) -> Samples:
+        count = (len(values) - self.length) // self.step + 1
+        if count <= 0:
+            return np.empty(0, self._matrix.dtype)
+        matrix, stride = self._matrix.view(values.dtype), self._group * self.step
+        rows = -(-count // self._group)
+        together = min(max(ONE_THREAD // matrix.nbytes * 4, 1), rows)
+        rows = -(-rows // together) * together
+        padded = np.zeros(rows * stride + len(matrix), values.dtype)
+        padded[: len(values)] = values
+        spans = np.ascontiguousarray(sliding_window_view(padded, len(matrix))[::stride][:rows])
+        product: Samples = spans.reshape(-1, together, len(matrix)) @ matrix
+        return product.view(self._matrix.dtype).ravel()[:count]
+
+
+def filtered(waveform: Waveform, taps: Floats, middle: float, up: int = 1) -> Waveform:
+    """The waveform through an odd number of taps, at `up` times its rate. Both ends come out missing."""
+    decimator, reach = Decimator((up * taps).astype(np.float32), 1), len(taps) // 2
+
+    def read_filtered(start: int, stop: int) -> Samples:
+        first, last = max(start - reach, 0), min(stop + reach, up * waveform.length)
+        values = np.full(stop - start + 2 * reach, np.nan, np.float32)
+        inside = values[first - start + reach : last - start + reach]
+        inside[:] = 0
+        inside[-first % up :: up] = about(read(waveform, -(-first // up), -(-last // up)), middle)
+        return decimator(values)
+
+    return replace(waveform, length=up * waveform.length, read=read_filtered, rate_hz=up * waveform.rate_hz)

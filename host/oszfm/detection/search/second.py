@@ -1,0 +1,80 @@
+"""A second signal of like strength, as opposed to the harmonics and sidebands of the first."""
+
+import math
+
+import numpy as np
+
+from oszfm.detection.samples import averaged, excerpt, read, spread
+from oszfm.detection.search.choice import harmonic_order
+from oszfm.detection.search.lines import DRIFT, HANN_BINS, LINE, THRESHOLD, Lines, taper
+from oszfm.readers.channels import Waveform
+
+LIKE_STRENGTH = 1 / 16  # of the signal's power: a quarter of its amplitude
+HIGHEST_HARMONIC = 16
+FAR = 8  # times the frequency, either way; no sideband lies so far off
+SIDEBAND = 0.1  # of the weaker line's power; a third line as strong beside the two shows modulation
+CLOSE = 0.25  # of the frequency; lines farther apart are not taken for sidebands
+RESOLVED = 4  # bins between two lines; closer ones may be the ripple of a single burst
+TESTS = 7  # moments at which a suspected pair is examined
+
+
+def second_signal(waveform: Waveform, signal: Lines, lines: Lines) -> tuple[Lines, Lines]:
+    """The second signal's lines and the first one's at the same moments; both are empty if there is none."""
+    pairs = [
+        pair for own in signal if (pair := _strongest_other(own, lines[lines["moment"] == own["moment"]]))
+    ]
+    others, owns = (np.array([pair[side] for pair in pairs], LINE) for side in (0, 1))
+    together = others["frame"] == owns["frame"]
+    suspects = np.flatnonzero(together)[spread(int(together.sum()), TESTS)]
+    passed = sum(_at_once(waveform, others[index], owns[index]) for index in suspects)
+    lasting = 2 * np.count_nonzero(~together) > len(signal)
+    found = together if 2 * passed > max(len(suspects), 2) else ~together & lasting
+    return others[found], owns[found]
+
+
+def _strongest_other(own: np.void, lines: Lines) -> tuple[np.void, np.void] | None:
+    """The strongest line that is no harmonic, and the signal's line in the same frames if they show it."""
+    lines = lines[~lines["crossed"]]
+    bins = np.abs(lines["frequency"] - own["frequency"]) * lines["frame"]
+    order = harmonic_order(lines, own)
+    multiples = own["frequency"] * np.arange(2, 9)
+    aliases = np.abs(multiples - np.rint(multiples))[multiples > 0.5]
+    folded = (np.abs(lines["frequency"][:, None] - aliases) < 1 / lines["frame"][:, None]).any(axis=1)
+    unrelated = ((order < 2) | (order > HIGHEST_HARMONIC)) & ~(folded & (lines["power"] < own["power"] / 3))
+    versions = lines[bins < DRIFT]
+    others = lines[(bins > RESOLVED) & unrelated & (lines["power"] > LIKE_STRENGTH * own["power"])]
+
+    shared = others[np.isin(others["frame"], versions["frame"])]
+    if len(shared):
+        other = shared[(np.log(shared["power"]) + shared["height"] / 8).argmax()]
+        return other, versions[versions["frame"] == other["frame"]][0]
+    far = others[np.abs(np.log(others["frequency"] / own["frequency"])) > math.log(FAR)]
+    return (far[far["power"].argmax()], own) if len(far) else None
+
+
+def _at_once(waveform: Waveform, other: np.void, own: np.void) -> bool:
+    """Two tones at once beat, unlike tones in turn; and they have no like neighbours, unlike sidebands."""
+    low, high = sorted((float(other["frequency"]), float(own["frequency"])))
+    close, frames = high - low < CLOSE * low, 2 * int(own["frame"])
+    start, factor = (
+        min(max(int(own["moment"]) - frames // 2, 0), waveform.length - frames),
+        max(int(1 / (32 * high)), 1),
+    )
+    # One frame cannot tell close lines from the ripple of a pause, so they must last through all three.
+    start, size = (start, frames) if close else (start + frames // 4, frames // 2)
+    frame = averaged(excerpt(waveform, start, start + size), factor)
+    values = read(frame, 0, frame.length).astype(np.float64)
+    values = np.nan_to_num(values - np.nanmean(values))
+
+    weights = taper(len(values))
+    power = np.abs(np.fft.rfft(values * weights, norm="forward")) ** 2
+    bins, low, high = np.arange(len(power)), low * factor * len(values), high * factor * len(values)
+    gap = high - low
+    lobes = [np.abs(bins - line) < max(gap / 4, 2) for line in (low, high)]
+    weaker, stronger = sorted(power[lobe].sum() / HANN_BINS for lobe in lobes)
+
+    squares = np.abs(np.fft.rfft((values**2 - np.mean(values**2)) * weights, norm="forward")) ** 2
+    beats = squares[np.abs(bins - gap) < 2.5].sum() / HANN_BINS > weaker * stronger
+    beside = power[(np.abs(bins - (low + high) / 2) < 2 * gap) & ~lobes[0] & ~lobes[1]]
+    alone = not close or beside.max(initial=0) < SIDEBAND * weaker + THRESHOLD * np.median(power)
+    return bool(beats and alone)
