@@ -173,6 +173,17 @@ def test_unit_in_an_attribute(load, path, key, unit):
     assert (file.names, file.channels[0].rate_hz, file.notes) == (["y"], 4000, "")
 
 
+def test_attributes_of_a_lone_matrix(load, refusal, path):
+    with h5py.File(path, "w") as root:
+        root["d"] = np.column_stack([np.arange(400) / 4, WAVE])
+        root["d"].attrs["units"] = ["ms", "V"]
+    assert load().channels[0].rate_hz == 4000
+    with h5py.File(path, "w") as root:
+        root["y"], root.attrs["dt"] = WAVE, 1e-3
+        root["y"].attrs["fs"] = 1e5
+    assert "disagree" in refusal()
+
+
 def test_time_unit_supplies_or_overrides_the_unit_of_stamps(load, refusal):
     for step in 1, 10, 0.25:
         file = load(stamped("time,U", step * np.arange(400)), time_unit="ms")

@@ -118,6 +118,11 @@ def test_hexadecimal_samples(load, form):
     assert_array_equal(channel.values, words)
 
 
+def test_hexadecimal_words_under_any_name(load):
+    rows = (f"{k / 8},0x{k % 2 + k // 40 % 2 * 2:02X}\n" for k in range(400))
+    assert [channel.length for channel in load("Time [s],Bus\n" + "".join(rows)).channels] == [200, 5]
+
+
 @pytest.mark.parametrize(
     ("low", "high"), [("0! 1! 0!", "1!"), ("0!", "1! 0! 1!"), ("0! #{t} 1! #{t} 0!", "x! 1!")]
 )

@@ -46,6 +46,24 @@ def test_each_tag_is_a_channel(load, header, form, tags):
     assert [channel.times for channel in file.channels] == EXPECTED
 
 
+def test_tag_that_first_appears_late(load):
+    rows = [f"{k / 8},A\n" + f"{k / 8 + 0.0625},B\n" * (k >= 2500) for k in range(2600)]
+    assert [channel.length for channel in load("".join(rows), edges=True).channels] == [2600, 100]
+
+
+@pytest.mark.parametrize("values", [[200, 201, 202], ["ok", "ok", "weak"]])
+def test_height_or_status_of_pulses_is_no_tag(path, values):
+    picks = np.random.default_rng(1).choice(values, 120)
+    path.write_text("".join(f"{seconds(t)},{pick}\n" for t, pick in zip(PICOSECONDS[0], picks, strict=True)))
+    with open_file(path, edges=True) as source:
+        assert source.channel().length == 120
+
+
+def test_row_numbers_and_sample_times_are_no_edges(refusal):
+    assert "whole numbers" in refusal("".join(f"{k}\n" for k in range(99)), edges=True)
+    assert "leave out --edges" in refusal("".join(f"{k / 8},{np.sin(k)}\n" for k in range(99)), edges=True)
+
+
 def test_tags_in_arrays(load, path):
     times, tags = np.array(EVENTS).T
     for save in (
@@ -214,6 +232,8 @@ def test_log_of_results_is_refused_by_name(refusal, name, options):
 def test_log_of_results_with_its_times(refusal, options):
     rows = "".join(f"{i},{50 + x / 7:.4f}\n" for i, x in enumerate(NOISE))
     assert "frequency readings" in refusal("time_s,frequency_hz\n" + rows, **options)
+    dated = "".join(f"{60000 + i / 86400:.8f} {x * 1e-9:.6e}\n" for i, x in enumerate(NOISE))
+    assert "time errors" in refusal(dated, **options)
 
 
 @pytest.mark.parametrize(

@@ -119,6 +119,8 @@ def _fields(name: str, columns: list[Column], dtype: np.dtype[Any]) -> Iterator[
 
 
 def _setting(name: str, value: NDArray[Any]) -> Iterator[Variable]:
+    if 1 < value.size <= CHANNELS and isinstance(value[0], str | bytes):  # a unit for each column
+        yield Variable(name, [], ",".join(map(_text, value)))
     if value.size != 1:
         return
     if value.dtype.names == _RANGE_FIELDS:
@@ -128,5 +130,9 @@ def _setting(name: str, value: NDArray[Any]) -> Iterator[Variable]:
             yield from _setting(f"{name}.{field}", np.ravel(value[field]))
     elif value.dtype.kind in "iuf":
         yield Variable(name, [Column.of(value)])
-    elif isinstance(text := value[0], str | bytes):
-        yield Variable(name, [], text.decode("utf-8", "replace") if isinstance(text, bytes) else str(text))
+    elif isinstance(value[0], str | bytes):
+        yield Variable(name, [], _text(value[0]))
+
+
+def _text(value: str | bytes) -> str:
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,6 +87,8 @@ def variable_entries(job: Job, variables: list[Variable]) -> list[Entry]:
         if time is None and len(signals) > 1 and rises(signals[0].values):
             job.note(f"the first column of {array.name} was taken as its time axis")
             time = signals.pop(0)
+            if time.unit == signals[0].unit:  # one unit for the whole matrix is that of its signals
+                time = replace(time, unit="")
         tables.append(Table(time, signals, evidence))
     return sample_entries(job, tables)
 
@@ -110,7 +112,7 @@ class _Settings:
     """The scalars and texts of a file, each of which speaks for the arrays nearest to it."""
 
     def __init__(self, settings: list[Variable], arrays: list[Variable]) -> None:
-        self._arrays = arrays
+        self._signals = [array for array in arrays if not is_time_name(array.field)]
         self._texts = {setting.name.casefold(): setting.text for setting in settings if setting.text}
         self._time_units = [s for s in settings if s.text and _TIME_UNIT_NAME.fullmatch(words_of(s.field))]
         self._rates, self._intervals, self._starts = (
@@ -126,7 +128,10 @@ class _Settings:
 
     def traces(self, array: Variable) -> list[Trace]:
         if len(array.columns) > 1:
-            return [Trace(f"{array.name}:{number}", c) for number, c in enumerate(array.columns, 1)]
+            units = [unit.strip() for unit in self.unit(array).split(",")]
+            units = units if len(units) == len(array.columns) else units[:1] * len(array.columns)
+            numbered = enumerate(zip(array.columns, units, strict=True), 1)
+            return [Trace(f"{array.name}:{number}", column, unit) for number, (column, unit) in numbered]
         column = array.columns[0]
         if column.read(0, 0).dtype.kind in "mM":
             first = column.at(0)
@@ -172,9 +177,10 @@ class _Settings:
         def kinship(setting: Variable) -> tuple[int, bool, int]:
             owner = setting.path[:-1]
             shared = _shared(array.path, owner)
-            of_another = any(_shared(other.path, owner) > shared for other in self._arrays)
+            of_another = any(_shared(other.path, owner) > shared for other in self._signals)
+            addressed = sum(_shared(other.path, owner) >= shared for other in self._signals)
             number = _number_in(setting.field)
-            return shared, not of_another, 2 * (number == _number_in(array.field)) if number else 1
+            return -addressed, not of_another, 2 * (number == _number_in(array.field)) if number else 1
 
         ranks = [kinship(setting) for setting in settings]
         return [setting for setting, rank in zip(settings, ranks, strict=True) if rank == max(ranks)]

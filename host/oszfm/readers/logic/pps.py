@@ -10,7 +10,7 @@ from oszfm.readers.logic.stamp_log import StampLog
 from oszfm.readers.text.lines import Text
 
 _SOURCE = re.compile(r"\bsource (\d{1,3}) - ")
-_PPSTEST = re.compile(r"\b(assert|clear) +(\d{1,10})\.(\d{9}), sequence: \d")
+_PPSTEST = re.compile(r"\b(assert|clear)\s+(\d{1,10})\.(\d{9})\W+sequence: *\d")
 _PPSWATCH = re.compile(r"\btimestamp: (\d{1,10}), sequence: \d+, offset: +(-?\d{1,9})\s*$")
 _SYSFS = re.compile(r"(?<![\d.])(\d{1,10})\.(\d{9})#\d+\s*$")
 _PER_SECOND = 10**9
@@ -27,7 +27,7 @@ def read_pps(job: Job, text: Text) -> Contents:
     skipped = first_skipped = 0
     for at, line in text.lines():
         stamps = list(_stamps(line))
-        if not stamps and logs and line.strip():
+        if not stamps and (line.strip() if logs else "sequence" in line.lower()):  # not the banner
             skipped, first_skipped = skipped + 1, first_skipped or at
         source = found[1] if (found := _SOURCE.search(line)) else "0"
         for edge, count in (stamp for stamp in stamps if stamp[1]):

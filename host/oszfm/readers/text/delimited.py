@@ -1,13 +1,8 @@
 """Delimited text from any instrument: samples, logic transitions or edge times."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import count
-
-import numpy as np
-from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.job import Contents, Job
@@ -32,16 +27,13 @@ from oszfm.readers.timebase.waveforms import sample_entries
 
 _SIDE_ROWS = 40
 """Rows in which settings beside the data are looked for."""
-_WORD = re.compile(r"data ?\[(?P<base>hex|bin|dec)\]|D(?P<high>\d+)-D(?P<low>\d+)", re.I)
-"""How Saleae's Logic 1 and Rigol head a column that has all logic channels in one number."""
-_WIDEST_WORD = 32
 
 
 def read_table(job: Job, text: Text, decimal: str | None) -> Contents:
     layout = find_layout(text.head, find_dialect(text.head, decimal))
     preamble, beside = unwrapped(text.head[: layout.start]), _settings_beside(layout)
     evidence = find_evidence(preamble + beside, layout.dialect)
-    table = [bit for trace in read_traces(job, text, layout, preamble) for bit in _bits(job, trace)]
+    table = read_traces(job, text, layout, preamble)
     rows = table[0].values.length
     if (stated := stated_length(preamble + beside, layout.dialect)) > rows:
         job.note(f"the file may be truncated: it has {rows} of the {stated:.0f} rows that its header states")
@@ -79,23 +71,3 @@ def _settings_beside(layout: Layout) -> list[str]:
     """Return the first rows without their data."""
     rows = ([c for i, c in enumerate(row) if i not in layout.columns] for row in layout.rows[:_SIDE_ROWS])
     return [(layout.dialect.separator or " ").join(row) for row in rows if any(row)]
-
-
-def _bits(job: Job, trace: Trace) -> Iterator[Trace]:
-    """Yield a column of logic words as its bits, up to the highest that is set, and any other as it is."""
-    word = _WORD.fullmatch(trace.name)
-    if not word:
-        yield trace
-        return
-    base = 10 if (word["base"] or "").lower() == "bin" else 2  # binary digits were read as decimal ones
-    largest = max(np.fmax.reduce(chunk, initial=1) for _, chunk in trace.values.chunks())
-    if largest >= 2**53:
-        raise OszfmError(f"the words of {trace.name} are too long; export a column for each channel")
-    job.note(f"each bit of {trace.name} is taken as a channel")
-    for bit in (bit for bit in range(_WIDEST_WORD) if base**bit <= largest):
-        name = f"D{int(word['low']) + bit}" if word["low"] else f"bit {bit}"
-        yield Trace(name, trace.values.map(partial(_digit, base**bit, base)))
-
-
-def _digit(weight: int, base: int, words: NDArray[np.float64]) -> NDArray[np.float64]:
-    return words // weight % base

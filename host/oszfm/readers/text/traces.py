@@ -15,11 +15,12 @@ from oszfm.readers.text.clock_times import Clock, past_midnight, read_clock
 from oszfm.readers.text.header import find_labels
 from oszfm.readers.text.layout import Layout
 from oszfm.readers.text.lines import Text
+from oszfm.readers.text.words import bits_of
 from oszfm.readers.timebase.edge_times import FLOAT_DIGITS
 from oszfm.readers.timebase.evidence import Trace
 from oszfm.readers.timebase.labels import is_tag_name, unit_in
 from oszfm.readers.timebase.roles import is_index, rises
-from oszfm.readers.timebase.tags import MOST_TAGS
+from oszfm.readers.timebase.tags import MOST_TAGS, separates
 
 _MOST_DECIMALS = 12
 
@@ -44,7 +45,7 @@ def read_traces(job: Job, text: Text, layout: Layout, preamble: list[str]) -> li
             unit = "s"  # each cell has its own unit, and was read in seconds
         traces[column] = Trace(name, values[column], unit)
         if job.edges and column not in converters:
-            traces[column] = _with_residual(text, layout, column, traces[column], parser)
+            traces[column] = _with_digits(text, layout, column, traces[column], parser)
     for column in late:
         if any(not np.isnan(chunk).all() for _, chunk in values[column].chunks()):
             traces[column] = Trace(layout.header[column], values[column], unit_in(layout.header[column]))
@@ -55,7 +56,16 @@ def read_traces(job: Job, text: Text, layout: Layout, preamble: list[str]) -> li
     for column in clocks.keys() & traces.keys():
         job.note("time is counted from the first row's time stamp")
         traces[column] = Trace("time", past_midnight(job, values[column]), "s")
-    return [*traces.values(), *(Trace("tag", values[c], tags=tuple(tags[c].codes)) for c in tags)]
+    table = [bit for c, trace in traces.items() for bit in bits_of(job, trace, c in layout.hexadecimal)]
+    for column, found in tags.items():
+        tag = Trace(_heading(layout, column), values[column], tags=tuple(found.codes))
+        if is_tag_name(tag.name) or (len(tag.tags) > 1 and separates(table, tag)):
+            table.append(tag)
+    return table
+
+
+def _heading(layout: Layout, column: int) -> str:
+    return layout.header[column] if column < len(layout.header) else ""
 
 
 def _clock(layout: Layout, column: int) -> Clock | None:
@@ -73,9 +83,8 @@ def _tag_columns(job: Job, layout: Layout) -> list[int]:
     found = []
     for column in sorted(set(range(len(layout.rows[-1]))) - set(layout.columns)):
         cells = layout.cells(column)
-        named = column < len(layout.header) and is_tag_name(layout.header[column])
         recurring = len(cells) > 0.9 * len(layout.rows) and len(set(cells)) <= min(MOST_TAGS, len(cells) / 2)
-        if recurring and (named or (job.edges and len(set(cells)) > 1)):
+        if recurring and (job.edges or is_tag_name(_heading(layout, column))):
             found.append(column)
     return found
 
@@ -92,12 +101,13 @@ class _Tags:
         return self.codes.setdefault(cell, len(self.codes))
 
 
-def _with_residual(text: Text, layout: Layout, column: int, trace: Trace, parser: RowParser) -> Trace:
-    """If a float cannot hold a column's last digits, have a second pass over the file fetch them."""
+def _with_digits(text: Text, layout: Layout, column: int, trace: Trace, parser: RowParser) -> Trace:
+    """Tell how edge times are written. If a float cannot hold their last digits, a second pass will."""
     cells = [plain for cell in layout.cells(column) if (plain := layout.dialect.plain(cell))]
     if not cells or any("e" in cell.lower() for cell in cells):
         return trace
     decimals = max(len(cell.partition(".")[2]) for cell in cells)
+    trace = replace(trace, integers=not decimals)
     largest = max((np.fmax.reduce(np.abs(chunk), initial=0) for _, chunk in trace.values.chunks()), default=0)
     if decimals > _MOST_DECIMALS or largest * 10**decimals <= FLOAT_DIGITS:
         return trace

@@ -108,7 +108,8 @@ def edge_unit(job: Job, times: Trace, evidence: Evidence) -> Fraction:
             "if they are not, give --time-unit"
         )
         return tick_s
-    if job.edges and np.median(steps) == 1:  # an ideal pulse per second
+    integers = times.integers or times.values.read(0, 0).dtype.kind != "f"
+    if job.edges and not integers and np.median(steps) == 1:  # an ideal pulse per second
         _note_seconds(job)
         return Fraction(1)
     raise NoTimeBaseError(

@@ -39,10 +39,11 @@ def edge_entries(job: Job, traces: list[Trace], evidence: Evidence) -> list[Entr
     times = [replace(trace, name=trace.name or str(number)) for number, trace in enumerate(traces, 1)]
     check_channels(len(times))
     logs = [readings.among_edges(trace, evidence) for trace in times]
+    has_values = any(logs) or any(map(_often_falls, times))
     entries = []
     for trace, log in zip(times, logs, strict=True):
-        if not log and any(logs) and _is_schedule(trace):
-            continue  # it only tells when the readings were taken
+        if has_values and not log and (_is_schedule(trace) or readings.is_date(trace)):
+            continue  # it only tells when the readings or samples were taken
         try:
             if log:
                 raise log
@@ -68,7 +69,8 @@ def lists_changes(job: Job, table: Table) -> bool:
         return False
     steps = np.diff(table.time.values.read(0, _LOOKED_AT))
     levels = np.nan_to_num([signal.values.read(0, _LOOKED_AT) for signal in table.signals], nan=-1)
-    changes, steps = np.diff(levels)[:, ~np.isnan(steps)].any(axis=0), steps[~np.isnan(steps)]
+    changes = np.asarray(np.diff(levels).any(axis=0) | (levels[:, 1:] < 0).all(axis=0))
+    changes, steps = changes[~np.isnan(steps)], steps[~np.isnan(steps)]
     if not changes.any() or np.any(steps < 0) or not np.median(steps):
         return False
     uneven = np.abs(steps / np.median(steps) - 1) > 0.5
@@ -113,9 +115,15 @@ def _is_sequence_number(trace: Trace) -> bool:
     )
 
 
-def _is_schedule(trace: Trace) -> bool:
+def _often_falls(trace: Trace) -> bool:
     steps = np.diff(first_values(trace.values))
-    return len(steps) > 1 and bool(np.ptp(steps) <= 1e-9 * abs(steps.mean()))
+    return bool(np.count_nonzero(steps < 0) > len(steps) / 10)
+
+
+def _is_schedule(trace: Trace) -> bool:
+    """Tell whether times were computed, not measured: their steps differ only by a float's rounding."""
+    times = first_values(trace.values)
+    return len(times) > 2 and bool(np.ptp(np.diff(times)) <= 4 * np.spacing(np.abs(times).max()))
 
 
 def _listed(job: Job, trace: Trace, unit_s: Fraction) -> EdgeList:

@@ -10,7 +10,8 @@ class Trace:
     """A column of a table, or an array. `unit` is as the file spells it.
 
     With `tags`, the values are indices into these texts. Where text has more digits than a float holds,
-    `residual` has what each value lacks to be exact to `decimals` places.
+    `residual` has what each value lacks to be exact to `decimals` places. `integers` says that the text
+    has no decimal mark.
     """
 
     name: str
@@ -19,6 +20,7 @@ class Trace:
     tags: tuple[str, ...] = ()
     residual: Column | None = None
     decimals: int = 0
+    integers: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 _TIME_WORDS = (
     "time|timestamps?|times|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|idő"
-    "|время|χρόνος|时间|時間|時刻|시간"
+    "|время|χρόνο.|时间|時間|時刻|시간"
 )
 _TIME_NAME = re.compile(rf"(?<![^\W\d_])(?:{_TIME_WORDS})(?![^\W\d_])|^(?:t\d*|x.?(?:axis|value))(?![^\W_])")
 _INDEX_NAME = re.compile(

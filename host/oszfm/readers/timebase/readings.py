@@ -40,6 +40,12 @@ def refusal(what: str, kind: str, remedy: str = "") -> OszfmError:
     )
 
 
+def is_date(time: Trace) -> bool:
+    """Tell whether stamps are modified Julian dates, with which timing laboratories head their logs."""
+    days = first_values(time.values)
+    return not time.unit and len(days) > 2 and 45_000 < days[0] < 75_000 and 0 < days[1] - days[0] < 0.1
+
+
 def among_samples(trace: Trace, evidence: Evidence, rate_hz: float | None) -> OszfmError | None:
     """Return the refusal of a column that was offered as a waveform, if it is a log."""
     values = first_values(trace.values)
@@ -68,7 +74,8 @@ def among_samples(trace: Trace, evidence: Evidence, rate_hz: float | None) -> Os
     mains = min(abs(mean - 50), abs(mean - 60)) < 0.2 and spread < 0.1
     adc_counts = is_whole(trace) and mean < 2**24 and abs(float(f"{mean:.1e}") - mean) > 1e-4 * mean
     if mains or (mean > _TOO_STEADY * spread and not adc_counts):
-        return refusal(f"{what}, steady at {mean:.7g},", _by_size(mean), doubt)
+        kind = FREQUENCIES if mean > 2 else f"{PERIODS} or {FREQUENCIES}"
+        return refusal(f"{what}, steady at {mean:.7g},", kind, doubt)
     if np.abs(values).max() < _TINY and (rate_hz or 0) <= 10:
         return refusal(f"{what}, all below {_TINY:g},", f"{TIME_ERRORS} or fractional frequencies", doubt)
     return None
@@ -103,7 +110,7 @@ def among_edges(trace: Trace, evidence: Evidence) -> OszfmError | None:
     if not kind and np.mean(np.diff(values) < 0) < 0.1 and np.ptp(values):
         return None  # edges with too few digits
     if not kind and values.mean() > 20 * values.std():
-        kind = f"{TIME_ERRORS} or {PERIODS}" if small else _by_size(values.mean() * scale)
+        kind = f"{TIME_ERRORS} or {PERIODS}" if small else f"{PERIODS} or {FREQUENCIES}"
     if not kind and small:
         kind = TIME_ERRORS
     return refusal(_called(trace), kind) if kind else None
@@ -121,7 +128,3 @@ def _kind_named(name: str) -> str:
     """Go by a name's last noun: `Beat frequency (Hz)` is a log, and `frequency test` need not be."""
     bare = _AFTER_NOUN.sub("", words_of(name))
     return next((kind for kind, words in _WORDS.items() if re.search(f"{words.pattern}$", bare)), "")
-
-
-def _by_size(mean: float) -> str:
-    return FREQUENCIES if mean > 10 else f"{PERIODS} or {FREQUENCIES}"

@@ -1,17 +1,20 @@
 """A table whose rows carry a channel tag is one table for each tag."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oszfm.readers.job import Entry, Job
 from oszfm.readers.storage.columns import Column, lazy
 from oszfm.readers.timebase.evidence import Trace
 from oszfm.readers.timebase.labels import is_tag_name
-from oszfm.readers.timebase.roles import first_values, is_whole
+from oszfm.readers.timebase.roles import first_values, is_even, is_whole
 
 MOST_TAGS = 64
+_LOOKED_AT = 1 << 14
 _ROWS_PER_TAG = 4
 """A column with fewer repeats than this holds values, not tags."""
 
@@ -22,18 +25,35 @@ def named_tags(job: Job, table: list[Trace]) -> Trace | None:
         if trace.tags:
             return trace
         if is_tag_name(trace.name) and _could_be_tags(trace):
-            # Beside nothing but times, a column of 0 and 1 or of long runs may be that channel's signal.
-            values = first_values(trace.values)
-            lone_signal = len(table) == 2 and (values.max() <= 1 or np.mean(np.diff(values) != 0) < 0.25)
-            if job.edges or not lone_signal:
+            # Beside even times alone, a column that often keeps its value is that channel's signal.
+            kept = np.mean(np.diff(first_values(trace.values)) == 0) > 0.25
+            if job.edges or not (len(table) == 2 and kept and is_even(table[table[0] is trace].values)):
                 return trace
     return None
 
 
 def any_tags(table: list[Trace]) -> Trace | None:
-    """Return a column of a few whole numbers that recur. Among edge times it can be nothing but tags."""
-    lengths = Counter(trace.values.length for trace in table)
-    return next((each for each in table if lengths[each.values.length] > 1 and _could_be_tags(each)), None)
+    """Return a column of a few recurring whole numbers that tell streams of edges apart."""
+    return next((trace for trace in table if _could_be_tags(trace) and separates(table, trace)), None)
+
+
+def separates(table: list[Trace], tags: Trace) -> bool:
+    """Tell tags from a pulse's height or status, by which a split would only spoil the edges' rhythm."""
+    codes = tags.values.read(0, _LOOKED_AT)
+    for trace in (each for each in table if each is not tags and each.values.length == tags.values.length):
+        times = trace.values.read(0, _LOOKED_AT).real.astype(np.float64)
+        known = np.isfinite(times + codes)
+        if np.count_nonzero(known) < _ROWS_PER_TAG:
+            continue
+        found, counts = np.unique(codes[known], return_counts=True)
+        every, own = np.diff(times[known]), np.diff(times[known & (codes == found[counts.argmax()])])
+        if len(own) and np.mean(own > 0) > 0.9 and _scatter(own) <= 3 * _scatter(every) + 1e-3:
+            return True
+    return False
+
+
+def _scatter(steps: NDArray[np.float64]) -> float:
+    return float(steps.std() / steps.mean()) if steps.mean() > 0 else np.inf
 
 
 def split_by_tag(job: Job, table: list[Trace], tags: Trace) -> dict[str, list[Trace]]:
@@ -67,6 +87,7 @@ def under_tag(tag: str, entries: list[Entry]) -> list[Entry]:
 
 def _could_be_tags(trace: Trace) -> bool:
     values = first_values(trace.values)
-    if trace.unit or trace.values.is_complex or not is_whole(trace):
+    measured = trace.unit and (not is_tag_name(trace.name) or re.search(r"(?i)v(olts?)?$", trace.unit))
+    if measured or trace.values.is_complex or not is_whole(trace):
         return False
     return 0 < len(np.unique(values)) <= min(MOST_TAGS, len(values) // _ROWS_PER_TAG)

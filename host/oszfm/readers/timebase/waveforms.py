@@ -63,7 +63,8 @@ def _entries(job: Job, table: Table) -> list[Entry]:
             job.note(remark)
         return waveform(signal.name, signal.values, rate_hz, start_s, placed)
 
-    logs = [(signal.name, readings.among_samples(signal, evidence, rate_hz)) for signal in table.signals]
+    true_hz = None if table.time and readings.is_date(table.time) else rate_hz
+    logs = [(signal.name, readings.among_samples(signal, evidence, true_hz)) for signal in table.signals]
     return [
         (name, Refused(log) if log else partial(channel, signal))
         for signal, (name, log) in zip(table.signals, logs, strict=True)
