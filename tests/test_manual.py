@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import oszfm
 from oszfm.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -19,12 +20,20 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "code", blocks("docs/python.md", "python"), ids=lambda code: code.splitlines()[-1][:30]
+    "code",
+    blocks("docs/python.md", "python") + blocks("docs/timing.md", "python"),
+    ids=lambda code: code.splitlines()[-1][:30],
 )
 def test_a_python_example(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(code, {})
     assert re.search(r"[1-9]", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", oszfm.__all__)
+def test_a_public_name_exists_and_is_in_the_manual(name):
+    assert getattr(oszfm, name).__name__ == name
+    assert re.search(rf"`(oszfm\.)?{name}\b", (ROOT / "docs/python.md").read_text("utf-8"))
 
 
 def test_the_readmes_commands(tmp_path, monkeypatch):

@@ -4,23 +4,19 @@ import itertools
 import sys
 import tempfile
 import time
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.motion import measure
+import oszfm
+from oszfm.motion import Optics, measure
 from oszfm.output import Summary
 from oszfm.output.timestamps import StampWriter
 from oszfm.series import Series, SeriesBuilder
 from oszfm.timing.pps import discipline
-from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spectrum import spectrum as spectrum_of
 from oszfm.timing.stability import KINDS, Stability
-from oszfm.timing.stability import stability as stability_of
 from oszfm.timing.stamps import Stamps
-from oszfm.timing.time_error import time_error
 from oszfm.twin import Twin
 
 TICK_HZ = 84e6
@@ -40,16 +36,8 @@ def fitted(stamps: Stamps, n: int, m: int) -> Series:
     return SeriesBuilder(n, m, stamps.tick_hz).push(Twin(n, m).feed_times(stamps.ticks))
 
 
-def recorded(stamps: Stamps, n: int, m: int, raw: bool) -> PhaseRecord:
-    record = PhaseRecord()
-    record.push(measure(fitted(stamps, n, m)))
-    record.push_stamps(*[stamps] * raw)
-    return record
-
-
 def curves(stamps: Stamps, n: int, m: int, raw: bool) -> Stability:
-    with closing(recorded(stamps, n, m, raw)) as record, closing(time_error(record)) as errors:
-        return stability_of(errors)
+    return oszfm.stability(measure(fitted(stamps, n, m)), [stamps] * raw)
 
 
 def error_in_u(series: Series, hz: float, report: dict[str, float] | None = None) -> tuple[float, float]:
@@ -121,15 +109,14 @@ def spectrum() -> None:
             time_s = np.linspace(0, 0.25, 1_000_000)
             cycles = 1.500123e6 * time_s + swing_hz / hz / (2 * np.pi) * np.sin(2 * np.pi * hz * time_s)
             edges = stamped(np.interp(np.arange(1, cycles[-1]), cycles, time_s), 5e-9)
-            with closing(recorded(edges, n, m, raw=False)) as record:
-                result = spectrum_of(record, None)
+            result = oszfm.spectrum(measure(fitted(edges, n, m)))
             errors.append(result.lines[0][1] / swing_hz - 1 if result.lines else np.nan)
         print(
             f"N={n}, M={m}, swing {swing_hz:g} Hz: amplitude errors in %", np.round(100 * np.array(errors), 1)
         )
     for n, m in (180, 90), (180, 30), (8, 4):
-        with closing(recorded(stamped(steady(1.500123e6, 1_000_000), 5e-9), n, m, raw=False)) as record:
-            result = spectrum_of(record, 316.4e-9)
+        rows = measure(fitted(stamped(steady(1.500123e6, 1_000_000), 5e-9), n, m))
+        result = oszfm.spectrum(rows, Optics(wavelength_m=632.8e-9))
         ratios = [np.sqrt(np.mean(part**2)) for part in np.array_split(result.density / result.floor, 4)]
         print(f"N={n}, M={m}: noise over floor by quarters {np.round(ratios, 2)}, {len(result.lines)} lines")
 
@@ -137,11 +124,9 @@ def spectrum() -> None:
 def speed() -> None:
     """By CPU time."""
     edges = stamped(steady(1e5, 1_000_000), 20e-9)
-    with closing(recorded(edges, 180, 90, raw=True)) as record:
-        start = time.process_time()
-        with closing(time_error(record)) as errors:
-            stability_of(errors)
-        print(f"stability of a million edges: {time.process_time() - start:.2f} s")
+    rows, start = measure(fitted(edges, 180, 90)), time.process_time()
+    oszfm.stability(rows, [edges])
+    print(f"stability of a million edges: {time.process_time() - start:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         writer, start = StampWriter(Path(folder, "stamps.txt")), time.process_time()
         for first in range(0, len(edges), 5000):

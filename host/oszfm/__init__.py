@@ -19,10 +19,15 @@ if TYPE_CHECKING:
     from oszfm.motion import Measurement as Measurement
     from oszfm.motion import MotionStream as MotionStream
     from oszfm.motion import Optics as Optics
+    from oszfm.motion import air_index as air_index
     from oszfm.motion import measure as measure
     from oszfm.output import plot as plot
     from oszfm.output import write_csv as write_csv
     from oszfm.series import Series as Series
+    from oszfm.timing.pps import discipline as discipline
+    from oszfm.timing.spectrum import spectrum as spectrum
+    from oszfm.timing.stability import stability as stability
+    from oszfm.timing.stamps import Stamps as Stamps
     from oszfm.twin import Twin as Twin
 
 _HOMES = {
@@ -33,14 +38,19 @@ _HOMES = {
     "Optics": "motion",
     "OszfmError": "errors",
     "Series": "series",
+    "Stamps": "timing.stamps",
     "Stream": "link.stream",
     "Twin": "twin",
+    "air_index": "motion",
     "analyze": "analysis",
     "calibrate": "link.calibration",
+    "discipline": "timing.pps",
     "install": "link.install",
     "measure": "motion",
     "plot": "output",
     "read_recording": "link.recording",
+    "spectrum": "timing.spectrum",
+    "stability": "timing.stability",
     "verify": "link.verify",
     "write_csv": "output",
 }

@@ -76,13 +76,14 @@ def run(options: argparse.Namespace) -> None:
         axes = Axes(sink, channels, options.pps)
         live = stack.enter_context(LivePlot()) if options.live else None
         with stream, _stopped_by_signals(stream):
-            start_s = stream.status.time_s
             failure = pump(stream, axes, live, stop_unread=not (options.record or live))
         for line in stream.notes:
             note(line)
-        settings, span_s = stream.settings | axes.settings(), (start_s, stream.status.time_s)
+        settings = stream.settings | axes.settings()
         try:
-            sink.finish(settings, board_report(stream, options), title=settings["board"], span_s=span_s)
+            sink.finish(
+                settings, board_report(stream, options), title=settings["board"], span_s=stream.span_s
+            )
         except OszfmError as error:
             failure = failure or error
     if failure:

@@ -8,5 +8,6 @@ from oszfm.output.phase import PhaseWriter
 from oszfm.output.plots import plot
 from oszfm.output.summary import Summary
 from oszfm.output.table import CsvWriter, write_csv
+from oszfm.output.timestamps import StampWriter
 
-__all__ = ["CsvWriter", "Overview", "PhaseWriter", "Summary", "plot", "write_csv"]
+__all__ = ["CsvWriter", "Overview", "PhaseWriter", "StampWriter", "Summary", "plot", "write_csv"]

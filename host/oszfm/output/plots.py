@@ -162,7 +162,8 @@ def _curves(
         axes.plot(x, scale.of(values), style, color=colour, label=label)
         if (u := getattr(rows, f"u_{name}", None)) is not None:
             band = scale.of(values - 2 * u), scale.of(values + 2 * u)
-            axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0, label="±2u", rasterized=True)
+            label = "" if len(shown) > 1 else "±2u"
+            axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0, label=label, rasterized=True)
         flags = rows.flags if name == "displacement_m" else rows.flags & ~np.uint16(Flag.UNCOUNTED)
         _shade(axes, rows, x, flags != 0)
     if name in truth:

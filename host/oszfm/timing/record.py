@@ -59,6 +59,7 @@ class PhaseRecord:
 
     def __init__(self) -> None:
         self.rows = Spool(3)
+        self.rates = Spool(2)  # for each row, the frequency of the beat, and of the reference or else 0
         self.longest: Stretch | None = None
         self.has_reference = False
         self.carrier_hz = 0.0
@@ -100,6 +101,10 @@ class PhaseRecord:
             if self.longest is None or stretch.seconds > self.longest.seconds:
                 self.longest = stretch
         self.rows.append(rows)
+        reference_hz = (
+            np.zeros(len(measurement)) if measurement.reference_hz is None else measurement.reference_hz
+        )
+        self.rates.append(np.column_stack((measurement.frequency_hz, reference_hz))[known])
 
     def push_stamps(self, *channels: Stamps) -> None:
         """The beat's, and the reference's if there is one."""
@@ -114,5 +119,5 @@ class PhaseRecord:
         return np.asarray(np.rint(np.diff(columns[1]) + self.carrier_hz * np.diff(columns[0])))
 
     def close(self) -> None:
-        for spool in self.rows, *self.edges:
+        for spool in self.rows, self.rates, *self.edges:
             spool.close()

@@ -1,12 +1,14 @@
 """The amplitude spectral density of displacement or frequency, by Welch's method on the counted phase."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
+from oszfm.motion import Measurement, Optics
 from oszfm.timing.record import PhaseRecord, Stretch
 from oszfm.timing.spool import chunks
 
@@ -22,7 +24,8 @@ LOBE = 3  # bins on each side of a line, for a taper of sin**4, whose skirt fall
 BACKGROUND = 32  # bins on each side whose median a line must stand out of
 FALSE_LINES = 1e-3  # expected in a spectrum of noise
 FEWEST_CYCLES = 2.9  # of a line in a segment; with fewer, taking out the drift takes from it too
-LINES = 5
+LINES, FAINTEST = 5, 1e-3  # of the strongest; fainter ones may be its harmonics, made by the uneven windows
+MISFIT = 0.3  # the share by which a line in the rows' frequency may differ from what their phase implies
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,18 @@ class Spectrum:
     density: Floats  # in the quantity's unit, rms in each root of a hertz
     floor: Floats  # what the random part of the rows' uncertainty alone would give
     lines: list[tuple[float, float]]  # the strongest first: frequency and peak amplitude
+    folded_hz: list[float]  # where lines show that are in truth beyond half the rate of the rows
     share: float  # of the rows that it is from
 
 
-def spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spectrum:
+def spectrum(measurement: Measurement, optics: Optics | None = None) -> Spectrum:
+    """Of displacement if `optics`, as the measurement was made with, has a wavelength; else of frequency."""
+    with closing(PhaseRecord()) as record:
+        record.push(measurement)
+        return record_spectrum(record, optics.metres_per_cycle if optics else None)
+
+
+def record_spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spectrum:
     """From the longest stretch with one count of cycles and one range. No segment spans a hole."""
     stretch = record.longest
     runs = _runs(record, stretch) if stretch else []
@@ -53,11 +64,15 @@ def spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spectrum:
         * stretch.step_cycles
         / record.steps(np.column_stack((stretch.first, stretch.last)))[0]
     )
-    power, segments, slowest_s = _welch(record, runs, rows, step_s, against_reference)
     hz = np.fft.rfftfreq(rows, step_s)
     response = np.sinc(hz * _reach_s(stretch, 0))
+    angle = np.pi * np.maximum(hz * _reach_s(stretch, 0), 1e-3)
+    slope_response = 3 * (np.sin(angle) - angle * np.cos(angle)) / angle**3
+    rate_gain = 2 * np.pi * hz * slope_response / np.maximum(response, WEAKEST_RESPONSE / 2)
+    (power, misfit), segments, slowest_s = _welch(record, runs, rows, step_s, against_reference, rate_gain)
     band = slice(2, int(np.argmax((hz * slowest_s > TOP) | (response < WEAKEST_RESPONSE))))
     gain = (metres_per_cycle or 2 * np.pi * hz) / np.maximum(response, WEAKEST_RESPONSE / 2)
+    folded = _stands_out(misfit, segments)[0] & (misfit > (MISFIT * rate_gain) ** 2 * power)
     lines = _lines(hz, power, gain, segments, band)
     hz, power, gain = hz[band], power[band], gain[band]
 
@@ -67,7 +82,8 @@ def spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spectrum:
         frequency_hz=hz,
         density=gain * np.sqrt(power),
         floor=gain * np.sqrt(floor),
-        lines=lines,
+        lines=[line for peak, line in lines.items() if not folded[peak]],
+        folded_hz=[line[0] for peak, line in lines.items() if folded[peak]],
         share=sum(stop - start for start, stop in runs) / len(record.rows),
     )
 
@@ -82,29 +98,44 @@ def _runs(record: PhaseRecord, stretch: Stretch) -> list[tuple[int, int]]:
 
 
 def _welch(
-    record: PhaseRecord, runs: list[tuple[int, int]], rows: int, step_s: float, against_reference: bool
+    record: PhaseRecord,
+    runs: list[tuple[int, int]],
+    rows: int,
+    step_s: float,
+    against_reference: bool,
+    rate_gain: Floats,
 ) -> tuple[Floats, float, float]:
-    """The phase's density in square cycles a hertz, the independent segments in it, and the slowest step."""
+    """Two densities, the independent segments in them, and the rows' slowest step.
+
+    The first is the phase's, in square cycles a hertz. The second is of what the rows' frequency has besides
+    `rate_gain` times the phase. That gain depends on a line's true frequency, so it gives a folded one away.
+    """
     from scipy.interpolate import make_interp_spline
 
-    power, count, slowest_s = np.zeros(rows // 2 + 1), 0, step_s
+    powers, count, slowest_s = np.zeros((2, len(rate_gain))), 0, step_s
+    weights = np.array([1.0, -against_reference])  # of the beat and the reference
     for start, stop in runs:
         hops = math.ceil(HOPS * (stop - start - rows) / rows)
         for first in np.linspace(start, stop - rows, hops + 1).astype(int).tolist():
             columns = record.rows.read(first, first + rows)
-            time_s, beat, clock = columns - columns[:, :1]
-            phase = beat - clock if against_reference else beat
+            columns = columns - columns[:, :1]
+            time_s, phase = columns[0], weights @ columns[1:]
+            uneven = (
+                phase - time_s * (phase[-1] / time_s[-1]),
+                weights @ record.rates.read(first, first + rows),
+            )
             slowest_s = max(slowest_s, float(np.quantile(np.diff(time_s), 0.9)))
 
             grid_s = np.arange(min(int(time_s[-1] / step_s) + 1, rows)) * step_s
             grid_s += (time_s[-1] - grid_s[-1]) / 2
-            even = make_interp_spline(time_s, phase - time_s * (phase[-1] / time_s[-1]), DEGREE)(grid_s)
-            taper = np.sin(np.pi * (np.arange(len(even)) + 0.5) / len(even)) ** 4
-            offset = np.linspace(-1, 1, len(even))
-            even -= taper @ even / taper.sum() + offset * (taper @ (offset * even) / (taper @ offset**2))
-            power += np.abs(np.fft.rfft(taper * even, rows)) ** 2 * (2 * step_s / (taper @ taper))
+            even = make_interp_spline(time_s, uneven, DEGREE, axis=1)(grid_s)
+            taper = np.sin(np.pi * (np.arange(len(grid_s)) + 0.5) / len(grid_s)) ** 4
+            for shape in np.ones(len(grid_s)), np.linspace(-1, 1, len(grid_s)):  # the offset, and the drift
+                even -= np.outer(even @ (taper * shape) / (taper @ shape**2), shape)
+            of_phase, of_rate = np.fft.rfft(taper * even, rows) * math.sqrt(2 * step_s / (taper @ taper))
+            powers += np.abs([of_phase, of_rate - 1j * rate_gain * of_phase]) ** 2
             count += 1
-    return power / count, max(count * 0.75, 1), slowest_s  # at this overlap, the rest is shared
+    return powers / count, max(count * 0.75, 1), slowest_s  # at this overlap, the rest is shared
 
 
 def _reach_s(stretch: Stretch, channel: int) -> float:
@@ -123,23 +154,31 @@ def _noise(hz: Floats, stretch: Stretch, channel: int, step_s: float) -> Floats:
     )
 
 
-def _lines(
-    hz: Floats, power: Floats, gain: Floats, segments: float, band: slice
-) -> list[tuple[float, float]]:
-    from scipy.ndimage import maximum_filter1d, median_filter
+def _stands_out(power: Floats, segments: float) -> tuple[NDArray[np.bool_], Floats]:
+    """The bins that noise like that around them cannot explain, and the level of that noise."""
+    from scipy.ndimage import median_filter
     from scipy.special import chdtri
 
-    freedom = 2 * segments
-    median = median_filter(power, min(2 * BACKGROUND + 1, len(hz)), mode="mirror")
-    # The median of so few bins is itself unsure, by about the factor 2.
-    threshold = 2 * median * chdtri(freedom, FALSE_LINES / len(hz)) / chdtri(freedom, 0.5)
-    lines = []
-    peaks = np.flatnonzero((power == maximum_filter1d(power, 2 * LOBE + 1)) & (power > threshold))
-    for peak in peaks[(peaks >= LOBE) & (peaks < band.stop)]:
+    median = median_filter(power, min(2 * BACKGROUND + 1, len(power)), mode="mirror")
+    chance = chdtri(2 * segments, FALSE_LINES / len(power)) / chdtri(2 * segments, 0.5)
+    return power > 2 * chance * median, median  # the median of so few bins is itself unsure, by about 2
+
+
+def _lines(
+    hz: Floats, power: Floats, gain: Floats, segments: float, band: slice
+) -> dict[int, tuple[float, float]]:
+    """The strongest first, by their bins."""
+    from scipy.ndimage import maximum_filter1d
+
+    strong, background = _stands_out(power, segments)
+    peaks = np.flatnonzero(strong & (power == maximum_filter1d(power, 2 * LOBE + 1)))
+    lines = {}
+    for peak in peaks[(peaks >= LOBE) & (peaks < band.stop)].tolist():
         lobe = slice(peak - LOBE, peak + LOBE + 1)
-        excess = np.maximum(power[lobe] - median[peak], 0)
+        excess = np.maximum(power[lobe] - background[peak], 0)
         centre_hz = float(hz[lobe] @ excess / excess.sum())
-        amplitude = math.sqrt(2 * excess.sum() * (hz[1] - hz[0])) * float(np.interp(centre_hz, hz, gain))
+        amplitude = math.sqrt(2 * excess.sum() * hz[1]) * float(np.interp(centre_hz, hz, gain))
         if centre_hz > FEWEST_CYCLES * hz[1]:
-            lines.append((centre_hz, amplitude))
-    return sorted(lines, key=lambda line: -line[1])[:LINES]
+            lines[peak] = centre_hz, amplitude
+    ranked = sorted(lines, key=lambda peak: -lines[peak][1])[:LINES]
+    return {peak: lines[peak] for peak in ranked if lines[peak][1] >= FAINTEST * lines[ranked[0]][1]}

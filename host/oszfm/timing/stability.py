@@ -5,14 +5,19 @@ Transactions on UFFC 63, 611 (2016). Each is a running sum, so a tau costs one p
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
+from oszfm.motion import Measurement
+from oszfm.timing.record import PhaseRecord
 from oszfm.timing.spool import Spool, chunks
-from oszfm.timing.time_error import TimeError
+from oszfm.timing.stamps import Stamps
+from oszfm.timing.time_error import TimeError, time_error
 
 Floats = NDArray[np.float64]
 
@@ -28,7 +33,7 @@ WHITE_PHASE, WHITE_FREQUENCY, RANDOM_WALK = 2, 0, -2  # exponents of the spectru
 
 @dataclass(frozen=True)
 class Stability:
-    """A row for each of `KINDS` and a column for each tau; NaN where holes leave nothing."""
+    """Rows of overlapping Allan, modified Allan and parabolic deviation; NaN where holes leave nothing."""
 
     tau_s: Floats
     deviation: Floats
@@ -37,7 +42,16 @@ class Stability:
     raw: bool  # from edges, not from windows
 
 
-def stability(errors: TimeError) -> Stability:
+def stability(measurement: Measurement, stamps: Sequence[Stamps] = ()) -> Stability:
+    """`stamps` are the raw edges of the beat, and of the reference if there is one."""
+    with closing(PhaseRecord()) as record:
+        record.push(measurement)
+        record.push_stamps(*stamps)
+        with closing(time_error(record)) as errors:
+            return deviations(errors)
+
+
+def deviations(errors: TimeError) -> Stability:
     """At 1, 2, 5, 10, ... samples, from where smoothing has no effect up to a quarter of the record."""
     from scipy.special import chdtri
 

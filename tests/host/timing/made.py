@@ -1,15 +1,11 @@
 """Records of a steady signal with known noise, made by the real kernel."""
 
-from contextlib import closing
-
 import numpy as np
 
 from oszfm.motion import measure
 from oszfm.series import SeriesBuilder
-from oszfm.timing.record import PhaseRecord
 from oszfm.timing.stability import stability
 from oszfm.timing.stamps import Stamps
-from oszfm.timing.time_error import time_error
 from oszfm.twin import Twin
 
 
@@ -30,14 +26,9 @@ def fitted(stamps, n, m):
     )
 
 
-def recorded(channels, n, m, raw=True):
-    record = PhaseRecord()
-    record.push(measure(*(fitted(stamps, n, m) for stamps in channels)))
-    if raw:
-        record.push_stamps(*channels)
-    return closing(record)
+def measured(channels, n, m):
+    return measure(*(fitted(stamps, n, m) for stamps in channels))
 
 
 def curves(channels, n, m, raw=True):
-    with recorded(channels, n, m, raw) as record, closing(time_error(record)) as errors:
-        return stability(errors)
+    return stability(measured(channels, n, m), channels * raw)

@@ -1,4 +1,3 @@
-from contextlib import closing
 from dataclasses import replace
 
 import allantools
@@ -7,8 +6,7 @@ import pytest
 
 from oszfm.errors import OszfmError
 from oszfm.timing import spool, stability
-from oszfm.timing.time_error import time_error
-from tests.host.timing.made import curves, recorded, stamped, tone
+from tests.host.timing.made import curves, measured, stamped, tone
 
 
 def white(jitter_s, tau_s, tau0_s):
@@ -22,14 +20,12 @@ def test_allantools_gives_the_same_however_the_sums_are_cut(monkeypatch):
     monkeypatch.setattr(stability, "RESTART", 300)
     edges = stamped(tone(1000, 1001, 1e-7, wander_s=3e-8), 1e10)
     result = curves([edges], 20, 10)
-    with recorded([edges], 20, 10) as record, closing(time_error(record)) as errors:
-        phase = edges.time_s[: len(errors)] - np.arange(len(errors)) * errors.tau0_s
+    tau0_s = result.tau_s[0]
+    phase = edges.time_s[:991] - np.arange(991) * tau0_s  # the edges of whole windows
     for ours, theirs in zip(
         result.deviation, (allantools.oadev, allantools.mdev, allantools.pdev), strict=True
     ):
-        assert ours == pytest.approx(
-            theirs(phase, 1 / errors.tau0_s, taus=result.tau_s * 1.000001)[1], rel=1e-6
-        )
+        assert ours == pytest.approx(theirs(phase, 1 / tau0_s, taus=result.tau_s * 1.000001)[1], rel=1e-6)
 
 
 @pytest.mark.parametrize("exponent", [2, 1, 0, -1, -2])
@@ -53,10 +49,8 @@ def test_white_phase_noise_comes_out_at_its_level(n, m, raw):
 def test_missing_extra_and_lost_edges_leave_the_level_alone():
     times, random = tone(1, 5000, 2e-8), np.random.default_rng(1)
     whole = stamped(np.r_[times[random.random(5000) > 0.03], random.uniform(0, 5000, 50)], 1e8)
-    with recorded([whole], 8, 4, raw=False) as record:
-        record.push_stamps(replace(whole, ticks=np.delete(whole.ticks, range(2000, 2200))))
-        with closing(time_error(record)) as errors:
-            result = stability.stability(errors)
+    lossy = replace(whole, ticks=np.delete(whole.ticks, range(2000, 2200)))
+    result = stability.stability(measured([whole], 8, 4), [lossy])
     assert result.raw
     assert result.deviation[:, :3] == pytest.approx(white(2e-8, result.tau_s, 1)[:, :3], rel=0.07)
 

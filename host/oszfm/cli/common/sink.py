@@ -26,8 +26,8 @@ from oszfm.output.timestamps import StampWriter
 from oszfm.timing.interval import Interval
 from oszfm.timing.pps import pps_doubts
 from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spectrum import spectrum
-from oszfm.timing.stability import stability
+from oszfm.timing.spectrum import record_spectrum
+from oszfm.timing.stability import deviations
 from oszfm.timing.stamps import Stamps
 from oszfm.timing.time_error import time_error
 from oszfm.twin.kernel import check_window
@@ -184,7 +184,11 @@ class Sink:
     def _write_spectrum(self, path: str, title: str) -> None:
         for axis in filter(_has_rows, self._axes):
             assert axis.record
-            axis.spectrum = spectrum(axis.record, self.optics.metres_per_cycle)
+            axis.spectrum = record_spectrum(axis.record, self.optics.metres_per_cycle)
+            for hz in axis.spectrum.folded_hz:
+                self._note(
+                    axis.name, f"the peak at {hz:.5g} Hz is folded down from a faster motion; lower -N and -M"
+                )
             if axis.spectrum.share < MOST:
                 self._note(
                     axis.name,
@@ -197,7 +201,7 @@ class Sink:
         for axis in filter(_has_rows, self._axes):
             assert axis.record
             with closing(time_error(axis.record)) as errors:
-                curves[axis.name] = curve = stability(errors)
+                curves[axis.name] = curve = deviations(errors)
             source = "raw edges" if curve.raw else "windows, whose smoothing rules out shorter taus"
             self._note(
                 axis.name,
