@@ -1,8 +1,8 @@
 """Puts a record on the time of the 1 PPS that was recorded with it."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +16,13 @@ LEAD_S = 60  # of pulses that are given ahead of the rows; far more would overfl
 
 def disciplined(counted: Counted, pulses: Stamps) -> Counted:
     """The same record with corrected pieces. After the last, `settings["pps"]` has the pulses' figures."""
-    return replace(counted, pieces=_pieces(counted, pulses))
+    counted.pieces = _pieces(counted.pieces, pulses, counted.settings)
+    return counted
 
 
-def _pieces(counted: Counted, pulses: Stamps) -> Iterator[Piece]:
+def _pieces(pieces: Iterable[Piece], pulses: Stamps, settings: dict[str, Any]) -> Iterator[Piece]:
     discipline, pulses_s, given = Discipline(), pulses.time_s, 0
-    for piece, following in pairwise(chain(counted.pieces, [None])):
+    for piece, following in pairwise(chain(pieces, [None])):
         assert piece
         newest_s = max(axis[0].time_s.max(initial=-np.inf) for axis in piece.axes)
         due = max(int(np.searchsorted(pulses_s, newest_s + LEAD_S)), given) if following else len(pulses)
@@ -29,6 +30,6 @@ def _pieces(counted: Counted, pulses: Stamps) -> Iterator[Piece]:
         beats, stamps = discipline.push(beats, pulses[given:due], piece.stamps, final=not following)
         given, lengths = due, len(piece.axes[0])
         yield Piece([beats[first : first + lengths] for first in range(0, len(beats), lengths)], None, stamps)
-    counted.settings["pps"] = discipline.time_base.report()
-    if not counted.settings["pps"]["pulses"]:
+    settings["pps"] = discipline.time_base.report()
+    if not settings["pps"]["pulses"]:
         raise OszfmError(NO_PULSES)

@@ -41,9 +41,9 @@ class Piece:
         )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Counted:
-    """A record's estimates before motion is worked out. Settings and notes are final after the last piece."""
+    """A record's estimates before motion is worked out. All else is final after the last piece."""
 
     pieces: Iterable[Piece]  # at least one; they can be gone through once
     names: list[str]  # of the axes

@@ -47,6 +47,7 @@ class Listed(Input):
         self.span_s = start_s, float(edges.start_s + last * edges.unit_s)
 
         excerpts = _excerpts(edges)
+        grid = hidden_grid(excerpts, grid)
         hold_off = (
             find_hold_off(excerpts, grid)
             if hold_off_s is None
@@ -61,9 +62,7 @@ class Listed(Input):
         if np.median(self._periods) < 1:
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
-        self._timing = Timing(
-            tick_hz=float(1 / edges.unit_s), start_s=start_s, grid=hidden_grid(excerpts, grid)
-        )
+        self._timing = Timing(tick_hz=float(1 / edges.unit_s), start_s=start_s, grid=grid)
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
         self.cycles = edges.length * sum(map(len, self._sample)) / found
 

@@ -110,13 +110,13 @@ class Sampled(Input):
     def _look_at_logic(self, find_bounce: bool) -> None:
         """Sharp edges may bounce, or lie on a slow clock's grid."""
         trial = self._trial("plain", USUAL_N)
-        if find_bounce and (hold_off := find_hold_off(trial.edges, trial.timing.grid)):
-            self.hold_off_s = hold_off / trial.timing.tick_hz
-            trial = trial.held_off(self.hold_off_s)
-            self._note_bounce()
         if (grid := hidden_grid(trial.edges, trial.timing.grid)) > trial.timing.grid:
             self._grid = grid
-        self._trials = {("plain", USUAL_N): replace(trial, timing=self._on_grid(trial.timing))}
+            self._trials.clear()
+        elif find_bounce and (hold_off := find_hold_off(trial.edges, grid)):
+            self.hold_off_s = hold_off / trial.timing.tick_hz
+            self._trials.clear()
+            self._note_bounce()
 
     def _on_grid(self, timing: Timing) -> Timing:
         return replace(timing, grid=self._grid, analogue=False) if self._grid else timing

@@ -108,6 +108,6 @@ def filter_helps(plain: Trial, tracking: Trial, n: int, m: int, band_hz: Band) -
     without, within = plain.rows(n, m, band_hz), tracking.rows(n, m, band_hz)
     if not len(without) or not len(within) or len(within) > 1.1 * len(without):
         return len(within) > len(without)
-    excusable = min(2 * (plain.breaks() + len(plain.edges)) * (n + 8) / m, len(without) / 3)
+    excusable = min(2 * (plain.breaks() + len(plain.edges)) * (n + 8) / m, len(without) / 5)
     quieter = np.nanmedian(within.u_frequency_hz) < WORTHWHILE * np.nanmedian(without.u_frequency_hz)
     return bool(quieter and tracking.breaks() <= plain.breaks() and len(without) - len(within) <= excusable)

@@ -44,8 +44,10 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     lopsided = np.abs(mean - low - half_range) > 0.3 * half_range
     if survey.two_level or 2 * lopsided[loud].sum() > loud.sum():
         level, amplitude, active = low + half_range, half_range, loud
+        usable = active
     else:
         level, amplitude = mean, np.minimum(np.sqrt(2 * variance), half_range)
+        usable = active & ~lopsided  # not a blow
     if not active.any():
         return Levels(size, np.array([survey.middle]), np.full(len(level) + 1, np.inf))
 
@@ -53,8 +55,8 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     around = np.pad(np.nan_to_num(amplitude), 1, "edge")
     largest = np.maximum.reduce([around[:-2], around[1:-1], around[2:]])
     smallest = np.minimum.reduce([around[:-2], around[1:-1], around[2:]])
-    whole = active & (smallest > 0.7 * largest)
-    trusted = np.flatnonzero(whole if 4 * whole.sum() > active.sum() else active)
+    whole = usable & (smallest > 0.4 * amplitude)
+    trusted = np.flatnonzero(next(each for each in (whole, usable, active) if 4 * each.sum() > active.sum()))
     smooth = _smoothest(level[trusted], SLIGHT_DRIFT * float(np.median(amplitude[trusted])))
     if len(smooth) > 1:
         smooth = np.interp(np.arange(len(level)), trusted, smooth)

@@ -23,7 +23,9 @@ class Ridge:
     centre: Floats
     frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
     amplitude: Floats  # the greatest in the frames around
-    carrier_to_noise: Floats  # likewise, as a bandwidth in cycles per phasor; 0 where it is absent
+    carrier_to_noise: (
+        Floats  # the mean of those frames, as a bandwidth in cycles per phasor; 0 where it is absent
+    )
 
 
 class RidgeFinder:
@@ -69,7 +71,9 @@ class RidgeFinder:
             centre=(index + 1.0) * (size // 2),
             frequency=(line if found.all() else np.interp(index, index[found], line[found])) / size,
             amplitude=np.maximum.reduce(_beside(amplitude * found)),
-            carrier_to_noise=present * np.maximum.reduce(_beside(over_noise)) * (HANN_BINS / size),
+            carrier_to_noise=present
+            * np.minimum(sum(_beside(over_noise)) / 3, 2 * over_noise)
+            * (HANN_BINS / size),
         )
 
 

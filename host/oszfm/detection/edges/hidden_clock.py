@@ -8,6 +8,7 @@ from oszfm.detection.edges import Ticks
 
 FEWEST_JUMPS = 12
 COARSE = 0.1  # of a period; a finer clock troubles neither the gate nor the fit
+SHORTEST_WORD = 7  # clocks
 SLACK = 0.15  # of its tick, for the interrupt's latency
 
 
@@ -27,7 +28,10 @@ def hidden_grid(excerpts: Sequence[Ticks], grid: float) -> float:
 
     # A bus clock that rests half a period after each word looks the same, but its words are of one length.
     words = np.diff(jumps[intervals[jumps + 1] > intervals[jumps]])
-    if np.rint(shorter[by_one]).max() == 2 and np.mean(words == np.median(words)) > 0.8:
+    if (
+        np.rint(shorter[by_one]).max() == 2
+        and np.mean((words == np.median(words)) & (words >= SHORTEST_WORD)) > 0.8
+    ):
         return grid
     sure = shorter[by_one & whole]
     return tick * float(np.mean(sure / np.rint(sure)))

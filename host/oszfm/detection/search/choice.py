@@ -6,7 +6,7 @@ from oszfm.detection.search.lines import LINE, Lines, same_frequency
 
 SPEED_BONUS = 0.7  # a line's merit is its power times this power of its frequency, so drift and hum lose
 FUNDAMENTAL_SHARE = 0.04  # of a line's power, for a weaker one at a whole fraction to be its fundamental
-HIGHEST_OVERTONE = 5  # unless the overtone below it is there too, as in pulses
+HIGHEST_OVERTONE = 5  # unless the second and the one below it are there too, as in pulses
 NEAR = 0.1  # of a frequency: lines at different moments that are this close are one signal
 FAINTEST = 0.01  # of the signal's power; a weaker line at another frequency is a spur that shows in a lull
 
@@ -25,10 +25,10 @@ def signal_lines(lines: Lines) -> Lines:
     for leader, present in zip(leaders, moments, strict=True):
         if leader["moment"] in leaders["moment"][at_home]:
             continue
-        if len(beside := _repeats(home, present, lines)):  # another signal leads, but this one goes on
+        if len(beside := _repeats(home, present)):  # another signal leads, but this one goes on
             found.append(beside[beside["height"].argmax()])
         elif leader["power"] > FAINTEST * home["power"]:
-            also_at_home = np.unique(_repeats(leader, home_lines, lines)["moment"])
+            also_at_home = np.unique(_repeats(leader, home_lines)["moment"])
             if 2 * len(also_at_home) <= at_home.sum():
                 found.append(leader)
     return np.sort(np.array(found, LINE), order="moment")
@@ -38,6 +38,7 @@ def harmonic_order(lines: Lines, of: Lines | np.void) -> np.typing.NDArray[np.in
     """Which harmonic the one is of the other, or 0."""
     order = np.rint(lines["frequency"] / of["frequency"])
     slack = 0.3 * (order / of["frame"] + 1 / lines["frame"]) + 0.003 * lines["frequency"]
+    slack = np.minimum(slack, of["frequency"] / 6)
     return np.where(np.abs(lines["frequency"] - order * of["frequency"]) < slack, order, 0).astype(np.int64)
 
 
@@ -47,6 +48,7 @@ def _merit(lines: Lines) -> np.typing.NDArray[np.float64]:
 
 def _leader(lines: Lines) -> np.void:
     """Of the lines at one moment: the fundamental of the best, as the frame that suits it best saw it."""
+    lines = lines[lines["centred"]] if lines["centred"].any() else lines
     best = lines[_merit(lines).argmax()]
     logic = lines[lines["two_level"] & (lines["power"] > best["power"] / 2)]
     # The harmonics of logic, and their aliases, are all over the spectrum; its crossings know better.
@@ -63,14 +65,15 @@ def _leader(lines: Lines) -> np.void:
 def _fundamental(line: np.void, lines: Lines) -> np.void:
     orders = harmonic_order(np.array([line]), lines) * (lines["power"] > FUNDAMENTAL_SHARE * line["power"])
     for index in np.argsort(-orders)[: np.count_nonzero(orders > 1)]:
-        if orders[index] <= HIGHEST_OVERTONE or orders[index] - 1 in harmonic_order(lines, lines[index]):
+        if orders[index] <= HIGHEST_OVERTONE or {2, orders[index] - 1} <= set(
+            harmonic_order(lines, lines[index])
+        ):
             return lines[index]  # type: ignore[no-any-return]
     return line
 
 
-def _repeats(line: np.void, among: Lines, lines: Lines) -> Lines:
-    """Where this line shows again with much the same power, in frames too short to reach back to it."""
-    own = lines[lines["moment"] == line["moment"]]
-    shortest = own["frame"][same_frequency(own, line)].min(initial=line["frame"])
-    again = same_frequency(among, line) & (among["power"] > line["power"] / 4)
-    return among.compress(again & (among["frame"] <= 2 * shortest))
+def _repeats(line: np.void, among: Lines) -> Lines:
+    """Where this line shows again with much the same power."""
+    return among.compress(
+        same_frequency(among, line) & among["centred"] & (among["power"] > line["power"] / 4)
+    )

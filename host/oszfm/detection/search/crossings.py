@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats
+from oszfm.detection.samples import Floats, Indices, median
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 
 SHORTEST_PERIOD = 2.9  # samples; a faster sine has peaks between its samples that a trigger misses
@@ -13,13 +13,40 @@ LOGIC_PERIOD = 4.05  # samples; a faster sine may have none near its middle, and
 ALIKE = 0.15  # of an interval: how much the next may differ; less where there are too few to rule out chance
 MOST = 0.7  # the share of intervals that must be alike
 SPIKES = 50  # one sample in so many may be a spike
+NEAREST = 16  # periods that describe the signal at a place
+ON_THE_WAY = 0.1  # the share of samples between the two levels of logic, at most; a sine has 0.23
 
 
 @dataclass(frozen=True)
 class Crossings:
-    period: float
-    swing: float  # from trough to peak
-    two_level: bool  # a square wave or pulses
+    values: Floats
+    level: float
+    edges: Floats
+    regular: Indices  # the edges that begin an interval like the one before
+
+    def near(self, place: int, slack: int) -> tuple[float, float, bool] | None:
+        """The period and the power at this place, and whether the signal is logic; None if it is absent."""
+        distances = np.abs(self.edges[self.regular] - place)
+        nearest = self.regular[np.argsort(distances)[:NEAREST]]
+        intervals = self.edges[nearest + 1] - self.edges[nearest]
+        usual = median(intervals)
+        if distances.min() > max(slack, 4 * usual):
+            return None
+        period = float(intervals[np.abs(intervals - usual) <= 0.3 * usual + 1].mean())
+
+        # Only whole regular periods count, so that neither a pause nor a blow beside them does.
+        starts = self.edges[nearest].astype(np.intp)
+        values = self.values.take((starts[:, None] + np.arange(round(period))).ravel(), mode="clip")
+        high, low = values[values >= self.level], values[values < self.level]
+        if not len(high) or not len(low):
+            return None
+        top, base = median(high), median(low)
+        binary = np.ptp(high) == np.ptp(low) == 0
+        if period < SHORTEST_PERIOD and not binary:
+            return None
+        between = np.mean(np.abs(values - (top + base) / 2) < (top - base) / 4)
+        logic = bool(binary or (period > LOGIC_PERIOD and between < ON_THE_WAY))
+        return period, (top - base) ** 2 / (8 if logic else 4), logic
 
 
 def regular_crossings(samples: Floats) -> Crossings | None:
@@ -28,22 +55,14 @@ def regular_crossings(samples: Floats) -> Crossings | None:
     for values, base, top in _readings(samples):
         trigger = Trigger((base + top) / 2, np.array([HYSTERESIS * (top - base) / 2]))
         edges = np.concatenate((trigger.feed(values), trigger.finish()))
-        intervals = np.diff(edges)
-        if len(intervals) < 2 or top == base:
+        if len(edges) < 3 or top == base:
             continue
-        inner = np.cumsum(np.abs(values - (base + top) / 2) < (top - base) / 4)[edges.astype(np.intp)]
-        slow = float(
-            np.median(np.diff(inner) / intervals)
-        )  # the share of a period spent there; a sine's is a third
-        rounding = 1.1 if slow < 0.1 else 0.2  # sharp edges are rounded to a sample
-        alike = np.abs(np.diff(intervals)) <= min(0.02 * len(intervals), ALIKE) * intervals[1:] + rounding
-        if alike.mean() < (MOST if len(alike) > 8 else 1):
-            continue
-        usual = np.sort(intervals[1:][alike])[alike.sum() // 2]
-        period = float(intervals[np.abs(intervals - usual) <= max(0.3 * usual, rounding)].mean())
-        binary = not np.any((values > base) & (values < top))
-        if period >= SHORTEST_PERIOD or binary:
-            return Crossings(period, float(top - base), binary or (period > LOGIC_PERIOD and slow < 0.18))
+        intervals, before = np.diff(edges), np.ceil(edges).astype(np.intp) - 1
+        sharp = median(values[before + 1] - values[before]) > 0.7 * (top - base)  # and so rounded to a sample
+        tolerance = min(0.02 * len(intervals), ALIKE) * intervals[1:] + (1.1 if sharp else 0.2)
+        alike = np.abs(np.diff(intervals)) <= tolerance
+        if alike.mean() >= (MOST if len(alike) > 8 else 1):
+            return Crossings(values, (base + top) / 2, edges, 1 + np.flatnonzero(alike))
     return None
 
 

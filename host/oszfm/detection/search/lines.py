@@ -11,14 +11,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.detection.samples import Floats, Indices, Mask, Samples
+from oszfm.detection.samples import Band, Floats, Indices, Mask, Samples
 
 # `density` is the noise's power in unit bandwidth beside the line, and `height` the line's logarithm over
-# its threshold. Lines that were seen by their crossings have no height, and say if they are `two_level`.
+# its threshold. A frame near an end of the record is not `centred` on its moment. Lines that were seen by
+# their crossings have no height, and say if they are `two_level`.
 LINE = np.dtype(
     [("moment", "i8"), ("frame", "i8")]
     + [(name, "f8") for name in ("frequency", "power", "density", "height")]
-    + [("crossed", "?"), ("two_level", "?")]
+    + [(name, "?") for name in ("centred", "crossed", "two_level")]
 )
 Lines = NDArray[np.void]
 
@@ -80,6 +81,10 @@ def find_lines(stretches: Samples) -> Lines:
     lines["power"] = power[1][trio].sum(axis=1) / HANN_BINS
     lines["density"] = np.exp((below[:, row, peak] + above[:, row, peak]).mean(axis=0) / 2) * size / HANN_BINS
     return lines.compress((least > 0) & (lines["frequency"] < HIGHEST))
+
+
+def within(lines: Lines, band: Band) -> Mask:
+    return np.asarray((lines["frequency"] >= band[0]) & (lines["frequency"] <= band[1]))
 
 
 def same_frequency(lines: Lines, line: np.void) -> Mask:

@@ -21,6 +21,8 @@ class Outline:
     middle: float  # of the typical block's range
     least: float  # of all samples
     extent: float  # from that to the greatest
+    usual_extent: float  # the same without rare events
+    block: int  # samples; how closely a moment pins an event down
     moments: Indices  # in order
 
 
@@ -44,7 +46,8 @@ def outline(waveform: Waveform) -> Outline:
 
     places = _places(np.nan_to_num(highs - lows)[:-1], np.nan_to_num(steps)[:-1])
     moments = np.unique(np.minimum(places * size, waveform.length - 1).astype(np.intp))
-    return Outline(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, moments)
+    usual = float(np.nanquantile(highs, 0.9) - np.nanquantile(lows, 0.1))
+    return Outline(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, size, moments)
 
 
 def _describe(rows: Samples) -> Floats:

@@ -8,9 +8,9 @@ import numpy as np
 from oszfm.detection.samples import Band, Floats, Indices, read
 from oszfm.detection.search import remarks
 from oszfm.detection.search.choice import NEAR, harmonic_order, signal_lines
-from oszfm.detection.search.lines import DRIFT, Lines, taper
+from oszfm.detection.search.lines import DRIFT, Lines, taper, within
 from oszfm.detection.search.outline import Outline, outline
-from oszfm.detection.search.scales import FRAME, search, within
+from oszfm.detection.search.scales import FRAME, search
 from oszfm.detection.search.second import LIKE_STRENGTH, second_signal
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.errors import OszfmError
@@ -36,7 +36,7 @@ class Survey:
     frame: int  # samples in the spectra that showed it best
     middle: float  # of the samples' range
     swing: float  # from trough to peak
-    share: float  # of the samples' whole range that this swing is
+    share: float  # of the samples' usual range that this swing is
     noise: float  # the variance of the white part of the noise
     carrier_to_noise: float  # the bandwidth in which the noise beside the signal has as much power as it
     crossed: bool  # its crossings alone are regular
@@ -94,7 +94,7 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
         frame=int(np.median(signal["frame"])),
         middle=whole.middle,
         swing=math.sqrt(8 * power) * whole.extent,
-        share=math.sqrt(8 * power),
+        share=min(math.sqrt(8 * power) * whole.extent / (whole.usual_extent + 1e-300), 1),
         noise=noise,
         carrier_to_noise=float(np.quantile(signal["power"] / (density + 1e-30), 0.25)),
         crossed=bool(2 * signal["crossed"].sum() > len(signal)),
