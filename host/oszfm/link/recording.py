@@ -3,7 +3,7 @@
 import json
 import os
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -17,6 +17,7 @@ from oszfm_kernel import wire
 MAGIC = b"\x89OSZFM\r\n"
 FORMAT = 2  # 1 holds only the kinds of frame that have one range for the whole run
 MAX_WAITING = 4096  # frames of time stamps, before a file is opened for them alone
+READ_BYTES = 1 << 17
 PREFIX = struct.Struct("<8sHH")  # magic, format version, length of the JSON that follows
 PathLike = str | os.PathLike[str]
 
@@ -75,34 +76,63 @@ def is_recording(path: PathLike) -> bool:
         return False
 
 
+class RecordingReader:
+    """Every whole frame, wherever the file is cut or damaged, in batches: each channel's rows and raw edges.
+
+    `ppm` replaces the recorded correction. The properties are complete after the last batch.
+    """
+
+    def __init__(self, path: PathLike, ppm: float | None = None) -> None:
+        self._path, self._ppm = path, ppm
+        self._header: dict[str, Any] = {}
+        self._decoder = Decoder(ppm)
+        self.notes: list[str] = []
+
+    def __iter__(self) -> Iterator[tuple[list[Series], list[Stamps]]]:
+        name, finder = os.fspath(self._path), FrameFinder()
+        try:
+            with open(self._path, "rb") as file:
+                self._header, self.notes = _read_header(file, name)
+                decoder = self._decoder = Decoder(self._header.get("ppm") if self._ppm is None else self._ppm)
+                while data := file.read(READ_BYTES):
+                    if batch := decoder.feed(finder.feed(data)):
+                        yield batch, decoder.stamps
+        except OSError as error:
+            raise OszfmError(f"cannot read {name} ({error.strerror}); check the path") from None
+        if not decoder.status:
+            raise OszfmError(
+                f"{name} ends before its first whole frame, so it holds no data; record it again"
+            )
+        if finder.skipped > 1:
+            self.notes.append(f"{finder.skipped} bytes of the recording are damaged, and were skipped")
+        if not decoder.status.final:
+            self.notes.append("the recording was cut short; it is read up to its last whole frame")
+        self.notes += decoder.notes()
+
+    @property
+    def lost(self) -> int:
+        return self._decoder.lost
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._header | self._decoder.settings()
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self._decoder.span_s()
+
+
 def read_recording(path: PathLike, ppm: float | None = None) -> Recording:
     """Every whole frame, wherever the file is cut or damaged. `ppm` replaces the recorded correction."""
-    name, finder = os.fspath(path), FrameFinder()
-    batches, stamps = [], []
-    try:
-        with open(path, "rb") as file:
-            header, notes = _read_header(file, name)
-            decoder = Decoder(header.get("ppm") if ppm is None else ppm)
-            while data := file.read(1 << 20):
-                if batch := decoder.feed(finder.feed(data)):
-                    batches.append(batch)
-                    stamps.append(decoder.stamps)
-    except OSError as error:
-        raise OszfmError(f"cannot read {name} ({error.strerror}); check the path") from None
-    if not decoder.status:
-        raise OszfmError(f"{name} ends before its first whole frame, so it holds no data; record it again")
-
-    if finder.skipped > 1:
-        notes.append(f"{finder.skipped} bytes of the recording are damaged, and were skipped")
-    if not decoder.status.final:
-        notes.append("the recording was cut short; it is read up to its last whole frame")
+    reader = RecordingReader(path, ppm)
+    batches, stamps = zip(*reader, strict=True)
     return Recording(
         [Series.concatenate(parts) for parts in zip(*batches, strict=True)],
-        decoder.lost,
-        header | decoder.settings(),
-        notes + decoder.notes(),
+        reader.lost,
+        reader.settings,
+        reader.notes,
         [Stamps.concatenate(parts) for parts in zip(*stamps, strict=True)],
-        decoder.span_s(),
+        reader.span_s,
     )
 
 

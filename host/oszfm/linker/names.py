@@ -15,6 +15,7 @@ from oszfm.linker.strip import is_decorated
 PUBLIC_MODULES = {
     *(f"oszfm_board.{name}" for name in ("console", "counter", "plan", "stream", "thumb")),
     *(f"oszfm_board.{name}" for name in ("link.replay", "measuring.board", "measuring.config")),
+    *(f"oszfm_board.{family}.chip" for family in ("stm32", "rp2")),  # loaded by name, and imported too
     *(f"oszfm_kernel.{name}" for name in ("kernel", "settings", "wire")),
 }
 PUBLIC_NAMES = {
