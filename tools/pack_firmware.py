@@ -8,6 +8,7 @@ from pathlib import Path
 
 from oszfm.link.archive import archive, library_files
 
+ARCHIVES = {"stm32": "_oszfm.bin", "rp2": "_oszfm_rp2.bin"}
 BLACKPILL_BLOCKS = 94  # of 512 bytes
 RESERVED_BLOCKS = 6  # for boot.py, main.py, the lib folder and the settings
 
@@ -20,6 +21,7 @@ def blackpill_spare_bytes() -> int:
 
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
-    target = Path(__file__).parents[1] / "firmware/_oszfm.bin"
-    size = target.write_bytes(archive("stm32"))
-    print(f"{target}: {size} bytes; a BlackPill has room for {blackpill_spare_bytes()} more")
+    for family, name in ARCHIVES.items():
+        target = Path(__file__).parents[1] / "firmware" / name
+        print(f"{target}: {target.write_bytes(archive(family))} bytes")
+    print(f"a BlackPill has room for {blackpill_spare_bytes()} more")

@@ -19,6 +19,7 @@ from oszfm.virtual.standins import Namespace
 REGISTERS = Interpreter({"micropython": Namespace(const=int)}).load("oszfm_board.stm32.registers")
 OURS = {name: value for name, value in vars(REGISTERS).items() if name.isupper()}
 PROFILES = [SimpleNamespace(**runpy.run_path(str(path))) for path in firmware.profiles().values()]
+PROFILES = [profile for profile in PROFILES if profile.FAMILY == "stm32"]
 
 
 @functools.cache

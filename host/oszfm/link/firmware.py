@@ -30,7 +30,8 @@ def profiles() -> dict[str, Path]:
 
 
 def profile(name: str) -> SimpleNamespace:
-    return SimpleNamespace(**runpy.run_path(str(profiles()[name])))
+    """A profile that names no family is for an STM32."""
+    return SimpleNamespace(**{"FAMILY": "stm32", "ROOT": "/flash"} | runpy.run_path(str(profiles()[name])))
 
 
 def startup_file(name: str) -> Path:

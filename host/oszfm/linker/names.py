@@ -13,6 +13,7 @@ from oszfm.linker.strip import is_decorated
 
 # What users' programs, the host and the board tests may import on a board, and the names that they may use.
 PUBLIC_MODULES = {
+    "oszfm_board.rp2.programs",
     *(f"oszfm_board.{name}" for name in ("console", "counter", "plan", "stream", "thumb")),
     *(f"oszfm_board.{name}" for name in ("link.replay", "measuring.board", "measuring.config")),
     *(f"oszfm_board.{family}.chip" for family in ("stm32", "rp2")),  # loaded by name, and imported too
@@ -36,11 +37,14 @@ PUBLIC_NAMES = {
     *("run", "Streamer", "start", "measure", "capture", "stop"),
     *("Replay", "feed", "engine", "NAME", "Board", "timer_hz", "load", "save"),
     *("Kernel", "Settings", "divider", "max_period", "VERSION", "REPORT"),
+    *("beacon", "stamp", "stamp_every_8th", "count_edges", "relay"),
 }
 # Methods and attributes of MicroPython's objects. They matter here only if the firmware has the same names.
 FOREIGN_NAMES = {
     *("active", "any", "close", "config", "ctrl", "exec", "init", "ipoll", "isconnected", "put", "readinto"),
     *("register", "restart", "write", "buffer", "keep_nonblocking"),
+    *("add_program", "get", "jmp", "label", "pin", "x_dec"),
+    *("_tick", "_while_high", "_while_low"),  # which the PIO programs name where nothing is renamed
     *(name for kind in (bytearray, dict, int, list, set, str) for name in dir(kind)),
     *dir(builtins),
 }

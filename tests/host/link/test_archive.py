@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from oszfm.link import firmware
-from oszfm.link.archive import DIGEST_BYTES, WINDOW_BITS, archive, source_digest
+from oszfm.link.archive import DIGEST_BYTES, WINDOW_BITS, pack, source_digest
 from oszfm.link.mpy import compile_module
-from tools.pack_firmware import blackpill_spare_bytes
+from tools.pack_firmware import BLACKPILL_BLOCKS, blackpill_spare_bytes
 
 ROOT = Path(__file__).parents[3]
 
@@ -23,28 +23,33 @@ def unpack(data, path):
     return zlib.decompressobj(-WINDOW_BITS).decompress(data[start:first] + data[entry:])[length:]
 
 
-@pytest.mark.parametrize("family", firmware.FAMILIES)
-def test_an_archive_holds_every_module_of_its_family_and_no_other(family):
-    data = archive(family)
-    for name, source in firmware.modules().items():
-        path = f"/{name.replace('.', '/')}{'/__init__' * (source.stem == '__init__')}.mpy"
-        if set(name.split(".")) & set(firmware.FAMILIES) - {family}:
-            with pytest.raises(ValueError, match="not found"):
-                unpack(data, path)
-        else:
-            assert unpack(data, path) == compile_module(source)
+def test_each_file_comes_out_of_an_archive_as_it_went_in():
+    files = {
+        f"/{name}.mpy": compile_module(path) for name, path in firmware.modules().items() if "kernel" in name
+    }
+    data = pack(files)
+    assert {path: unpack(data, path) for path in files} == files
+
+
+def test_a_family_gets_its_own_drivers_and_no_others():
+    for family, other in ("stm32", "rp2"), ("rp2", "stm32"):
+        left_out = set(firmware.modules()) - set(firmware.modules(family))
+        assert {name.split(".")[1] for name in left_out} == {other}
 
 
 def test_the_firmware_fits_a_blackpill():
     assert blackpill_spare_bytes() >= 0
 
 
-def test_mip_installs_todays_firmware_and_every_profile():
-    urls = json.loads((ROOT / "package.json").read_text())["urls"]
+@pytest.mark.parametrize(("family", "package"), [("stm32", "package.json"), ("rp2", "package_rp2.json")])
+def test_mip_installs_todays_firmware_and_every_profile(family, package):
+    urls = json.loads((ROOT / package).read_text())["urls"]
     files = {target: (ROOT / source).read_bytes() for target, source in urls}
-    modules = "_oszfm", *firmware.PACKAGES, *firmware.profiles()
-    assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in modules)}
-    assert files["_oszfm.bin"][-DIGEST_BYTES:] == source_digest("stm32"), "run tools/pack_firmware.py"
+    profiles = [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
+    assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *profiles))}
+    assert files["_oszfm.bin"][-DIGEST_BYTES:] == source_digest(family), "run tools/pack_firmware.py"
+    if family == "stm32":  # on a BlackPill with only boot.py, main.py and the lib folder
+        assert sum(-(-len(content) // 512) for content in files.values()) <= BLACKPILL_BLOCKS - 3
 
 
 def test_the_manifest_freezes_the_same():

@@ -117,7 +117,7 @@ def test_another_protocol_version(wire_up, monkeypatch):
 
 
 def test_an_unknown_board(wire_up):
-    assert "PYBV11, WEACT_F411_BLACKPILL" in refusal(wire_up(name="NUCLEO_F446RE"))
+    assert "PYBV11, RPI_PICO2, RPI_PICO2_W, WEACT_F411_BLACKPILL" in refusal(wire_up(name="NUCLEO_F446RE"))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The drivers for the RP2350, as `measuring.board` describes them. They import only `measuring.ring`."""

@@ -1,0 +1,58 @@
+"""The chip's clocks, and what its USB port costs."""
+
+import machine
+from machine import mem16
+
+from oszfm_board.rp2 import registers as reg
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Chip:
+    shortest = 29  # `programs.stamp_every_8th` follows down to 28
+    outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
+    usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
+    usb_rate = 290_000  # one `usb.Port.write` in each millisecond
+    ring_bytes = 65536
+
+    def __init__(self, profile: "Any") -> None:
+        self.profile = profile
+        self.cpu_hz: int = machine.freq()
+        if self.cpu_hz % 2_000_000:
+            raise ValueError("the core's clock must be an even number of MHz; set machine.freq(150_000_000)")
+        self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
+
+
+class Stopwatch:
+    """The time in ticks, to the microsecond, from the system timer. It shares the state machines' crystal.
+
+    Their own count cannot be read without upsetting it.
+    """
+
+    high = low = 0
+
+    def __init__(self, chip: Chip) -> None:
+        self.ticks_per_us = chip.timer_hz // 1_000_000
+        self._low_half = reg.TIMER0 + reg.TIMER0_TIMERAWL
+        self._high_half = self._low_half + 2
+        self.start()
+
+    def start(self) -> None:
+        self._sample()
+        self._first_high, self._first_low = self._high_us, self._low_us
+
+    def read(self, clock: "Any") -> None:
+        """Both counts wrap at 2**32, so the product is right however long ago the start was."""
+        self._sample()
+        low = (self._low_us - self._first_low) * self.ticks_per_us
+        clock.high = (self._high_us - self._first_high) * self.ticks_per_us + (low >> 16) & 0xFFFF
+        clock.low = low & 0xFFFF
+
+    def _sample(self) -> None:
+        while True:
+            self._high_us = mem16[self._high_half]
+            self._low_us = mem16[self._low_half]
+            if mem16[self._high_half] == self._high_us:
+                return

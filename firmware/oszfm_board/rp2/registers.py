@@ -1,0 +1,63 @@
+"""The RP2350's addresses, offsets and bit positions, under the names of its SVD file."""
+
+from micropython import const
+
+ADC = const(0x400A_0000)
+ADC_CS = const(0x00)
+ADC_CS_EN = const(0)
+ADC_CS_START_MANY = const(3)
+ADC_CS_READY = const(8)
+ADC_CS_AINSEL = const(12)
+ADC_FCS = const(0x08)
+ADC_FCS_EN = const(0)
+ADC_FCS_DREQ_EN = const(3)
+ADC_FCS_EMPTY = const(8)
+ADC_FCS_OVER = const(11)
+ADC_FCS_THRESH = const(24)
+ADC_FIFO = const(0x0C)
+ADC_DIV = const(0x10)
+
+TIMER0 = const(0x400B_0000)
+TIMER0_TIMERAWL = const(0x28)
+
+DMA = const(0x5000_0000)
+DMA_CH_SPACING = const(0x40)
+DMA_CH0_READ_ADDR = const(0x00)
+DMA_CH0_WRITE_ADDR = const(0x04)
+DMA_CH0_TRANS_COUNT = const(0x08)
+DMA_CH0_TRANS_COUNT_MODE = const(28)
+DMA_CH0_CTRL_TRIG = const(0x0C)
+DMA_CH0_CTRL_TRIG_EN = const(0)
+DMA_CH0_CTRL_TRIG_HIGH_PRIORITY = const(1)
+DMA_CH0_CTRL_TRIG_DATA_SIZE = const(2)
+DMA_CH0_CTRL_TRIG_INCR_WRITE = const(6)
+DMA_CH0_CTRL_TRIG_CHAIN_TO = const(13)
+DMA_CH0_CTRL_TRIG_TREQ_SEL = const(17)
+DMA_CH0_CTRL_TRIG_IRQ_QUIET = const(23)
+DMA_CH0_AL1_CTRL = const(0x10)  # the same bits, without the trigger
+DMA_CH0_AL2_WRITE_ADDR_TRIG = const(0x2C)
+DMA_CHAN_ABORT = const(0x464)
+DMA_CH0_DBG_CTDREQ = const(0x800)
+
+# Values of TREQ_SEL and of MODE.
+TREQ_PIO0_RX0 = const(4)
+TREQ_PIO_SPACING = const(8)
+TREQ_ADC = const(48)
+TREQ_PERMANENT = const(63)
+MODE_ENDLESS = const(15)
+
+USB_DPRAM = const(0x5010_0000)
+USB_DPRAM_SETUP_PACKET_LOW = const(0x00)
+USB_DPRAM_EP2_IN_BUFFER_CONTROL = const(0x90)
+USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0 = const(10)
+
+PIO0 = const(0x5020_0000)
+PIO_SPACING = const(0x10_0000)
+PIO0_CTRL = const(0x00)
+PIO0_FDEBUG = const(0x08)
+PIO0_FDEBUG_RXSTALL = const(0)
+PIO0_TXF0 = const(0x10)
+PIO0_RXF0 = const(0x20)
+PIO0_SM_SPACING = const(0x18)
+PIO0_SM0_SHIFTCTRL = const(0xD0)
+PIO0_SM0_SHIFTCTRL_PULL_THRESH = const(25)

@@ -1,0 +1,129 @@
+"""A virtual Raspberry Pi Pico 2: MicroPython's `rp2` port as stand-ins, on top of an `Rp2350`."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, cast
+
+from oszfm.virtual.board import VirtualBoard
+from oszfm.virtual.inputs import Signal
+from oszfm.virtual.rp2350 import Machine, Rp2350
+from oszfm.virtual.standins import USB_CYCLES, Memory, Namespace, Vcp
+
+CPU_HZ = 150_000_000
+FREE_HEAP = 450_000  # bytes, with the firmware loaded
+LAST_REQUEST, ENDPOINT_CONTROL = 0x5010_0000, 0x5010_0090
+QUEUE_BYTES = 256 + 64  # TinyUSB's, and the endpoint's
+BYTE_CYCLES = 100
+BYTES_PER_S = 790_000
+WRITE_TIMEOUT_S = 0.5
+
+
+class VirtualPico(VirtualBoard):
+    """A `VirtualBoard` whose inputs are named GP2 and so on. Its USB needs a round in every millisecond."""
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Signal],
+        *,
+        name: str = "RPI_PICO2",
+        real_time: bool = False,
+        step_s: float = 0.0,
+    ) -> None:
+        super().__init__(inputs, name=name, cpu_hz=CPU_HZ, real_time=real_time, step_s=step_s)
+        chip: Any = Rp2350(dict(inputs), CPU_HZ // 2)
+        self.chip, self._vcp = chip, Vcp(chip, CPU_HZ)
+
+    def _standins(self) -> dict[str, Any]:
+        chip, modules = cast(Rp2350, self.chip), super()._standins()
+        chip.machines[:] = [Machine(machine.number) for machine in chip.machines]  # a soft reset stops them
+        usb, channels = TinyUsb(chip, self._vcp), itertools.count()
+
+        def sleep_us(microseconds: int) -> None:
+            chip.now += microseconds * chip.timer_hz // 1_000_000
+
+        class Pin(str):
+            IN, PULL_UP = 0, 1
+
+            def __new__(cls, number: int, *_: int) -> "Pin":
+                return super().__new__(cls, f"GP{number}")
+
+        modules["time"].sleep_us = sleep_us
+        modules["gc"].mem_free = lambda: FREE_HEAP
+        modules["sys"].stdin = modules["sys"].stdout = Namespace(buffer=usb)
+        poll = Namespace(register=lambda *_: None, ipoll=lambda _: [usb] * self._vcp.any())
+        del modules["pyb"]
+        return modules | {
+            "machine": Namespace(
+                mem16=Memory(Namespace(read=usb.register), 16),  # type: ignore[arg-type]
+                mem32=Memory(self.chip, 32),
+                Pin=Pin,
+                ADC=lambda _: None,
+                freq=lambda: CPU_HZ,
+            ),
+            "rp2": Namespace(
+                asm_pio=lambda **_: lambda function: function.__name__,
+                asm_pio_encode=lambda text, _: text,
+                PIO=lambda _: Namespace(add_program=lambda _: None),
+                StateMachine=lambda number: StateMachine(chip, number),
+                DMA=lambda: Namespace(channel=next(channels)),
+            ),
+            "select": Namespace(poll=lambda: poll, POLLIN=1),
+        }
+
+
+class StateMachine:
+    """`rp2.StateMachine`."""
+
+    def __init__(self, chip: Rp2350, number: int) -> None:
+        self._chip, self._machine = chip, chip.machines[number]
+
+    def init(self, program: str, jmp_pin: str = "", in_base: str = "", pull_thresh: int = 32) -> None:
+        machine = self._machine
+        self.active(False)
+        machine.program, machine.pin, machine.words = program, jmp_pin or in_base, []
+        self._chip.write(machine.shifts, (pull_thresh & 31) << 25)
+
+    def active(self, on: bool) -> None:
+        self._chip.switch(self._machine, on)
+
+    def put(self, value: int, shift: int = 0) -> None:
+        self._machine.words.append(value << shift)
+
+    def exec(self, _instruction: str) -> None:
+        """What the firmware's two instructions do is taken for granted."""
+
+    def get(self) -> int:
+        return -self._chip.edges_counted(self._machine) % (1 << 29)
+
+
+class TinyUsb:
+    """`sys.stdout.buffer` and `sys.stdin.buffer`. A write blocks while the queue is full."""
+
+    def __init__(self, chip: Rp2350, vcp: Vcp) -> None:
+        self._chip, self._vcp = chip, vcp
+        self._queued, self._queued_at = 0.0, 0
+
+    def register(self, address: int) -> int:
+        """One of the USB controller's, or any other of the chip's."""
+        if address == ENDPOINT_CONTROL:
+            return bool(self._waiting()) << 10
+        return self._vcp.connected << 16 | 0x2221 if address == LAST_REQUEST else self._chip.read(address)
+
+    def read(self, count: int) -> bytes | None:
+        return self._vcp.read(count)
+
+    def write(self, data: bytes, start: int, length: int) -> int:
+        chip, vcp = self._chip, self._vcp
+        if (excess := self._waiting() + length - QUEUE_BYTES) > 0 and vcp.connected:
+            stuck = chip.now < vcp.blocked_until
+            chip.now += round(chip.timer_hz * (WRITE_TIMEOUT_S if stuck else excess / BYTES_PER_S))
+        self._queued = min(self._waiting() + length, QUEUE_BYTES)
+        vcp.write(data, start, length)
+        chip.now += length * (BYTE_CYCLES - USB_CYCLES) // 2
+        return length
+
+    def _waiting(self) -> float:
+        chip, vcp = self._chip, self._vcp
+        reading = max(chip.now - max(self._queued_at, vcp.blocked_until), 0) * vcp.connected
+        self._queued, self._queued_at = max(self._queued - BYTES_PER_S * reading / chip.timer_hz, 0), chip.now
+        return self._queued
