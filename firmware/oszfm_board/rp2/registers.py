@@ -16,6 +16,7 @@ ADC_FCS_OVER = const(11)
 ADC_FCS_THRESH = const(24)
 ADC_FIFO = const(0x0C)
 ADC_DIV = const(0x10)
+ADC_DIV_INT = const(8)
 
 TIMER0 = const(0x400B_0000)
 TIMER0_TIMERAWL = const(0x28)

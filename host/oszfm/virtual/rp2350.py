@@ -12,7 +12,7 @@ from oszfm.virtual.inputs import Signal
 
 ADC_CS, ADC_FCS, ADC_FIFO, TIMERAWL = 0x400A_0000, 0x400A_0008, 0x400A_000C, 0x400B_0028
 ADC_STARTED, ADC_READY, ADC_TO_DMA, ADC_EMPTY, ADC_OVERRUN = 0b1001, 1 << 8, 0b1001, 1 << 8, 1 << 11
-ADC_HZ, ADC_REQUEST = 500_000, 48
+ADC_DIV, ADC_HZ, CONVERSION_CLOCKS, ADC_REQUEST = 0x400A_0010, 48_000_000, 96, 48
 DMA, CHAN_ABORT = 0x5000_0000, 0x5000_0464
 READ_ADDR, WRITE_ADDR, TRANS_COUNT, CTRL_TRIG, CTRL, WRITE_ADDR_TRIG = 0x00, 0x04, 0x08, 0x0C, 0x10, 0x2C
 CHANNELS = [DMA + 0x40 * number for number in range(16)]
@@ -144,7 +144,8 @@ class Rp2350:
         if not feeder or self._get(feeder + WRITE_ADDR) != relay.block + TXF + 4 * (relay.number & 3):
             self.registers[ADC_FCS] |= ADC_OVERRUN
             return b""
-        interval = (relay.words[0] + 1) * self.timer_hz // ADC_HZ
+        clocks = max((self._get(ADC_DIV) >> 8 & 0xFFFF) + 1, CONVERSION_CLOCKS)
+        interval = (relay.words[0] + 1) * clocks * self.timer_hz // ADC_HZ
         done, due = ((time - self._adc_started) // interval for time in (start, self.now))
         signal = self.inputs.get(f"GP{26 + (control >> 12 & 15)}")
         first = self._adc_started - (self.origin or 0) + (done + 1) * interval
