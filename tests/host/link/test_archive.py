@@ -5,6 +5,7 @@ import runpy
 import struct
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -52,17 +53,20 @@ def test_mip_installs_todays_firmware_and_every_profile(family, package):
         assert sum(-(-len(content) // 512) for content in files.values()) <= BLACKPILL_BLOCKS - 3
 
 
-def test_the_manifest_freezes_the_same():
+@pytest.mark.parametrize("family", firmware.FAMILIES)
+def test_the_manifest_freezes_the_same(family):
     frozen = set()
 
-    def package(name, files, base_path):
+    def package(name, files, base_path, opt):
         frozen.update((ROOT / base_path / name / file).resolve() for file in files)
 
     def module(name, base_path):
         frozen.add((ROOT / base_path / name).resolve())
 
     names = {"package": package, "module": module, "metadata": lambda **_: None}
+    names["options"] = SimpleNamespace(defaults=lambda **_: None, family=family)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(ROOT)
         runpy.run_path(str(ROOT / "manifest.py"), names)
-    assert frozen == {path.resolve() for path in (firmware.modules() | firmware.profiles()).values()}
+    profiles = [path for name, path in firmware.profiles().items() if family == firmware.profile(name).FAMILY]
+    assert frozen == {path.resolve() for path in (*firmware.modules(family).values(), *profiles)}
