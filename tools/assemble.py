@@ -51,7 +51,7 @@ def constants(module: Path) -> dict[str, int]:
         if isinstance(node, ast.Assign):
             with contextlib.suppress(NameError):  # it is made from something imported
                 exec(ast.unparse(node), names)
-    return {name.lstrip("_"): value for name, value in names.items() if name.isupper() and type(value) is int}
+    return {name: value for name, value in names.items() if name.isupper() and type(value) is int}
 
 
 def generate(source: Path) -> str:
@@ -86,7 +86,7 @@ def _write_headers(source: Path, folder: Path) -> None:
     text = "".join(path.read_text("utf-8") for path in source.parent.rglob("*.[Sh]"))
     for name, module in firmware.modules().items():
         if re.search(f"#include <{re.escape(name)}>", text):
-            lines = (f"#define {constant} {value}\n" for constant, value in constants(module).items())
+            lines = (f"#define {key.lstrip('_')} {value}\n" for key, value in constants(module).items())
             (folder / name).write_text("".join(lines), "utf-8")
 
 

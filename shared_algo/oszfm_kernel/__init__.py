@@ -2,9 +2,11 @@
 
     detector   ADC samples -> edge times
     gate       edge times -> one time for each cycle
+    divided    the same, where only every second, fourth or eighth edge is captured
     fit        times -> estimates
     kernel     gate and fit together
-    wire       estimates -> frames
+    packing    estimates -> payloads
+    wire       payloads -> frames
 
 Nothing is imported here, so that a board holds only the modules it uses.
 """

@@ -6,9 +6,14 @@ expected time, and take the interval after a restart as its first guess at the p
 
 from oszfm_kernel.settings import MIN_PERIOD, TOLERANCE_SIXTEENTHS, Settings
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 WRAP = 0xFFFF_FFFF
 MAX_SLOTS = 5  # up to four missing edges in a row are bridged
 PROBATION = 8  # cycles that must pass without a repair before a guessed period is believed
+STEADY = 64  # cycles after a restart until a repair is believed; a keyed signal never holds still so long
 
 # Each repair adds strikes and each cycle takes one away. A gate that is locked to a multiple or a fraction
 # of the period repairs every cycle, so its strikes only grow.
@@ -17,10 +22,10 @@ MAX_STRIKES = 10  # above this, the gate starts again
 
 
 class Gate:
-    """Subclass it and override `on_cycle`. Input ticks wrap at 2**32; `time` never wraps."""
+    """Calls `on_cycle` for every cycle, once the fields describe it. Ticks wrap; `time` does not."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, on_cycle: "Callable[[], None]") -> None:
+        self.settings, self.on_cycle = settings, on_cycle
         self.time = 0  # of the newest cycle, in ticks
         self.cycle = 0  # its number, from 0 at the last restart
         self.held: int | None = None  # the edge that waits to be judged
@@ -30,9 +35,7 @@ class Gate:
         self.starts = 0  # 0, 1, or 2 for "more than once"
         self.drops = 0  # edges left out so far
         self.bridges = 0  # intervals interpolated so far
-
-    def on_cycle(self) -> None:
-        """Called for every cycle, once `time`, `cycle` and the counts describe it."""
+        self.slips, self.moved, self.blind = 0, 0, 1  # see `oszfm_kernel.divided`; this gate sees no slips
 
     def resume(self, time: int) -> None:
         """Forget the signal. The next edge comes less than 2**32 ticks after `time`."""

@@ -7,14 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oszfm.link.estimates import unpack_estimates
+from oszfm.errors import OszfmError
+from oszfm.link.estimates import as_fixed, unpack_compact, unpack_estimates
 from oszfm.link.frames import FrameFinder, split
 from oszfm.twin import Twin, to_records
 from oszfm.twin.detector import TwinDetector
 from oszfm.virtual.cortex import Cortex
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
-from oszfm_kernel import wire
+from oszfm_kernel import packing, wire
 from oszfm_kernel.detector import Detector
 from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import MAX_N, Settings
@@ -22,6 +23,7 @@ from oszfm_kernel.settings import MAX_N, Settings
 BOARD = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
 ENGINES = THUMB, PLAIN = BOARD.load("oszfm_board.thumb"), BOARD.load("oszfm_board.measuring.plain")
 SEEDS = st.integers(0, 2**32)
+DIVIDERS = st.sampled_from([1, 1, 1, 2, 4, 8])
 WINDOWS = st.one_of(st.integers(2, 12), st.integers(13, 400)).flatmap(
     lambda n: st.tuples(st.just(n), st.one_of(st.integers(1, n), st.just(n), st.just(n // 2)))
 )
@@ -32,41 +34,63 @@ def cuts(random, length):
     return list(zip([0, *points.tolist()], [*points.tolist(), length], strict=True))
 
 
-def through_frames(engine, ticks, n, m, batches, fitter=None):
+def new_fitter(engine, window, compact=True):
+    fitter = engine.Fitter(Settings(*window))
+    fitter.configure(Settings(*window), compact)
+    return fitter
+
+
+def through_frames(engine, fitter, ticks, m, batches, unpack=unpack_compact):
     """As on a board: fed in batches, packed, sealed, and decoded by the host."""
-    fitter, frame = fitter or engine.Fitter(Settings(n, m)), bytearray(wire.MAX_FRAME)
-    data, sent = ticks.astype("<u4").tobytes(), []
+    frame, data, sent = bytearray(wire.MAX_FRAME), ticks.astype("<u4").tobytes(), []
     for start, stop in batches:
         while start < stop:
             start = fitter.feed(data, start, stop)
             while fitter.waiting():
                 length = fitter.pack(frame, wire.HEADER_SIZE)
+                assert length <= packing.MAX_LENGTH
                 engine.seal(frame, 0, wire.ESTIMATES, length)
                 sent.append(bytes(frame[: length + wire.OVERHEAD]))
-    return unpack_estimates([split(found)[2] for found in FrameFinder().feed(b"".join(sent))], m)
+    return unpack([split(found)[2] for found in FrameFinder().feed(b"".join(sent))], m)
 
 
-def assert_all_agree(random, ticks, n, m):
+def assert_all_agree(random, ticks, *window):
     ticks = ticks.astype(np.int64).astype(np.uint32)
-    expected = to_records(Kernel(Settings(n, m)).feed(ticks.tolist()))
-    twin = Twin(n, m)
+    expected = to_records(Kernel(Settings(*window)).feed(ticks.tolist()))
+    twin = Twin(*window)
     from_twin = np.concatenate([twin.feed(ticks[start:stop]) for start, stop in cuts(random, len(ticks))])
     np.testing.assert_array_equal(from_twin, expected)
     for engine in ENGINES:
-        np.testing.assert_array_equal(through_frames(engine, ticks, n, m, cuts(random, len(ticks))), expected)
+        compact = bool(random.integers(2))
+        fitter, unpack = new_fitter(engine, window, compact), unpack_compact if compact else unpack_estimates
+        found = through_frames(engine, fitter, ticks, window[1], cuts(random, len(ticks)), unpack)
+        np.testing.assert_array_equal(found, expected if compact else as_fixed(expected))
     return expected
 
 
-def rough_signal(random, n, longest):
+def any_signal(random, n, m, divider):
+    """What a divider passes of a rough signal."""
+    longest = Settings(n, m, divider).max_period
+    return rough_signal(random, n, longest, divider)[::divider].astype(np.int64).astype(np.uint32)
+
+
+def rough_signal(random, n, longest, divider):
     """Stretches of any period, with chirps, jitter, glitches, missing edges, and gaps between them."""
     pieces, period = [], np.exp(random.uniform(np.log(14), np.log(random.choice([300, 1.05 * longest]))))
+    period /= divider
     for _ in range(random.integers(1, 4)):
-        count = random.integers(n, 3 * n + 300)
+        count = random.integers(n, 3 * n + 300) * divider
         times = np.cumsum(period * np.linspace(1, random.choice([1, 1.01, 0.7]), count))
-        times += random.normal(0, period * random.choice([0, 0.01, 0.02, 0.1]), count)
-        times = np.delete(times, random.integers(0, count, random.choice([0, 0, 2, count // 10])))
+        times += random.normal(
+            0, period * random.choice([0, 0.01, 0.02, 0.05, 0.1, 0.1 * divider**0.5]), count
+        )
+        times = np.delete(
+            times, random.integers(0, count, random.choice([0, 0, 2, count // 100, count // 10]))
+        )
         times = np.sort(
-            np.append(times, random.uniform(0, times.max(), random.choice([0, 0, 2, count // 5])))
+            np.append(
+                times, random.uniform(0, times.max(), random.choice([0, 0, 2, count // 100, count // 5]))
+            )
         )
         pieces += [np.diff(times), [random.choice([0, period, 3 * period, 5.5 * period, 2e9])]]
         period = min(period * random.choice([1, 0.5, 2, 1.2, 3]), 2**28)
@@ -76,19 +100,20 @@ def rough_signal(random, n, longest):
 
 
 @settings(max_examples=250)
-@given(WINDOWS, SEEDS)
-def test_any_signal_in_any_batches(window, seed):
+@given(WINDOWS, DIVIDERS, SEEDS)
+def test_any_signal_in_any_batches(window, divider, seed):
     random = np.random.default_rng(seed)
-    assert_all_agree(random, rough_signal(random, window[0], Settings(*window).max_period), *window)
+    assert_all_agree(random, any_signal(random, *window, divider), *window, divider)
 
 
 @settings(max_examples=150)
 @given(SEEDS)
-def test_the_smooth_shortcut_lets_no_irregular_edge_through(seed):
+def test_the_shortcuts_let_no_irregular_edge_through(seed):
     """One edge, or all from one on, moved by about the tolerance; or by powers of two, out of order."""
     random = np.random.default_rng(seed)
     period = random.uniform(16, 80)
-    ticks = (period * np.arange(500)).astype(np.int64) + random.integers(0, 2**32)
+    jitter = random.normal(0, random.choice([0, 0.04]), 500)
+    ticks = (period * (np.arange(500) + jitter)).astype(np.int64) + random.integers(0, 2**32)
     at = random.integers(100, 300)
     shift = random.choice([round(period * random.uniform(-0.4, 0.4)), 1 << random.integers(8, 32)])
     ticks[at : at + random.choice([1, 2, 500])] += shift
@@ -96,9 +121,9 @@ def test_the_smooth_shortcut_lets_no_irregular_edge_through(seed):
 
 
 @settings(max_examples=30)
-@given(WINDOWS, st.lists(st.integers(0, 2**32 - 1), max_size=60))
-def test_any_words_at_all(window, words):
-    assert_all_agree(np.random.default_rng(0), np.array(words, np.int64), *window)
+@given(WINDOWS, DIVIDERS, st.lists(st.integers(0, 2**32 - 1), max_size=60))
+def test_any_words_at_all(window, divider, words):
+    assert_all_agree(np.random.default_rng(0), np.array(words, np.int64), *window, divider)
 
 
 @pytest.mark.parametrize(("n", "m"), [(2, 2), (18, 1), (2953, 1000), (10_000, 1), (MAX_N, MAX_N)])
@@ -121,27 +146,52 @@ def test_resuming_and_skipping_months_into_a_run(wraps):
     ticks = 0xC000_0000 + 1000 * np.arange(300) + (0x3FFF_F000 if wraps < 0 else 0)
     results = []
     for engine in ENGINES:
-        fitter = engine.Fitter(Settings(50, 20))
-        through_frames(engine, 1000 * np.arange(100), 50, 20, [(0, 100)], fitter)
+        fitter = new_fitter(engine, (50, 20))
+        through_frames(engine, fitter, 1000 * np.arange(100), 20, [(0, 100)])
         fitter.skip(1_000_000)
         fitter.resume(wraps, 0xC000)
-        results.append(through_frames(engine, ticks[5:], 50, 20, [(0, 295)], fitter))
+        results.append(through_frames(engine, fitter, ticks[5:], 20, [(0, 295)]))
     np.testing.assert_array_equal(*results)
     assert results[0]["sequence"][0] == 3 + 45 + 1
     assert results[0]["time_sum"][0] == ((wraps << 32) + int(ticks[30])) * 51 % 2**64
 
 
+def test_retuning_keeps_the_sequence_and_taking_gives_the_newest():
+    ticks = (56 * np.delete(np.arange(2400), 1000)[::4]).astype("<u4")
+    results = []
+    for engine in ENGINES:
+        fitter = new_fitter(engine, (50, 20))
+        through_frames(engine, fitter, 1000 * np.arange(100), 20, [(0, 100)])
+        assert fitter.period() == 1000
+        fitter.retune(Settings(40, 40, 4))
+        assert fitter.period() == 0
+        fitter.resume(7, 0)
+        at = 0
+        while at < len(ticks):
+            at = fitter.feed(ticks.tobytes(), at, len(ticks))
+        assert fitter.period() == 224
+        results.append(fitter.take(100))
+    assert results[0] == results[1]
+    assert [(e.sequence, e.flags, e.slips) for e in results[0][::5]] == [(3, 4, 0), (8, 2, 1), (13, 0, 1)]
+
+
+@pytest.mark.parametrize("payload", [b"", b"\x80" * 4, b"\1\2\3\4", b"\0\0\0\0\x81", b"\xff" * 11 + bytes(5)])
+def test_a_malformed_compact_payload_is_refused(payload):
+    with pytest.raises(OszfmError, match="malformed"):
+        unpack_compact([payload], 1)
+
+
 @settings(max_examples=60)
-@given(WINDOWS, SEEDS)
-def test_the_twin_carries_on_from_either_engines_checkpoint(window, seed):
-    random = np.random.default_rng(seed)
-    ticks = rough_signal(random, window[0], Settings(*window).max_period).astype(np.int64).astype(np.uint32)
+@given(WINDOWS, DIVIDERS, SEEDS)
+def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, seed):
+    random, window = np.random.default_rng(seed), (*window, divider)
+    ticks = any_signal(random, *window)
     at = int(random.integers(0, len(ticks)))
     for engine in ENGINES:
-        fitter, checkpoint = engine.Fitter(Settings(*window)), bytearray(wire.GATE_STATE_SIZE)
-        through_frames(engine, ticks, *window, [(0, at)], fitter)
-        fitter.put_checkpoint(checkpoint, 0)
-        rest = through_frames(engine, ticks, *window, [(at, len(ticks))], fitter)
+        fitter, checkpoint = new_fitter(engine, window), bytearray(packing.CHECKPOINT_SIZE)
+        through_frames(engine, fitter, ticks, window[1], [(0, at)])
+        assert fitter.put_checkpoint(checkpoint, 0) == len(checkpoint)
+        rest = through_frames(engine, fitter, ticks, window[1], [(at, len(ticks))])
         twin = Twin(*window)
         twin.adopt(bytes(checkpoint))
         replayed = twin.feed(ticks[at:])

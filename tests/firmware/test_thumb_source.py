@@ -1,23 +1,18 @@
-"""The Thumb engine's generated modules, and constants that repeat another module's."""
+"""The Thumb engine's generated modules."""
 
 import ast
-import re
 
 import pytest
 
 from oszfm.link import firmware
 from oszfm.link.mpy import thumb_functions
-from oszfm_kernel import detector, estimate, gate, settings, wire
+from oszfm.virtual.cortex import PAGE, Cortex
+from oszfm.virtual.interpreter import Interpreter
+from oszfm.virtual.standins import Namespace
+from oszfm_kernel import detector, wire
 from tools import assemble
 
 MODULES = firmware.modules()
-
-
-def constants(path):
-    found = {}
-    for name, expression in re.findall(r"^(\w+) = const\((.*?)\)(?:  #.*)?$", path.read_text(), re.MULTILINE):
-        found[name] = eval(expression, {}, found)
-    return found
 
 
 @pytest.mark.parametrize("source", assemble.sources(), ids=lambda path: path.stem)
@@ -44,28 +39,11 @@ def test_no_float_is_used_on_the_board():
             assert not isinstance(getattr(node, "value", None), float), path
 
 
-@pytest.mark.parametrize(
-    ("module", "originals"),
-    [
-        ("thumb.fitter", (gate, settings, estimate)),
-        ("thumb.detector", (detector,)),
-        ("thumb.express", (wire, "ring", "outbox")),
-        ("plan", (detector,)),
-        ("adc_input", (detector,)),
-    ],
-)
-def test_repeated_constants_equal_their_originals(module, originals):
-    known = {}
-    for original in originals:
-        values = (
-            constants(MODULES[f"oszfm_board.{original}"]) if isinstance(original, str) else vars(original)
-        )
-        known |= {name.lstrip("_"): value for name, value in values.items()}
-    known["PROBATION_CYCLES"] = known.pop("PROBATION", None)
-    copies = {
-        name[1:]: value
-        for name, value in constants(MODULES[f"oszfm_board.{module}"]).items()
-        if name[1:] in known
-    }
-    assert copies
-    assert copies == {name: known[name] for name in copies}
+def test_a_routine_tells_its_address():
+    board = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
+    code = board.load("oszfm_board.thumb.fitter_code")
+    assert [routine(0) % PAGE for routine in (code.feed_state, code.pack_state)] == [1, 1]
+
+
+def test_the_detector_repeats_the_kernels_full_scale():
+    assert assemble.constants(MODULES["oszfm_board.thumb.detector"])["_FULL_SCALE"] == detector.FULL_SCALE

@@ -33,7 +33,7 @@ def _without(vector, direction):
 
 @pytest.mark.parametrize("n", [3, 4, 25, 180, 10_000])
 @pytest.mark.parametrize("fraction_of_longest", [0.01, 0.9])
-def test_rounding_is_under_a_hundredth_of_the_ticks_own_error(n, fraction_of_longest):
+def test_period_and_centre_are_exact_and_the_jitter_is_within_a_hundredth(n, fraction_of_longest):
     index = np.arange(n + 2)
     period = fraction_of_longest * Settings(n, n).max_period + 0.318
     times = (period * index * (1 + 0.02 * index / n)).astype(np.int64).tolist()
@@ -42,7 +42,7 @@ def test_rounding_is_under_a_hundredth_of_the_ticks_own_error(n, fraction_of_lon
     assert Fraction(estimate.time_sum, n + 1) == centre
     assert Fraction(6 * estimate.slope, n * (n + 1) * (n + 2)) == exact_period
     jitter = math.sqrt(expand(estimate.residual) / 2**32 / (n - 2))
-    assert abs(jitter - math.sqrt(squares / (n - 2))) < 0.01 / math.sqrt(12)
+    assert jitter == pytest.approx(math.sqrt(squares / (n - 2)), rel=0.008, abs=0)
 
 
 @pytest.mark.parametrize("n", [2, 3, 17, 18, 180, 2953, 10_000, MAX_N])

@@ -15,17 +15,28 @@ _TICKS_PER_FRAME = wire.MAX_PAYLOAD // 4
 class Replay:
     """With a `step`, the input is 16-bit samples for the detector; without, 32-bit edge times."""
 
-    def __init__(self, kernel: str, n: int, m: int, step: int = 0, timeout: int = 0) -> None:
+    def __init__(
+        self,
+        kernel: str,
+        n: int,
+        m: int,
+        step: int = 0,
+        timeout: int = 0,
+        divider: int = 1,
+        compact: bool = False,
+    ) -> None:
         self.engine = load_engine(kernel)
         self._frame = bytearray(wire.MAX_FRAME)
         self._detector = self.engine.new_detector() if step else None
         if self._detector:
             self._detector.start(step, timeout, 0)
         gc.collect()
+        settings = Settings(n, m, divider)
         try:
-            self._fitter = self.engine.Fitter(Settings(n, m))
+            self._fitter = self.engine.Fitter(settings)
         except MemoryError:
             raise ValueError(f"the board's memory cannot hold {n // m} open windows; lower N / M") from None
+        self._fitter.configure(settings, compact)
         with Board().driver("usb").Port(True) as self._port:  # the host waits rather than lose its long lines
             pass
 

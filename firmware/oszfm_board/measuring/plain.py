@@ -2,7 +2,7 @@
 
 import struct
 
-from oszfm_kernel import detector, wire
+from oszfm_kernel import detector, packing, wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.gate import WRAP
 from oszfm_kernel.kernel import Kernel
@@ -10,8 +10,8 @@ from oszfm_kernel.settings import Settings
 
 NAME = "python"
 
-# Core cycles, for planning what a board can keep up with. An estimate's cost includes sending it.
-EDGE_CYCLES = 45_000
+# Core cycles, for planning what a board can keep up with. An estimate's cost includes packing and sealing it.
+EDGE_CYCLES = DIVIDED_EDGE_CYCLES = 45_000
 ESTIMATE_CYCLES = 250_000
 SAMPLE_CYCLES = 12_000
 RING_BYTES = 8192  # at most; the heap is better spent on fewer collections
@@ -34,19 +34,20 @@ class Fitter:
         self.configure(settings)
 
     def configure(self, settings: Settings, compact: bool = False) -> None:
-        """Start afresh, with settings of no greater depth than the first."""
-        self._kernel = Kernel(settings)
+        """Start afresh, with settings of no greater depth than the first. `compact` is for `pack`."""
+        self._kernel, self._compact = Kernel(settings), compact
         self._waiting: list[Estimate] = []
+        self._slips = 0  # of the last estimate packed
 
     def retune(self, settings: Settings) -> None:
-        """Take new settings, forgetting the signal and any waiting estimates. Call `resume` next."""
+        """Like `configure`, but the sequence goes on and the next window is a restart. Call `resume` next."""
         sequence = self._kernel.sequence
-        self._kernel, self._waiting = Kernel(settings), []
-        self._kernel.sequence, self._kernel.starts = sequence, 1
+        self.configure(settings, self._compact)
+        self._kernel.sequence, self._kernel.gate.starts = sequence, 1
 
     def period(self) -> int:
         """The gate's, in whole ticks per captured edge; 0 while it has none."""
-        return self._kernel.period
+        return self._kernel.gate.period
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         """Read words from index `start` on; return the index reached, which may fall short of `stop`."""
@@ -58,8 +59,13 @@ class Fitter:
         return len(self._waiting)
 
     def pack(self, buffer: bytearray, at: int) -> int:
-        """Move one or more estimates into an ESTIMATES payload at `at`; return its length."""
-        return wire.pack_estimates(buffer, at, self._waiting)
+        """Move one or more estimates into a payload at `at`; return its length."""
+        if self._compact:
+            return packing.pack_compact(buffer, at, self._waiting)
+        offered = self._waiting[:]
+        length = packing.pack_fixed(buffer, at, self._waiting, self._slips)
+        self._slips = offered[-1 - len(self._waiting)].slips
+        return length
 
     def take(self, most: int) -> list[Estimate]:
         """The newest `most` estimates. The others are discarded."""
@@ -74,10 +80,11 @@ class Fitter:
         self._kernel.resume(wraps << 32 | high << 16)
 
     def skip(self, now: int) -> None:
-        """Pass over the sequence numbers of the windows that would have closed by `now`, and one more."""
-        kernel = self._kernel
-        if kernel.period:
-            kernel.sequence += max(now - kernel.time, 0) // (kernel.period * kernel.settings.m)
+        """Discard, and pass over the sequence numbers of the windows that were due by `now`, and one more."""
+        kernel, period = self._kernel, self.period()
+        self.discard()
+        if period:
+            kernel.sequence += max(now - kernel.gate.time, 0) // (period * kernel.settings.m)
         kernel.sequence = kernel.sequence + 1 & WRAP
 
     def sequence(self, half: int) -> int:
@@ -85,12 +92,8 @@ class Fitter:
         return self._kernel.sequence >> 16 * half & 0xFFFF
 
     def put_checkpoint(self, buffer: bytearray, at: int) -> int:
-        """Write the gate's state; return its length."""
-        gate = self._kernel
-        words = gate.sequence, gate.held or 0, gate.period, gate.anchor & WRAP
-        halves = 0, gate.strikes, gate.starts, gate.held is not None
-        struct.pack_into(wire.GATE_STATE, buffer, at, gate.time, gate.cycle, *(words + halves))
-        return wire.GATE_STATE_SIZE
+        """Write `packing.CHECKPOINT`; return its length."""
+        return packing.pack_checkpoint(buffer, at, self._kernel)
 
 
 class Detector:

@@ -15,10 +15,12 @@ __all__ = ["Fitter", "copy", "new_detector", "seal"]
 
 NAME = "thumb"
 
-# Core cycles, for planning what a board can keep up with. An estimate's cost includes sending it.
+# Core cycles, for planning what a board can keep up with. They are from SRAM and with jitter, as
+# tools/count_cycles.py finds them. An estimate's cost includes packing and sealing it, but not USB.
 EDGE_CYCLES = 11
-ESTIMATE_CYCLES = 1250
-SAMPLE_CYCLES = 50
+DIVIDED_EDGE_CYCLES = 21
+ESTIMATE_CYCLES = 900
+SAMPLE_CYCLES = 40
 RING_BYTES = 32768  # at most
 
 

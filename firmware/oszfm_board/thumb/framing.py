@@ -14,5 +14,5 @@ def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:
     seal_with(buffer, at, length << 8 | kind, CRC_TABLE)
 
 
-def copy(buffer: bytearray, at: int, ticks: "bytearray | memoryview", start: int, count: int) -> None:
+def copy(buffer: bytearray, at: int, ticks: object, start: int, count: int) -> None:
     copy_words(buffer, at, ticks, count << 16 | start)

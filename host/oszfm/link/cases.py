@@ -25,15 +25,19 @@ class Case:
     data: NDArray[np.unsignedinteger[Any]]
     step: int = 0
     timeout: int = 0
+    divider: int = 1
+    compact: bool = True  # which payload brings the estimates back
 
 
 def built_in_cases(window: tuple[int, int] | None = None) -> Iterator[Case]:
     random = np.random.default_rng(0)
-    for n, m in [window] if window else WINDOWS:
-        longest = checked_settings(n, m).max_period
-        for name, times in _edges(random, 3 * n + 150, longest):
+    for turn, (n, m) in enumerate([window] if window else WINDOWS):
+        count, longest = 3 * n + 150, checked_settings(n, m).max_period
+        signals = [(*signal, 1) for signal in _edges(random, count, longest)] + [*_divided(random, count)]
+        for place, (name, times, divider) in enumerate(signals):
             start = (1 << 32) - int(times[len(times) // 2])  # the counter wraps half way
-            yield Case(name, n, m, (times.astype(np.int64) + start).astype(np.uint32))
+            ticks = (times.astype(np.int64) + start).astype(np.uint32)
+            yield Case(name, n, m, ticks, divider=divider, compact=(turn + place) % 2 == 0)
     if not window:
         longest = checked_settings(10_000, 3000).max_period
         intervals = np.linspace(0.2, 1, 13_100) * longest
@@ -61,6 +65,20 @@ def _edges(random: np.random.Generator, count: int, longest: int) -> Iterator[tu
         "gap, steps and noise",
         np.cumsum(np.concatenate((80 * part, [1e9], 160 * part, 80 * part, junk, 57 * part))),
     )
+
+
+def _divided(random: np.random.Generator, count: int) -> Iterator[tuple[str, Floats, int]]:
+    for name, divider, period, jitter in (
+        ("divider 2, slips", 2, 47.46, 2),
+        ("divider 4, rising jitter", 4, 8.3, np.linspace(0, 2.5, 4 * count)),
+        ("divider 8, slips", 8, 2.43, 0.05),
+    ):
+        times = period * np.arange(divider * count) + random.normal(0, jitter, divider * count)
+        missing, glitches = (
+            random.integers(0, len(times), count // 50),
+            random.uniform(0, times[-1], count // 30),
+        )
+        yield name, np.sort(np.append(np.delete(times, missing), glitches))[::divider], divider
 
 
 def _waveforms(random: np.random.Generator, count: int) -> Iterator[tuple[str, Floats]]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from oszfm.errors import OszfmError
 from oszfm.link.cases import Case, built_in_cases
 from oszfm.link.difference import first_difference
-from oszfm.link.estimates import unpack_estimates
+from oszfm.link.estimates import as_fixed, unpack_compact, unpack_estimates
 from oszfm.link.frames import FrameFinder, split
 from oszfm.link.ports import Port
 from oszfm.link.repl import Repl, connect
@@ -81,7 +81,8 @@ def _case_from(edges: EdgeList, window: tuple[int, int] | None, timer_hz: int) -
 
 
 def _run(repl: Repl, case: Case, kernel: str) -> Verdict:
-    setup = f"r = None\nr = Replay({kernel!r}, {case.n}, {case.m}, {case.step}, {case.timeout})"
+    arguments = kernel, case.n, case.m, case.step, case.timeout, case.divider, case.compact
+    setup = f"r = None\nr = Replay{arguments!r}"
     used = str(repl.evaluate("r.engine.NAME", setup))
     data, finder = case.data.astype(case.data.dtype.newbyteorder("<")).tobytes(), FrameFinder()
     payloads: dict[int, list[bytes]] = {wire.ESTIMATES: [], wire.TICKS: []}
@@ -98,8 +99,9 @@ def _run(repl: Repl, case: Case, kernel: str) -> Verdict:
         ticks = TwinDetector(case.step, case.timeout).feed_array(case.data)
         found = np.frombuffer(b"".join(payloads[wire.TICKS]), "<u4")
         difference = first_difference(_numbered(found), _numbered(ticks), "edge")
-    expected = Twin(case.n, case.m).feed(ticks)
-    difference = difference or first_difference(unpack_estimates(payloads[wire.ESTIMATES], case.m), expected)
+    expected = Twin(case.n, case.m, case.divider).feed(ticks)
+    unpack, expected = (unpack_compact, expected) if case.compact else (unpack_estimates, as_fixed(expected))
+    difference = difference or first_difference(unpack(payloads[wire.ESTIMATES], case.m), expected)
     return Verdict(case.name, case.n, case.m, used, len(expected), difference)
 
 

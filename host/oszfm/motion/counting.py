@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from oszfm.flags import Flag
 from oszfm.motion.joining import HISTORY, cycles_between
 from oszfm.motion.rows import COUNTED, Rows, blank
-from oszfm.series import Series
+from oszfm.series import REPAIRED, Series
 
 MAX_DOUBT = 0.5  # cycles; with more, a second whole number would fit as well
 MAX_MISS = 0.3  # cycles between the prediction and the nearest whole number
@@ -22,6 +22,7 @@ class CycleCounter:
         self._newest = np.zeros(1, COUNTED)  # and as it went
         self._history = blank(0, COUNTED)  # the newest rows that have a count
         self._broken = False  # the gate's count has been in doubt since the last of them
+        self._run = 0  # of that row
         self._offset = 0  # whole cycles from the gate's count to ours
 
     def push(self, series: Series) -> Rows:
@@ -33,7 +34,8 @@ class CycleCounter:
         self._last = series[-1:]
         restarted = np.diff(series.run, prepend=last.run) != 0
         steps = np.rint(np.diff(series.cycle, prepend=last.cycle) / (series.m * series.divider))
-        missing = np.where(restarted, 0, np.maximum(steps - 1, 0)).astype(np.int64)
+        slipped = (series.flags & REPAIRED > 0) & (series.flags & Flag.LOST.value == 0) & (series.divider > 1)
+        missing = np.where(restarted | slipped, 0, np.maximum(steps - 1, 0)).astype(np.int64)
         lost = np.where(series.flags & Flag.LOST.value, np.maximum(missing, 1), 0)
 
         rows = np.zeros(len(series), COUNTED)
@@ -47,29 +49,34 @@ class CycleCounter:
 
     def _count(self, rows: Rows, series: Series, restarted: NDArray[np.bool_]) -> None:
         """Fill in `cycles` and `segment`."""
-        doubtful = np.isnan(series.frequency_hz)  # such a window may have gained or lost a cycle
-        rows["cycles"] = np.where(doubtful, np.nan, series.cycle)
+        unknown = np.isnan(series.frequency_hz)
+        doubtful = unknown | (series.flags & Flag.UNCOUNTED.value > 0)  # may have gained or lost a cycle
+        rows["cycles"] = np.where(unknown, np.nan, series.cycle)
         doubts = self._broken + np.cumsum(restarted | doubtful)
         trusted = np.flatnonzero(~doubtful)
 
         spacing = math.ceil(series.n / (2 * series.m))  # rows to half a window
         known = np.concatenate((self._history, rows[trusted]))
+        runs = np.append(self._run, series.run[trusted])
         shifts, segments = np.zeros((2, len(rows)), np.int64)
         for index in np.flatnonzero(np.diff(doubts[trusted], prepend=0)):
             if at := len(self._history) + index:
                 before = known[at - 1 :: -spacing][:HISTORY][::-1]
-                shifts[trusted[index]], segments[trusted[index]] = _join(before, known[at])
+                same_run = runs[index] == runs[index + 1]
+                shifts[trusted[index]], segments[trusted[index]] = _join(before, known[at], same_run)
 
         rows["cycles"] += self._offset + np.cumsum(shifts)
         rows["segment"] = self._newest["segment"] + np.cumsum(segments)
         self._offset += int(shifts.sum())
-        self._history = known[-HISTORY * spacing :].copy()
+        self._history, self._run = known[-HISTORY * spacing :].copy(), int(runs[-1])
         self._broken = bool(doubts[-1] > (doubts[trusted[-1]] if len(trusted) else 0))
 
 
-def _join(before: Rows, after: np.void) -> tuple[int, bool]:
+def _join(before: Rows, after: np.void, same_run: bool) -> tuple[int, bool]:
     """The whole cycles to add to the gate's count from `after` on, and whether that is only a guess."""
     advance, doubt = cycles_between(before, after)
+    if same_run and doubt > 2 * MAX_DOUBT:  # the gate's own count is the better guess
+        return 0, True
     shift = float(before[-1]["cycles"] + advance - after["cycles"])
     return round(shift), not (doubt < MAX_DOUBT and abs(shift - round(shift)) < MAX_MISS)
 

@@ -15,8 +15,11 @@ def cycles_between(before: Rows, after: np.void) -> tuple[float, float]:
     """The cycles from the last row of `before` to `after`, and a bound on the error of that number."""
     time, hz, u_hz = (np.append(before[name], after[name]) for name in ("time_s", "hz", "u_hz"))
     hole_s = time[-1] - time[-2]
-    trapezoid = hole_s * (hz[-2] + hz[-1]) / 2
-    if hole_s > LONGEST_WINDOWS * after["window_s"]:
+    early_s, late_s = before[-1]["window_s"], after["window_s"]
+    # A row's count is its window's mean. On a ramp that is ahead of the centre's, more so in a long window.
+    lead = (hz[-1] - hz[-2]) / hole_s * (late_s**2 - early_s**2) / 24 if hole_s > 0 else 0.0
+    trapezoid = hole_s * (hz[-2] + hz[-1]) / 2 + lead
+    if not 0 < hole_s <= LONGEST_WINDOWS * max(early_s, late_s):
         return trapezoid, math.inf
     noise = COVERAGE * hole_s * math.hypot(u_hz[-2], u_hz[-1]) / 2
     if len(before) == 1:

@@ -8,18 +8,21 @@ from numpy.typing import NDArray
 from oszfm.flags import Flag
 from oszfm.series.jitter import JitterHistory
 from oszfm.series.rows import Series
+from oszfm.series.steps import FAINT_STEP, PLAIN_STEP, Mask, StepFinder
 from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 from oszfm.twin.records import Records, residual_squares
 
 Floats = NDArray[np.float64]
 
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
+SLIP_ROUNDING = 0.24  # square ticks: the gate moves the past by whole ticks, which tilts the window as a step
 BATCH = 1 << 13  # rows at a time
 
 # One window in ticks. `squares` sums its squared residuals, and `quantum` is the grid of its edges.
+# `slips` and `checked` are the kernel's, and matter only behind a divider.
 FIT = np.dtype(
     [(name, "f8") for name in ("centre", "period", "squares", "quantum")]
-    + [("cycle", "i8"), ("run", "i8"), ("flags", "u2")],
+    + [("cycle", "i8"), ("slips", "i8"), ("run", "i8"), ("flags", "u2"), ("checked", "?")],
     align=True,
 )
 Fits = NDArray[np.void]
@@ -48,10 +51,11 @@ class SeriesBuilder:
         self.quantum, self.divider, self.sample_ticks, self.noise = quantum, divider, sample_ticks, noise
         self._window = window(n, noise)
         self._sequence, self._cycle, self._time_sum = 0xFFFF_FFFF, -m, 0  # of the previous record
-        self._run = self._wraps = 0
+        self._run = self._wraps = self._slips = 0
         self._previous = np.zeros(2, FIT)  # the last two fits
         self._previous["run"] = -1
         self._history = JitterHistory(n, m, self._window.freedom)
+        self._steps = StepFinder(n, m, self._window.freedom)
 
     def follow(self, before: "SeriesBuilder") -> None:
         """Take over from the builder of the channel's previous settings: a new run in the same sequence."""
@@ -73,10 +77,19 @@ class SeriesBuilder:
         fits["cycle"] = records["cycle"]
         fits["run"] = self._run + np.cumsum(np.diff(fits["cycle"], prepend=self._cycle) != steps * self.m)
         fits["flags"] = records["flags"] | np.where(steps > 1, Flag.LOST.value, 0)
+        fits["slips"], fits["checked"] = self._unwrapped(records["slips"], fits["run"]), records["checked"]
         if len(records):
+            self._slips = int(fits["slips"][-1])
             self._sequence, self._cycle = int(records["sequence"][-1]), int(fits["cycle"][-1])
             self._time_sum, self._run, self._wraps = int(time_sum[-1]), int(fits["run"][-1]), int(wraps[-1])
         return fits
+
+    def _unwrapped(self, slips: NDArray[np.uint32], run: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The kernel's count wraps at 2**32, and starts from 0 with each run."""
+        changes = np.diff(slips, prepend=np.uint32(self._slips % 2**32)).view(np.int32)
+        total = self._slips + np.cumsum(changes, dtype=np.int64)
+        first = np.searchsorted(run, run)
+        return np.where(run > self._run, total - total[first] + slips.view(np.int32)[first], total)
 
     def rehearse(self, fits: Fits) -> None:
         """Let a record's first windows, which have none before them, be compared with those after them."""
@@ -101,22 +114,34 @@ class SeriesBuilder:
         self._previous = np.concatenate((self._previous, fits))[-2:].copy()
         own = self._own_variance(fits, bend)
         resolution = np.maximum(1.5 * quantum / period, (self.sample_ticks / period) ** 3)
-        unsteady, pooled = self._history.judge(own / period**2, resolution)
+        unsteady, pooled, usual = self._history.judge(own / period**2, resolution)
 
         variance = np.where(np.isnan(known), pooled * period**2, known)
         variance = np.where(unsteady, np.maximum(own, variance), variance)
-        u_period = np.sqrt(self._period_variance(period, quantum, variance, change))
+        period_variance = self._period_variance(period, quantum, variance, change)
+        repaired, cycle = (
+            fits["flags"] & REPAIRED > 0,
+            (fits["cycle"] + self.n / 2) * self.divider + fits["slips"],
+        )
+        if self.divider == 1:  # a repair that leaves the edges far from the fit was a wrong guess
+            misrepaired, exposed, uncounted = unsteady & repaired, repaired, np.zeros(len(fits), bool)
+        else:
+            misrepaired, exposed, uncounted = self._behind_divider(fits, repaired, own / period**2, usual)
+            period_variance += repaired * SLIP_ROUNDING / self.n**2
+        uncounted |= self._steps.jumps(
+            fits["centre"], self.divider / period, cycle, np.isfinite(change), exposed
+        )
 
-        # A repair that leaves the edges far from the fit was a wrong guess.
-        untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | unsteady & (fits["flags"] & REPAIRED > 0)
+        untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | misrepaired
         frequency = np.where(untrusted, np.nan, self.divider * self.tick_hz / period)
         flags = fits["flags"] | unsteady * Flag.UNSTEADY.value | untrusted * Flag.UNSETTLED.value
+        flags |= (uncounted & ~untrusted) * Flag.UNCOUNTED.value
         return Series(
             time_s=self.start_s + fits["centre"] / self.tick_hz,
             frequency_hz=frequency,
-            u_frequency_hz=frequency * u_period / period,
+            u_frequency_hz=frequency * np.sqrt(period_variance) / period,
             jitter_s=np.sqrt(fits["squares"] / max(self.n - 2, 1)) / self.tick_hz,
-            cycle=(fits["cycle"] + self.n / 2) * self.divider,
+            cycle=cycle,
             run=fits["run"],
             flags=flags.astype(np.uint16),
             n=self.n,
@@ -124,6 +149,18 @@ class SeriesBuilder:
             divider=self.divider,
             noise=self.noise,
         )
+
+    def _behind_divider(
+        self, fits: Fits, repaired: Mask, own: Floats, usual: Floats
+    ) -> tuple[Mask, Mask, Mask]:
+        """The windows that were repaired wrongly, those that could hold a step, and those that seem to.
+
+        The variances are in square periods of the captured edges.
+        """
+        steps, own, usual = self._steps, own * self.divider**2, usual * self.divider**2
+        unchecked = steps.unchecked(fits["checked"])
+        doubtful = steps.stands_out(own, usual, FAINT_STEP) | steps.too_noisy(usual)
+        return repaired & steps.stands_out(own, usual, PLAIN_STEP), repaired | unchecked, unchecked & doubtful
 
     def _differences(self, fits: Fits) -> tuple[Floats, Floats]:
         """The period's first and second differences from the rows before, or NaN where there are none."""

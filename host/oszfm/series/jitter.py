@@ -36,21 +36,21 @@ class JitterHistory:
         later = variance[self._lags[1] : self.rows]
         self._latest[len(self._latest) - len(later) :] = later[::-1]
 
-    def judge(self, variance: Floats, resolution: Floats) -> tuple[NDArray[np.bool_], Floats]:
-        """Which windows are unsteady, and a pooled variance for each that makes k=2 cover 95%.
+    def judge(self, variance: Floats, resolution: Floats) -> tuple[NDArray[np.bool_], Floats, Floats]:
+        """Which windows are unsteady; a pooled variance for each that makes k=2 cover 95%; and the usual one.
 
         Jitter below `resolution`, in periods, may come and go with the signal's phase, and means nothing.
         """
         joined = np.concatenate((self._latest, variance))
         recent = joined[np.arange(len(self._latest), len(joined))[:, None] - self._lags]
         self._latest = joined[len(variance) :].copy()
-        limit = self._limit(recent, resolution)
-        return variance > limit, self._pooled(recent, limit)
-
-    def _limit(self, recent: Floats, resolution: Floats) -> Floats:
-        """The most that noise like the earlier windows' could leave. A median of a few is a poor guide."""
         count = np.isfinite(recent).sum(axis=1)
         typical = np.sort(recent, axis=1)[np.arange(len(recent)), count // 2]
+        limit = self._limit(typical, count, resolution)
+        return variance > limit, self._pooled(recent, limit), typical
+
+    def _limit(self, typical: Floats, count: NDArray[np.int64], resolution: Floats) -> Floats:
+        """The most that noise like the earlier windows' could leave. A median of a few is a poor guide."""
         chance = 9 + 75 / self._freedom * (1 + 24 / np.maximum(count, 1)) ** 2
         limit = np.maximum(chance * typical, np.maximum(self._slight, resolution) ** 2)
         return np.minimum(np.where(count > 4, limit, np.inf), WILD**2 * (1 + 8 / self._freedom))

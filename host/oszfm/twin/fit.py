@@ -1,15 +1,15 @@
 """The fit, vectorised. Sums wrap at 2**64 as they do on the board."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm_kernel.estimate import MANTISSA_BITS
+from oszfm_kernel.estimate import MANTISSA_BITS, PRECISION
 from oszfm_kernel.settings import Settings
 
 Words = NDArray[Any]  # of uint64, which the type checker would widen at every Python integer
+Wide = tuple[Words, Words]  # the high and low 64 bits
 LOW = 0xFFFF_FFFF
 
 
@@ -24,52 +24,58 @@ def solve(
     triangle = n * (n + 1) // 2
     pyramid = triangle * (n + 2) // 3
 
+    # Take away what the sums would be had time stood still. What is left sums x = time - start.
     last, start, before1, before2 = first + n, time[first], sum1[first], sum2[first]
+    sum3, squares = _between((sum2, time * time), first, last)
     x1 = sum1[last] - (before1 + n * start)
     x2 = sum2[last] - (before2 + n * before1 + triangle * start)
-    x3 = _between(sum2, first, last) - (n * before2 + triangle * before1 + pyramid * start)
-    xx = _between(time * time, first, last) - n * start * start - 2 * start * x1
+    x3 = sum3 - (n * before2 + triangle * before1 + pyramid * start)
+    xx = squares - n * start * start - 2 * start * x1
 
     slope = (n + 2) * x1 - 2 * x2
-    curvature = (n + 3) * ((n + 2) * x1 - 6 * x2) + 12 * x3
-    projections = np.stack((x1, slope, np.abs(curvature.view(np.int64)).view(np.uint64)))
-    return x1 + (n + 1) * start, slope, _residual(xx, projections, settings.scales)
+    curvature = np.abs(((n + 3) * ((n + 2) * x1 - 6 * x2) + 12 * x3).view(np.int64)).view(np.uint64)
+    left = _subtract(_scale((np.zeros_like(xx), xx), n + 1), _square(x1))
+    left = _subtract(_scale(left, n * (n + 2)), _scale(_square(slope), 3))
+    left = _subtract(_scale(left, (n - 1) * (n + 3)), _scale(_square(curvature), 5))
+    return x1 + (n + 1) * start, slope, _residual_code(settings, left)
 
 
-def _between(values: Words, first: NDArray[np.int64], last: NDArray[np.int64]) -> Words:
-    """The sums of `values[first + 1 : last + 1]`. Pieces add up faster than a running sum does."""
+def _between(columns: tuple[Words, ...], first: NDArray[np.int64], last: NDArray[np.int64]) -> list[Words]:
+    """The sums of `column[first + 1 : last + 1]`. Pieces add up faster than a running sum does."""
     cuts = np.sort(np.concatenate((first, last)))
-    totals = np.cumsum(np.add.reduceat(values, cuts) * (np.diff(cuts, append=len(values)) > 0))
-    before_first, before_last = np.append(np.uint64(0), totals)[np.searchsorted(cuts, (first, last))]
-    return np.asarray(before_last + values[last] - before_first - values[first])
+    filled, places = np.diff(cuts, append=len(columns[0])) > 0, np.searchsorted(cuts, (first, last))
+    sums = []
+    for column in columns:
+        totals = np.cumsum(np.add.reduceat(column, cuts) * filled)
+        before_first, before_last = np.append(np.uint64(0), totals)[places]
+        sums.append(before_last + column[last] - before_first - column[first])
+    return sums
 
 
-def _residual(xx: Words, projections: Words, scales: Sequence[int]) -> Words:
-    scale = [np.array([[value >> shift & LOW] for value in scales], np.uint64) for shift in (0, 32, 64)]
-    length = _multiply([projections & LOW, projections >> 32], scale)[1:4]
-    fraction, low, high = (word.sum(axis=0) for word in _multiply(length, length)[3:])
-    borrow = fraction + LOW >> 32
-    return _compress(xx - (high << 32) - low - borrow, (borrow << 32) - fraction)
+def _square(value: Words) -> Wide:
+    high, low = value >> 32, value & LOW
+    return high * high + (high * low + (low * low >> 33) >> 31), value * value
 
 
-def _multiply(left: Sequence[Words], right: Sequence[Words]) -> list[Words]:
-    """Long multiplication of numbers given as 32-bit words, least significant first."""
-    zero: Words = np.zeros(1, np.uint64)
-    product = [zero] * len(right)
-    for row, factor in enumerate(left):
-        carry = zero
-        for column, other in enumerate(right, row):
-            total = factor * other + product[column] + carry
-            product[column], carry = total & LOW, total >> 32
-        product.append(carry)
-    return product
+def _scale(value: Wide, factor: int) -> Wide:
+    """By a factor of up to 32 bits."""
+    high, low = value
+    return high * factor + ((low >> 32) * factor + ((low & LOW) * factor >> 32) >> 32), low * factor
 
 
-def _compress(whole: Words, fraction: Words) -> Words:
-    """`oszfm_kernel.estimate.compress` of `whole * 2**32 + fraction`."""
-    large = whole > LOW
-    top = np.where(large, whole, whole << 32 | fraction)
+def _subtract(value: Wide, other: Wide) -> Wide:
+    return value[0] - other[0] - (value[1] < other[1]), value[1] - other[1]
+
+
+def _residual_code(settings: Settings, left: Wide) -> Words:
+    high, low = left
+    large = high > 0
+    top, rest = np.where(large, high, low), low * large
     # The exponent of a float is a bit length; 32 bits at a time, so that nothing is rounded.
-    bits = np.where(top > LOW, np.frexp(top >> 32)[1] + 32, np.frexp(top & LOW)[1])
-    shift = np.maximum(bits - MANTISSA_BITS, 0).astype(np.uint64)
-    return np.asarray(np.where(large, shift + 32, shift) << MANTISSA_BITS | top >> shift)
+    size = np.where(top > LOW, np.frexp(top >> 32)[1] + 32, np.frexp(top & LOW)[1]).astype(np.uint64)
+    product = ((top << 64 - size | rest >> size) >> 48) * settings.reciprocal
+    bits = 31 + (product >> 31)
+    shift = size + np.uint64(64) * large + bits - 16 - settings.exponent
+    return np.asarray(
+        (shift << MANTISSA_BITS | product >> bits - PRECISION << MANTISSA_BITS - PRECISION) * (top > 0)
+    )

@@ -10,9 +10,10 @@ from oszfm.errors import OszfmError
 from oszfm.twin import fit
 from oszfm.twin.gate import Cycles, VectorGate
 from oszfm.twin.records import ESTIMATE, Records
-from oszfm_kernel import wire
+from oszfm_kernel.divided import BLOCK, DividedGate
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED, UNSETTLED
-from oszfm_kernel.gate import WRAP
+from oszfm_kernel.gate import STEADY, WRAP
+from oszfm_kernel.packing import CHECKPOINT
 from oszfm_kernel.settings import Settings
 
 BATCH = 1 << 15  # edges at a time, so that the working arrays stay in the cache
@@ -42,7 +43,10 @@ def board_window(n: int | None, m: int | None) -> tuple[int, int] | None:
 
 
 class Twin:
-    """Streaming OS-ZFM that gives the board's very integers, however the edges are cut into batches."""
+    """Streaming OS-ZFM that gives the board's very integers, however the edges are cut into batches.
+
+    With a `divider`, the edges are every second, fourth or eighth of the signal.
+    """
 
     def __init__(self, n: int, m: int, divider: int = 1) -> None:
         self.settings = checked_settings(n, m, divider)
@@ -50,7 +54,7 @@ class Twin:
         self._sequence = 0
         self._newest: int | None = None  # the last time given to `feed_times`
         self._history = np.empty(0, np.int64)  # the last N cycles' times
-        self._open = np.empty((3, 0), np.int64)  # per open window: its place in the history, drops, bridges
+        self._repairs = [0, 0]  # the places in it of the last drop and the last bridge
 
     def feed(self, ticks: NDArray[np.integer[Any]]) -> Records:
         """The estimates that these edges complete. Only the low 32 bits of each tick count."""
@@ -60,27 +64,20 @@ class Twin:
 
     def resume(self, time: int) -> None:
         """Forget the signal. The next edge comes less than 2**32 ticks after `time`."""
-        self._gate.resume(time)
+        self._gate.plain.resume(time)
 
     def adopt(self, checkpoint: bytes) -> None:
-        """Carry on from a board's `wire.GATE_STATE`. Windows that were already open give no estimate."""
-        gate = self._gate
-        fields = struct.unpack(wire.GATE_STATE, checkpoint)
-        (
-            gate.time,
-            cycle,
-            self._sequence,
-            held,
-            gate.period,
-            anchor,
-            more,
-            gate.strikes,
-            gate.starts,
-            holding,
-        ) = fields
-        gate.cycle, gate.held = cycle + more, held if holding else None
-        gate.anchor = gate.time - (gate.time - anchor & WRAP)
-        self._history, self._open = self._history[:0], self._open[:, :0]
+        """Carry on from a board's `packing.CHECKPOINT`. Windows that were already open give no estimate."""
+        gate, fields = self._gate.plain, struct.unpack(CHECKPOINT, checkpoint)
+        cycle_low, gate.time, held, gate.period, anchor, _, gate.strikes, _, doubt, blind, carry = fields[:11]
+        gate.starts, holding, gate.slips, near_cycle, self._sequence, last_slip, *recent = fields[11:]
+        gate.cycle = near_cycle + (cycle_low - near_cycle + SILENCE & WRAP) - SILENCE
+        gate.held = held if holding else None
+        gate.anchor, *recent = (gate.time - (gate.time - time & WRAP) for time in (anchor, *recent))
+        if isinstance(gate, DividedGate):
+            gate.span, gate.period, gate.recent = gate.period, gate.period // BLOCK, recent
+            gate.doubt, gate.blind, gate.carry, gate.last_slip = doubt, blind, carry, last_slip
+        self._history, self._repairs = self._history[:0], [0, 0]
 
     def feed_times(self, times: NDArray[np.int64]) -> Records:
         """Like `feed`, for rising ticks from 0 up that never wrap and may have gaps of any length."""
@@ -96,7 +93,7 @@ class Twin:
 
     def flush(self) -> Records:
         """Judge the last edge, as a much later one would have it judged. Call it when the record ends."""
-        held = self._gate.held
+        held = self._gate.plain.held
         return self.feed(np.array([] if held is None else [held + SILENCE & WRAP], np.uint32))
 
     def _breaks(self, times: NDArray[np.int64]) -> NDArray[np.intp]:
@@ -106,38 +103,34 @@ class Twin:
         return np.flatnonzero(np.diff(times, prepend=before) >= SILENCE)
 
     def _fit(self, cycles: Cycles) -> Records:
-        n, m = self.settings.n, self.settings.m
+        n, m, known = self.settings.n, self.settings.m, len(self._history)
         times = np.concatenate((self._history, cycles.time))
-        open_row, open_at = _every(cycles, m, 0)
-        row, at = _every(cycles, m, n)
-        unseen = int(np.searchsorted(at, n - len(self._history)))  # windows that opened before `adopt`
-        row, at = row[unseen:], at[unseen:]
+        row, last = _every(cycles, m, n)
+        unseen = int(np.searchsorted(last, n - known))  # windows that opened before `adopt`
+        row, last = row[unseen:], last[unseen:]
         self._sequence += unseen
-        first = at + len(self._history) - n
-
-        # Windows open in the order they close, but a restart abandons some: find each by its position.
-        new = np.stack((open_at + len(self._history), cycles.drops[open_row], cycles.bridges[open_row]))
-        opened = np.hstack((self._open, new))
-        _, drops, bridges = opened[:, np.searchsorted(opened[0], first)]
-
-        records = np.empty(len(at), ESTIMATE)
-        first_cycle = cycles.cycle[row] + (at - cycles.at[row]) - n
-        records["sequence"] = np.arange(self._sequence, self._sequence + len(at)) & WRAP
-        records["cycle"] = first_cycle
-        records["flags"] = (
-            DROPPED * (cycles.drops[row] != drops)
-            | BRIDGED * (cycles.bridges[row] != bridges)
-            | RESTARTED * (first_cycle == 0) * cycles.restarted[row]
-            | UNSETTLED * cycles.doubtful[row]
-        )
-        if len(at):
-            records["time_sum"], records["slope"], records["residual"] = fit.solve(
-                self.settings, times, first
-            )
-        self._sequence += len(at)
         self._history = times[-n:]
-        self._open = opened[:, -self.settings.depth :]
-        self._open[0] -= len(times) - len(self._history)
+
+        flags = np.zeros(len(last), np.uint8)
+        for kind, (flag, places) in enumerate(((DROPPED, cycles.dropped), (BRIDGED, cycles.bridged))):
+            places = np.sort(np.append(self._repairs[kind] - known - (not known), places))
+            flags[places[np.searchsorted(places, last, "right") - 1] > last - n] |= flag
+            self._repairs[kind] = max(places.item(-1) + known - len(times) + len(self._history), 0)
+        cycle, restarted = cycles.cycle[row] + (last - cycles.at[row]), cycles.restarted[row] > 0
+        doubtful = np.isin(last, cycles.doubtful) if len(cycles.doubtful) else False
+        flags[doubtful | restarted & (flags > 0) & (cycle < STEADY)] |= UNSETTLED
+        flags[restarted & (cycle == n)] |= RESTARTED
+
+        records = np.empty(len(last), ESTIMATE)
+        records["sequence"] = np.arange(self._sequence, self._sequence + len(last)) & WRAP
+        records["cycle"], records["flags"], records["slips"] = cycle - n, flags, cycles.slips[row] & WRAP
+        records["checked"] = (cycle >= cycles.sighted[row]) & (self.settings.divider > 1)
+        if len(last):
+            time_sum, records["slope"], records["residual"] = fit.solve(
+                self.settings, times, last + known - n
+            )
+            records["time_sum"] = time_sum + cycles.moved[row].view(np.uint64) * (n + 1)
+        self._sequence += len(last)
         return records
 
 

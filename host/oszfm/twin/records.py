@@ -15,6 +15,8 @@ ESTIMATE = np.dtype(
         ("slope", "u8"),
         ("residual", "u4"),
         ("flags", "u1"),
+        ("slips", "u4"),
+        ("checked", "u1"),
     ],
     align=True,
 )

@@ -22,11 +22,19 @@ def test_comparing_nothing_is_no_success(wire_up):
 @pytest.mark.parametrize(
     ("module", "kernel", "right", "wrong", "named"),
     [
-        ("oszfm_board.thumb.fitter", "thumb", "mov(r2, 12)", "mov(r2, 13)", "estimate 0: residual is"),
-        ("oszfm_board.thumb.fitter", "thumb", "_BRIDGED = const(2)", "_BRIDGED = const(3)", "flags is"),
-        ("oszfm_board.thumb.framing", "thumb", "0xEDB8_8320", "0xEDB8_8321", "the board gave 0"),
-        ("oszfm_board.thumb.detector", "thumb", "lsl(r4, r4, 4)", "lsl(r4, r4, 5)", "time is"),
-        ("oszfm_kernel.fit", "python", "- 1, slope,", "- 1, slope ^ 4,", "(bit 2 is the lowest"),
+        # movs r2, #5; adds r0, #BRIDGED; the CRC's polynomial; lsls r4, r4, #4
+        ("oszfm_board.thumb.fitter_code", "thumb", "0x2205", "0x2206", "estimate 0: residual is"),
+        ("oszfm_board.thumb.fitter_code", "thumb", "0x3002", "0x3003", "flags is"),
+        ("oszfm_board.thumb.framing_code", "thumb", "0x3120", "0x3121", "the board gave 0"),
+        ("oszfm_board.thumb.detector_code", "thumb", "0x0124", "0x0164", "time is"),
+        (
+            "oszfm_kernel.fit",
+            "python",
+            "time_sum, slope, _",
+            "time_sum, slope ^ 4, _",
+            "(bit 2 is the lowest",
+        ),
+        ("oszfm_kernel.divided", "python", "slips += slip", "slips -= slip", "slips is"),
     ],
 )
 def test_one_corrupted_bit_fails(tmp_path, monkeypatch, capsys, module, kernel, right, wrong, named):

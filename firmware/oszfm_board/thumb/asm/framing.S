@@ -29,6 +29,7 @@ end     .req r2
 table   .req r3
 
 routine seal_with, 4
+        tell_address
         adds    cursor, r1
         load_constant r4, VERSION << 16 | SYNC
         orr     r4, r4, r2, lsl #24

@@ -20,6 +20,15 @@
         pop     {r1, r4-r7, pc}
 .endm
 
+// Put first in a routine that other routines call: with 0 in r0 it returns its own address, for `blx`.
+.macro tell_address
+        cbnz    r0, 1f
+        mov     r0, pc                  // 8 bytes past the routine's start
+        subs    r0, #8 - 1              // the lowest bit says Thumb
+        return
+1:
+.endm
+
 .macro load_constant register, value
         movw    \register, #(\value) & 0xFFFF
         movt    \register, #(\value) >> 16

@@ -1,0 +1,257 @@
+// The gate behind a divider, `oszfm_kernel.divided`: cut a stretch short of its first slip, and have it summed.
+// A slip on the held edge is repaired. r5 is the span.
+//
+// An edge is regular if latest - 4 * its time < band, unsigned.
+
+latest    .req r4                       // the sum of the four recent times, plus `lead`
+ticks     .req r6                       // the address of the next edge
+band      .req r8
+last      .req r9                       // the address of the edge that is only looked at
+block_end .req r10                      // `ticks` is this when a block is complete
+lead      .req r11                      // the greatest that is regular
+
+// `recent` holds the oldest of the four times, which the next edge replaces.
+.macro track_edge recent
+        subs    r5, latest, \recent
+        ldm     ticks!, {\recent}
+        sub     latest, latest, \recent, lsl #2
+        cmp     latest, band
+        bhs     slip_in_four
+        adds    latest, r5, \recent
+.endm
+
+// The offset in RECENT of the time that the edge before `ticks` replaces, plus `state`.
+.macro recent_slot register
+        sub     \register, ticks, block_end
+        subs    \register, #4
+        and     \register, #12
+        adds    \register, state
+.endm
+
+lost:   bl      consume
+        b       restart
+
+track:  subs    r2, held, base
+        cmp     r2, #LONGEST_INTERVAL
+        bhs     lost
+        str     state, [state, #ALERT]
+        mov     ticks, input
+        subs    count, #1
+        add     last, input, count, lsl #2
+        ldr     r1, [state, #CYCLE]
+        ldr     r12, [state, #DOUBT]
+        mvns    r1, r1
+        and     r1, #BLOCK - 1
+        add     block_end, input, r1, lsl #2
+        add     r0, state, #RECENT
+        ldm     r0, {r0-r2, latest}
+        adds    r0, r1
+        adds    latest, r2
+        adds    latest, r0
+        bl      set_band
+        subs    r0, latest, held, lsl #2
+        cmp     r0, band
+        bhs     repair
+
+take:   recent_slot r1                  // the edge in r3
+        ldr     r2, [r1, #RECENT]
+        str     r3, [r1, #RECENT]
+        subs    latest, r2
+        adds    latest, r3
+        cmp     ticks, block_end
+        it      eq
+        bleq    end_block
+more:   subs    r1, last, ticks
+        beq     tracked
+        sub     r2, ticks, block_end
+        lsls    r2, #28
+        bne     1f
+        cmp     r1, #16
+        bhs     fours
+1:      ldm     ticks!, {r3}
+        sub     r0, latest, r3, lsl #2
+        cmp     r0, band
+        blo     take
+        b       unread
+
+fours:  add     r0, state, #RECENT      // the next edge replaces the first of them
+        ldm     r0, {r0-r3}
+1:      sub     r5, last, ticks
+        bics    r5, #15
+        beq     3f
+        add     r12, ticks, r5
+        at_most r12, block_end
+2:      track_edge r0
+        track_edge r1
+        track_edge r2
+        track_edge r3
+        cmp     ticks, r12
+        bne     2b
+        cmp     ticks, block_end
+        bne     3f
+        adr     lr, 1b + 1
+        b       end_block
+3:      add     r5, state, #RECENT
+        stm     r5!, {r0-r3}
+        b       more
+
+slip_in_four:                           // put back the time that it replaced
+        add     r12, state, #RECENT
+        stm     r12, {r0-r3}
+        recent_slot r1
+        ldr     r3, [r1, #RECENT]
+        add     latest, latest, r3, lsl #2
+        subs    latest, r5
+        str     latest, [r1, #RECENT]
+unread: subs    ticks, #4
+
+tracked:
+        ldr     input, [state, #INPUT]
+        adds    beyond, ticks, #4
+        sub     count, beyond, input
+        lsrs    count, #2
+        cmp     count, #1
+        bne     regular
+        bl      consume
+        b       step
+
+// The edge in r3 completes a block. Uses r5 and r12.
+end_block:
+        ldr     r12, [state, #DOUBT]
+        ldr     r5, [state, #ANCHOR]
+        ldr     band, [state, #LONGEST]
+        str     r3, [state, #ANCHOR]
+        sub     latest, lead
+        mov     lead, #0x00010001
+        uqsub16 r12, r12, lead          // DOUBT and BLIND
+        add     block_end, #4 * BLOCK
+        subs    r5, r3, r5
+        cmp     r5, #BLOCK * MIN_PERIOD
+        it      hs
+        cmphs   band, r5
+        itt     lo
+        movlo   r5, #0
+        movlo   last, ticks
+        str     r12, [state, #DOUBT]
+        str     r5, [state, #PERIOD]
+set_band:                               // for the span in r5, with BLIND in the high half of r12
+        ldrh    band, [state, #MARGIN]
+        cmp     r12, #1 << 16
+        it      hs
+        movhs   band, #UNDIVIDED
+        mul     band, band, r5
+        add     r5, r5, r5, lsl #2
+        lsls    r5, #4
+        subs    r5, #1                  // 80 spans; rounding one less down is one less than rounding up
+        add     lead, r5, band
+        sub     r5, band
+        lsr     lead, #FRACTION_BITS
+        sub     band, lead, r5, lsr #FRACTION_BITS
+        add     latest, lead
+        bx      lr
+
+slip    .req r5
+unit    .req r12
+
+repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
+        ldrh    r2, [state, #MARGIN]
+        muls    r1, r2
+        lsr     unit, r1, #1
+        asrs    r1, r0, #31             // all ones for a late edge
+        ite     mi
+        mvnmi   r0, r0
+        subpl   r0, band
+        lsls    r0, #5
+        udiv    slip, r0, unit
+        adds    slip, #1
+        eors    slip, r1
+        subs    slip, r1, slip
+        ldrh    r0, [state, #BLIND]
+        cbnz    r0, 3f
+        cmp     slip, #MOST_MISSING
+        bgt     3f
+
+        ldr     r1, [state, #CYCLE]
+        ldr     r2, [state, #LAST_SLIP]
+        ldrh    r0, [state, #DOUBT]
+        ldrb    r3, [state, #STRIKES]
+        add     lr, slip, r1, lsl #5
+        str     lr, [state, #LAST_SLIP]
+        subs    r1, #1
+        adds    r2, slip
+        adds    r0, #UNDONE_DOUBT
+        cmp     r2, r1, lsl #5
+        beq     1f
+        adds    r3, #2
+        strb    r3, [state, #STRIKES]
+        cmp     r3, #MAX_STRIKES
+        ite     hi
+        addhi   r0, #RESTART_DOUBT - UNDONE_DOUBT
+        subls   r0, #1 + UNDONE_DOUBT
+        usat    r0, #8, r0
+1:      cmp     r0, #MAX_DOUBT
+        it      hi
+        movhi   r0, #BLIND_BLOCKS << 16
+        str     r0, [state, #DOUBT]
+        bhi     3f
+        cmp     r3, #MAX_STRIKES
+        bls     4f
+3:      b       lost
+
+4:      ldrh    r0, [state, #CARRY]
+        mla     r0, slip, unit, r0
+        and     r1, r0, #(1 << FRACTION_BITS) - 1
+        strh    r1, [state, #CARRY]
+        asrs    r0, #FRACTION_BITS      // the shift
+        ldrd    r2, r3, [state, #TIME]
+        ldr     r1, [state, #HELD]
+        subs    r1, r2
+        cmp     r1, r0
+        blt     3b
+        asrs    r1, r0, #31
+        add64   r2, r3, r0, r1
+        strd    r2, r3, [state, #TIME]
+        ldr     r1, [state, #N]
+        ldrd    r2, r3, [state, #MOVED]
+        adds    r1, #1
+        smlal   r2, r3, r0, r1
+        strd    r2, r3, [state, #MOVED]
+    .irp field, ANCHOR, RECENT, RECENT+4, RECENT+8, RECENT+12
+        ldr     r1, [state, #\field]
+        adds    r1, r0
+        str     r1, [state, #\field]
+    .endr
+        add     latest, latest, r0, lsl #2
+        ldr     r1, [state, #SLIPS]
+        adds    r1, slip
+        str     r1, [state, #SLIPS]
+        asrs    r0, slip, #31
+        lsls    r0, #1
+        adds    r0, #BRIDGED_IN         // or DROPPED_IN, which is just before it
+        bl      mark
+        ldr     r3, [state, #HELD]
+        b       take
+
+restart_divided:                        // r2 is the time, r0 the period, r6 is 0
+        mov     r1, #-BLOCK
+        str     r1, [state, #CYCLE]
+        str     r6, [state, #UPDATE_AT]
+    .irp place, 12, 8, 4, 0
+        str     r2, [state, #RECENT + \place]
+        subs    r2, r0
+    .endr
+        movs    r1, #1 << (FRACTION_BITS - 1)
+        strh    r1, [state, #CARRY]
+        ldrh    r1, [state, #BLIND]
+        cbnz    r1, 1f
+        movs    r1, #1
+        strh    r1, [state, #BLIND]
+1:      ldr     r1, [state, #LONGEST]
+        lsrs    r1, #4
+        cmp     r0, #MIN_PERIOD
+        it      hs
+        cmphs   r1, r0
+        it      hs
+        lslhs   r6, r0, #4
+        str     r6, [state, #PERIOD]
+        b       next
