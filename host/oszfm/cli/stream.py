@@ -5,7 +5,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from typing import Any
 
 from oszfm.cli import quantities
@@ -87,9 +86,9 @@ def run(options: argparse.Namespace) -> None:
         except OszfmError as error:
             failure = failure or error
     if failure:
-        saved = [options.record] * bool(options.record and any(axes.estimates)) + sink.saved
+        saved = [options.record] * bool(options.record and axes.estimates) + sink.saved
         raise OszfmError(f"{failure}. The data so far is in {' and '.join(saved)}") if saved else failure
-    if not any(axes.estimates):
+    if not axes.estimates:
         raise OszfmError(explain_no_estimate(stream.status))
     if options.pps and not settings["pps"]["pulses"]:
         raise OszfmError(NO_PULSES)
@@ -109,25 +108,28 @@ class Axes:
             MotionStream(sink.optics, self._has_reference, channel=str(place + 1) if channels > 2 else None)
             for place in self._places
         ]
-        self.estimates = [0] * len(self._places)
-        self._nothing: tuple[list[Series], list[Stamps]] | None = None  # a batch with no rows
+        self.estimates = 0
 
-    def push(self, batch: list[Series], stamps: list[Stamps], final: bool = False) -> list[Measurement]:
-        self._nothing = [series[:0] for series in batch], [replace(each[:0], lost=0) for each in stamps]
-        beats = [batch[place] for place in self._places]
-        self.estimates = [count + len(beat) for count, beat in zip(self.estimates, beats, strict=True)]
+    def push(self, batch: list[Series], stamps: list[Stamps]) -> list[Measurement]:
+        self.estimates += sum(len(batch[place]) for place in self._places)
         if self._discipline:
-            beats, stamps = self._discipline.push(beats, stamps[1], stamps, final=final)
+            batch, stamps = self._discipline.push(batch, stamps[1], stamps)
+        return self._measure(batch, stamps)
+
+    def finish(self) -> None:
+        if self._discipline and (held := self._discipline.finish())[0]:
+            self._measure(*held)
+        self.sink.push(*(motion.finish() for motion in self._motions))
+
+    def _measure(self, batch: list[Series], stamps: list[Stamps]) -> list[Measurement]:
         reference = batch[1] if self._has_reference else None
-        rows = [motion.push(beat, reference) for motion, beat in zip(self._motions, beats, strict=True)]
+        rows = [
+            motion.push(batch[place], reference)
+            for place, motion in zip(self._places, self._motions, strict=True)
+        ]
         self.sink.push(*rows)
         self.sink.push_stamps(stamps)
         return rows
-
-    def finish(self) -> None:
-        if self._nothing:
-            self.push(*self._nothing, final=True)
-        self.sink.push(*(motion.finish() for motion in self._motions))
 
     def settings(self) -> dict[str, Any]:
         return {"pps": self._discipline.time_base.report()} if self._discipline else {}

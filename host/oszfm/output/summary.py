@@ -58,6 +58,11 @@ class Summary:
             if (column := getattr(measurement, name)) is not None:
                 self._columns.setdefault(name, Statistics()).push(column)
 
+    @property
+    def cycles(self) -> float:
+        """That the rows with a frequency advance by."""
+        return float(self._steps[0])
+
     def move_origin(self, origin: Origin) -> None:
         """After the last row, count displacement from elsewhere. That changes which are `uncounted`."""
         displacement = self._columns["displacement_m"]

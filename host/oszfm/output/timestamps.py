@@ -25,12 +25,14 @@ class StampWriter:
     def __init__(self, path: PathLike, *, live: bool = True) -> None:
         self.file = GrowingFile(path, live)
         self.written = self.lost = 0
+        self.cycles = 0  # that the stamps stand for, the lost ones too
         self.largest_divider = 1
         self._order: TimeOrder[Stamps] = TimeOrder(PATIENCE_S if live else math.inf)
         self._dividers: dict[int, int] = {}
 
     def push(self, channels: Sequence[Stamps]) -> None:
         self.lost += sum(stamps.lost for stamps in channels)
+        self.cycles += sum((len(stamps) + stamps.lost) * stamps.divider for stamps in channels)
         self._write(self._order.push(channels))
 
     def close(self) -> None:

@@ -142,18 +142,22 @@ class Discipline:
         self.time_base = TimeBase()
         self._series: list[Backlog[Series]] = []
         self._stamps: list[Backlog[Stamps]] = []
+        self._nothing: tuple[list[Series], list[Stamps]] = [], []  # a batch without rows
 
     def push(
         self, beats: Sequence[Series], pulses: Stamps, stamps: Sequence[Stamps] = (), *, final: bool = False
     ) -> tuple[list[Series], list[Stamps]]:
         """Take a batch of each channel, and give what can now be corrected of each."""
-        self._series = self._series or [Backlog(lambda rows: rows.time_s + _half_s(rows)) for _ in beats]
+        self._nothing = [beat[:0] for beat in beats], [replace(batch[:0], lost=0) for batch in stamps]
+        self._series = self._series or [
+            Backlog(lambda rows: rows.time_s + window_lengths_s(rows) / 2) for _ in beats
+        ]
         self._stamps = self._stamps or [Backlog() for _ in stamps]
         for series, beat in zip(self._series, beats, strict=True):
             series.add(beat)
         for edges, batch in zip(self._stamps, stamps, strict=True):
             edges.add(batch)
-        self.time_base.push(pulses, max(series.newest_s for series in self._series))
+        self.time_base.push(pulses, max((series.newest_s for series in self._series), default=0))
         if final:
             self.time_base.finish()
         known_s = self.time_base.known_s
@@ -165,10 +169,15 @@ class Discipline:
             for edges, batch in zip(self._stamps, stamps, strict=True)
         ]
 
+    def finish(self) -> tuple[list[Series], list[Stamps]]:
+        """All that is still held."""
+        beats, stamps = self._nothing
+        return self.push(beats, Stamps(np.empty(0, np.int64), TICK_HZ), stamps, final=True)
+
     def _corrected_series(self, series: Series) -> Series:
         if not len(series):
             return series
-        half_s = _half_s(series)
+        half_s = window_lengths_s(series) / 2
         correction_s, u_rate, holdover = self.time_base.at(series.time_s + half_s * [[-1], [0], [1]])
         gained_s = correction_s[2] - correction_s[0]
         hz = series.frequency_hz / (1 + np.divide(gained_s, 2 * half_s, where=half_s > 0, out=0 * half_s))
@@ -208,7 +217,7 @@ def pps_doubts(report: Mapping[str, Any] | None) -> Iterator[str]:
         yield f"is channel 2 really 1 PPS? No crystal is off by {report['clock_ppm']:.0f} ppm, as it implies"
 
 
-def _half_s(series: Series) -> Floats:
-    """Of each window; 0 if it has no frequency."""
+def window_lengths_s(series: Series) -> Floats:
+    """0 for a row that has no frequency."""
     settings = series.row_settings()
-    return np.asarray(np.nan_to_num(settings["n"] / series.frequency_hz * settings["divider"] / 2))
+    return np.asarray(np.nan_to_num(settings["n"] / series.frequency_hz * settings["divider"]))

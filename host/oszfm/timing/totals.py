@@ -85,7 +85,8 @@ def _leading(rows: Floats) -> Floats:
 def _phase(rows: Floats) -> tuple[float, float]:
     """The cycles at the first row's time, and their uncertainty. A chirp bends a window's mean off them."""
     (time_s, cycles, hz, u_hz, length_s, u_cycles), other = rows[0], rows[_window_away(rows)]
-    u_cycles = max(u_cycles, np.median(rows[:, 5]))
+    rounding = hz * np.spacing(time_s)  # which shows on an axis that starts in 1970
+    u_cycles = math.hypot(max(u_cycles, np.median(rows[:, 5])), rounding)
     if other[0] == time_s or abs(other[2] - hz) < SURE * math.hypot(u_hz, other[3]):
         return cycles, u_cycles
     bend = (other[2] - hz) / (other[0] - time_s) * length_s**2 / 24

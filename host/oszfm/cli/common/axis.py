@@ -17,6 +17,7 @@ from oszfm.timing.record import PhaseRecord
 from oszfm.timing.spectrum import Spectrum
 
 FAR_FROM_REST = 100  # a beat this many times off the rest frequency suggests a slip of a prefix
+PPS_ERROR = 2e-4  # how far from 1 Hz a crystal may make it look
 
 
 class Axis:
@@ -75,6 +76,8 @@ class Axis:
         rest_hz, beat_hz = result.get("rest_frequency_hz"), result["mean_frequency_hz"]
         if remark := self.summary.coverage_note(span_s):
             yield remark
+        if beat_hz and abs((result.get("mean_reference_hz") or 0) - 1) < PPS_ERROR < abs(beat_hz - 1):
+            yield "the reference looks like 1 PPS; to discipline the time base with it, add --pps"
         if rest_hz is None or beat_hz is None or self._signed:
             return
         if self._rest_assumed:

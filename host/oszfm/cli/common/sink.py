@@ -33,6 +33,7 @@ from oszfm.timing.time_error import time_error
 from oszfm.twin.kernel import check_window
 
 MOST = 0.9  # of the rows; a curve from fewer gets a note
+WITHOUT_EDGES = "a pair in quadrature has none, nor has a fast signal that was streamed without the option"
 
 
 class Sink:
@@ -163,11 +164,11 @@ class Sink:
 
     def _write_stamps(self, writer: StampWriter) -> None:
         writer.close()
-        if not writer.written and any(map(_has_rows, self._axes)):
-            raise OszfmError(
-                "this record has no raw edges for --timestamps; a recording has those of a fast signal "
-                "only if it was streamed with --timestamps"
-            )
+        cycles = sum(abs(axis.summary.cycles) for axis in self._axes)
+        if cycles and not writer.written:
+            raise OszfmError(f"this record has no raw edges for --timestamps; {WITHOUT_EDGES}")
+        if writer.cycles < MOST * cycles:
+            note(f"the time stamps cover only a part of the record; {WITHOUT_EDGES}")
         if writer.lost:
             note(f"{writer.lost} time stamps were lost; comments in the file tell where")
         if writer.largest_divider > 1:
