@@ -36,7 +36,8 @@ def writing(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
-        raise OszfmError(f"cannot write {os.fspath(path)!r}: {cause}; choose another place") from None
+        name = "to standard output" if path == "-" else repr(os.fspath(path))
+        raise OszfmError(f"cannot write {name}: {cause}; choose another place") from None
 
 
 @contextmanager

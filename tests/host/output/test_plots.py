@@ -3,11 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion import measure
 from oszfm.output import Overview, plot
+from oszfm.output.live import Scroller, envelope
 from oszfm.signals import Harmonic
 from tests.host.motion.made import OPTICS, channels
 from tests.host.output.tables import in_batches, table
@@ -34,6 +36,19 @@ def test_a_steady_frequency_is_drawn_about_a_round_number_and_a_title_as_it_is(t
 @pytest.mark.parametrize("frequency_hz", [[50.0], [np.nan, np.nan]])
 def test_next_to_nothing_still_makes_a_picture(tmp_path, frequency_hz):
     assert "frequency (Hz)" in texts(tmp_path, table(frequency_hz))
+
+
+def test_the_ends_without_rows_are_shown(tmp_path):
+    assert texts(tmp_path, table([50.0, 51.0]), span_s=(-5, 5)) >= {"no rows", "time (s)"}
+
+
+def test_the_live_view_has_a_line_for_each_axis():
+    scroller = Scroller(figure := Figure())
+    for channel, hz in ("1", 50.0), ("3", 70.0), ("1", 50.0):
+        scroller.add(envelope(table([hz] * 20)), channel)
+        scroller.draw()
+    shown = {line.get_label(): set(line.get_ydata()) for line in figure.axes[0].lines}
+    assert shown == {"channel 1": {50.0}, "channel 3": {70.0}}
 
 
 def test_an_unknown_format_is_refused(tmp_path):
