@@ -1,7 +1,9 @@
 """Finds an impact: one push, far above the noise, that stops a gliding mass or sends it back."""
 
+from bisect import bisect_left
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +56,8 @@ class Collision:
         origin_m, segment = self.origin(measurement)
         flags = measurement.flags & ~np.uint16(Flag.UNCOUNTED)
         flags[np.isfinite(displacement) & (measurement.segment != segment)] |= Flag.UNCOUNTED.value
+        if measurement.may_have_slipped is not None:
+            flags[measurement.may_have_slipped] |= Flag.UNCOUNTED.value
         return replace(measurement, displacement_m=displacement - origin_m, flags=flags)
 
 
@@ -93,11 +97,14 @@ def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Colli
 class Origin:
     """A new zero of displacement, and the rows that a sure count ties to it."""
 
-    first_s: float
-    last_s: float = np.nan
+    bounds_s: list[float] = field(default_factory=list)  # the first and last time of each run of such rows
     rows: int = 0
     unflagged: int = 0  # those of them with no flag but `uncounted`
     displacement_m: float = 0.0
+
+    def ties(self, time_s: float) -> bool:
+        place = bisect_left(self.bounds_s, time_s)
+        return place % 2 == 1 or self.bounds_s[place : place + 1] == [time_s]
 
 
 class ImpactWatch:
@@ -110,6 +117,7 @@ class ImpactWatch:
         self._wanted = 0  # more rows for `_kept`
         self._peak = self._rival = self._forgotten = 0.0  # in `_kept`, outside it, and before `_recent`
         self._segments: dict[int, Origin] = {}
+        self._tied = -1  # the segment that the newest row is tied to, if any
 
     def push(self, rows: Measurement) -> None:
         if not len(rows):
@@ -141,17 +149,21 @@ class ImpactWatch:
         if not (impact := find_impact(rows, mass_kg)):
             return None
         displacement_m, segment = impact.origin(rows)
-        return impact, rows, replace(self._segments[segment], displacement_m=displacement_m)
+        return impact, rows, replace(self._segments.get(segment, Origin()), displacement_m=displacement_m)
 
     def _tally(self, rows: Measurement) -> None:
         known = np.isfinite(rows.columns()["displacement_m"])
         time_s, unflagged = rows.time_s[known], rows.flags[known] & ~np.uint16(Flag.UNCOUNTED) == 0
-        segments = np.unique(rows.segment[known], return_index=True, return_counts=True)
-        for number, start, count in zip(*(column.tolist() for column in segments), strict=True):
-            tally = self._segments.setdefault(number, Origin(time_s[start]))
-            tally.last_s = time_s[start + count - 1]
-            tally.rows += count
-            tally.unflagged += int(unflagged[start : start + count].sum())
+        tied = np.where(rows.columns().get("may_have_slipped", False), -1, rows.segment)[known]
+        for start, stop in pairwise((*np.flatnonzero(np.diff(tied, prepend=-2)).tolist(), len(tied))):
+            if (number := int(tied[start])) >= 0:
+                tally = self._segments.setdefault(number, Origin())
+                first_s = tally.bounds_s[-2] if number == self._tied else time_s[start]
+                kept = len(tally.bounds_s) - 2 * (number == self._tied)
+                tally.bounds_s[kept:] = first_s, time_s[stop - 1]
+                tally.rows += stop - start
+                tally.unflagged += int(unflagged[start:stop].sum())
+            self._tied = number
         if self._kept and len(self._segments) > 4 * REACH:
             first, last, recent = (
                 self._kept[0].segment[0],

@@ -55,6 +55,7 @@ class Kinematics:
             displacement = self._scale * (rows["reference_cycles"] - rows["cycles"] - bend)
         acceleration = self._scale * chirp
         return rows, {
+            "may_have_slipped": padded["flags"][1:-1] & Flag.UNCOUNTED.value != 0,
             "velocity_m_s": velocity,
             "u_velocity_m_s": _where_known(velocity, abs(self._scale) * np.sqrt(variance)),
             "displacement_m": self._from_origin(rows, displacement),

@@ -37,6 +37,7 @@ class Measurement:
     segment: NDArray[np.int64]  # rows of one segment share an unbroken count of those cycles
     lost: NDArray[np.int64]  # estimates that never reached the host, from the start up to this row
     n: NDArray[np.int64] | None = None  # periods in each row's window, if they differ from row to row
+    may_have_slipped: NDArray[np.bool_] | None = None  # rows that are `uncounted` wherever the origin is
     rest_hz: float | None = None  # what velocity is measured against, if not a reference channel
     at_rest_s: float | None = None  # the record's still start, if `rest_hz` was taken from one
     windows: NDArray[np.void] | None = None  # fields as in `WINDOW`

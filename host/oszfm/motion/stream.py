@@ -117,8 +117,7 @@ class _Channel:
         if series is None or not len(series):
             return blank(0, COUNTED)
         self._noise = series.noise
-        parts = [self._counter.push(piece) for piece in series.pieces()]
-        rows = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        rows = self._counter.push(series)
         rows["window"][rows["flags"] & Flag.GAP.value == 0] = np.concatenate(
             [_windows(piece).view(PACKED) for piece in series.pieces()]
         )

@@ -26,7 +26,7 @@ WAITED_WINDOWS = 2  # unless no more is missing than a record's ends and one loc
 class Summary:
     def __init__(self) -> None:
         self._rows = self._flagged = self._lost = 0
-        self._placed = self._unflagged = 0  # rows with a displacement, and those of them with no flag
+        self._counted = self._unflagged = 0  # rows with a displacement that is sure, and with no flag at all
         self._rest_hz: float | None = None
         self._flags: Counter[str] = Counter()
         self._steps = np.zeros(2)  # the cycles and the seconds by which the rows advance
@@ -44,7 +44,7 @@ class Summary:
             self._flags.update(dict.fromkeys(map(str, Flag(int(bits))), int(count)))
         if measurement.displacement_m is not None:
             placed = measurement.flags[np.isfinite(measurement.displacement_m)]
-            self._placed += len(placed)
+            self._counted += int((placed & Flag.UNCOUNTED.value == 0).sum())
             self._unflagged += int((placed == 0).sum())
 
         hz, windows = measurement.frequency_hz, measurement.windows
@@ -69,7 +69,7 @@ class Summary:
         displacement.lowest -= origin.displacement_m
         displacement.highest -= origin.displacement_m
         self._flagged += self._unflagged - origin.unflagged
-        self._flags[str(Flag.UNCOUNTED)] = self._placed - origin.rows
+        self._flags[str(Flag.UNCOUNTED)] += self._counted - origin.rows
 
     def coverage_note(self, span_s: Span | None) -> str | None:
         """What to tell the user if much of the record has no frequency."""

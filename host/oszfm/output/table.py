@@ -74,7 +74,7 @@ class CsvWriter:
             origin = next((origin for end, origin in ends.items() if line.endswith(end and "," + end)), None)
             if origin and cells[column] and cells[0] != "time_s":
                 cells[column] = FORMATS["displacement_m"] % (float(cells[column]) - origin.displacement_m)
-                cells[3] = _recounted(cells[3], origin.first_s <= float(cells[0]) <= origin.last_s)
+                cells[3] = _recounted(cells[3], origin.ties(float(cells[0])))
             return ",".join(cells)
 
         self.file.rewrite(lambda lines: "".join(moved(line.decode()) for line in lines).encode())

@@ -34,6 +34,10 @@ class CyclesOverTime:
             np.full(len(rows), np.nan) if rows.windows is None else rows.windows[name]
             for name in ("length_s", "u_cycles")
         )
+        slipped = (
+            rows.flags & Flag.UNCOUNTED.value if rows.may_have_slipped is None else rows.may_have_slipped
+        )
+        u_cycles = np.where(slipped, np.hypot(u_cycles, 1), u_cycles)  # by a whole cycle
         columns = rows.time_s, rows.cycles, rows.frequency_hz, rows.u_frequency_hz, length_s, u_cycles
         known = np.isfinite(rows.cycles + rows.frequency_hz) & ~held_over
         numbers, starts = np.unique(stretch[known], return_index=True)

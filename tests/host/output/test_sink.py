@@ -149,7 +149,9 @@ def test_an_impact_in_a_long_record_is_that_of_the_whole(monkeypatch, live):
     monkeypatch.setattr("oszfm.motion.impact.REACH", 300)
     losses = [(0.004, 0.004), (0.09, 0.003)], ()
     with sink_for(f"{MOTION} -o out.csv --plot out.svg", live=live) as sink:
-        whole = measure(*channels(Impact(onset_s=0.05), 0.1, 1e-9, losses=losses), sink.optics)
+        beat, reference = channels(Impact(onset_s=0.05), 0.1, 1e-9, losses=losses)
+        beat.flags[[300, 315, 316]] |= Flag.UNCOUNTED.value  # as where a divider may have slipped
+        whole = measure(beat, reference, sink.optics)
         for batch in in_batches(whole, 40):
             sink.push(batch)
         result = sink.finish({})
@@ -158,6 +160,7 @@ def test_an_impact_in_a_long_record_is_that_of_the_whole(monkeypatch, live):
     summary = Summary()
     summary.push(true)
     assert result["impact"] == pytest.approx(asdict(impact))
+    assert np.count_nonzero(true.flags[(true.time_s > 0.01) & (true.time_s < 0.08)] & Flag.UNCOUNTED) == 3
     assert (result["flags"], result["flagged"]) == (summary.result()["flags"], summary.result()["flagged"])
     assert [row["flags"] for row in rows] == [str(Flag(bits)) for bits in true.flags.tolist()]
     np.testing.assert_allclose(

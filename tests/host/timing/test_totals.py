@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from oszfm import analyze
+from oszfm.flags import Flag
 from oszfm.motion import measure
 from oszfm.output import Summary
 from oszfm.series import Series
@@ -54,6 +55,12 @@ def test_a_pause_counts_as_neither_cycles_nor_time_but_lowers_the_coverage():
         assert summary.result((0, 5))["coverage"] == pytest.approx(0.4, abs=0.015)
     assert "the last 2.0" in summary.coverage_note((0, 5))
     assert "s in between" in summary.coverage_note((0, 5))
+
+
+def test_an_end_that_may_have_slipped_is_unsure_by_a_cycle():
+    series = fitted(stamped(tone(1000, 1030, 1e-7)), 20, 10)
+    series.flags[-2:] |= Flag.UNCOUNTED.value
+    assert summary_of(series).result()["u_frequency_hz"] == pytest.approx(1, rel=0.02)
 
 
 def test_a_short_whole_record_gets_no_note():
