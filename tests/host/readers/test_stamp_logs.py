@@ -138,6 +138,11 @@ def test_stamps_before_zero_and_comments_between(load):
     assert (file.channels[0].times, file.notes) == ([Fraction(t, 10**12) for t in times], "")
 
 
+def test_whole_numbers_before_a_tag_are_no_stamp(load):
+    rows = "".join(f"{k},{500 + k % 9},ch1\n" for k in range(99))
+    assert load("time_ms,value,channel\n" + rows).channels[0].rate_hz == 1000
+
+
 def test_letter_after_a_sample_is_its_unit(load):
     assert load("".join(f"{np.sin(i):.9f} V\n" for i in range(99)), rate_hz=5).format == "delimited text"
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from oszfm.readers.text import cells
 from oszfm.readers.text import lines as text_lines
 
 pytestmark = pytest.mark.usefixtures("_either_parser")
@@ -100,6 +101,18 @@ def test_spoilt_sample_is_a_gap(load, cell, row):
     skipped = round(channel.start_s * 2000)  # a gap at the very start may be left out
     assert skipped <= (row == 0)
     assert_array_equal(channel.values, expected[skipped:])
+
+
+@pytest.mark.parametrize("empty", [",", ",   ", "", ", N/A"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_empty_last_cells_need_no_slow_reading(load, monkeypatch, empty, ending):
+    lines = [f"{i / 2},{x}" + (f",{x}" if x > -1 else empty) for i, x in enumerate(WAVE)]
+    content = ending.join(["t (ms),a,b", *lines[:99], "", *lines[99:], ""])
+    if not cells._SMALL_FILE_BYTES:
+        monkeypatch.delattr(cells.RowParser, "_row")
+    full, holed = load(content).channels
+    assert_array_equal(full.values, WAVE)
+    assert_array_equal(holed.values, np.where(WAVE > -1, WAVE, np.nan))
 
 
 def test_text_among_samples_without_time_is_a_gap_and_noted(load):

@@ -25,13 +25,15 @@ _COMMENT = re.compile(r"[^#]{0,40}#")
 _OTHER_MODE = re.compile(r"#\s*(?:measurement mode:\s*)?(period|time interval)\b[^:]*$", re.I)
 _FINE = 9
 """Decimals. With fewer, the number before a tag may as well be a sample after its time."""
+_ROW = re.compile(r"[-+.\deE]+[\s;]+[-+.,\deE]+[\s;]+\w+\s*$|[^;\t]*,")
+"""Two numbers and a tag, or a row with commas between its cells."""
 _REMEDY = ", or record in the TICC's timestamp mode"
 
 
 def is_ticc(head: list[str]) -> bool:
     lines = [line for line in head[-100:] if re.search(r"\d", line) and not _COMMENT.match(line)]
     stamps = [stamp for line in lines if (stamp := _stamp(line))]
-    fine = [s for s in stamps if len(s["fraction"]) >= _FINE or not re.search(r"\d[.,]\d", s["before"])]
+    fine = [stamp for stamp in stamps if len(stamp["fraction"]) >= _FINE or not _ROW.match(stamp[0])]
     # A bare letter after a number is a unit, unless the log shows that it is a TICC's.
     signed = any(len(stamp["tag"]) > 1 for stamp in stamps) or any("TICC" in line for line in head[:50])
     return signed and 2 * len(fine) > len(lines)

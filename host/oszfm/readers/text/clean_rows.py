@@ -14,8 +14,11 @@ from oszfm.readers.text.lines import count_lines
 Converter = Callable[[str], float]
 """Reads a cell that is no plain number, or raises ValueError."""
 
-_MISSING = ["", " ", "#N/A", "N/A", "NA", "n/a", "null", "NULL", "None"]
-_BLANK, _LINE_END = ord(" "), ord("\n")
+_MISSING = [" " * width for width in range(32)]
+_MISSING += [
+    space + word for word in ("#N/A", "N/A", "NA", "n/a", "null", "NULL", "None") for space in ("", " ")
+]
+_BLANK, _RETURN, _LINE_END = b" \r\n"
 
 
 class CleanRows:
@@ -38,13 +41,22 @@ class CleanRows:
     def __call__(self, block: bytes) -> list[NDArray[Any]]:
         """Return the columns, with NaN for empty cells. Raise ValueError if any line is irregular."""
         data = self._respelt(block)
-        read = pa.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True)
-        table = pa.csv.read_csv(
-            pa.BufferReader(data), read, self._parse, self._convert, pa.system_memory_pool()
-        )
+        try:
+            table = self._table(data)
+        except ValueError:
+            # Padding would make a row of a comment, unless its first cell has to be a number.
+            if b'"' in data or 0 not in self._columns or 0 in self._converters:
+                raise
+            table = self._table(_padded(data, ord(self._parse.delimiter)))
         if b'"' in data and table.num_rows < count_lines(data):
             raise ValueError("an open quote may have joined lines")
         return [self._numbers(column, table[f"f{column}"].chunk(0)) for column in self._columns]
+
+    def _table(self, data: bytes) -> Any:
+        read = pa.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True)
+        return pa.csv.read_csv(
+            pa.BufferReader(data), read, self._parse, self._convert, pa.system_memory_pool()
+        )
 
     def _respelt(self, data: bytes) -> bytes:
         separator = self._dialect.separator
@@ -66,6 +78,18 @@ class CleanRows:
             return values
         known = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(cells), bitorder="little")
         return np.where(known, values, np.nan)
+
+
+def _padded(data: bytes, separator: int) -> bytes:
+    """Give the rows that leave out their last, empty cells as many as the others have."""
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes == _LINE_END)
+    ends -= codes[ends - 1] == _RETURN
+    counts = np.diff(np.searchsorted(np.flatnonzero(codes == separator), ends), prepend=0)
+    lacking = np.where((counts > 0) | (codes[ends - 1] > _BLANK), counts.max() - counts, 0)
+    if not 0 < lacking.sum() <= len(data):
+        raise ValueError("the rows are not just short")
+    return np.insert(codes, np.repeat(ends, lacking), separator).tobytes()
 
 
 def _single_blanks(data: bytes) -> bytes:

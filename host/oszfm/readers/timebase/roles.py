@@ -12,6 +12,8 @@ from oszfm.readers.timebase.labels import is_index_name, is_time_name, seconds_p
 
 _FIRST = 1 << 14
 """Values by which a column's role is judged."""
+_LARGEST = 1e38
+"""A value beyond this is damage, and its square would overflow."""
 
 
 def split_table(table: list[Trace]) -> list[tuple[Trace | None, list[Trace]]]:
@@ -91,4 +93,4 @@ def first_values(values: Column) -> NDArray[Any]:
     first = values.read(0, _FIRST).real.astype(np.float64)
     if np.isnan(first).all() and values.length > _FIRST:  # a channel that starts late
         first = next((chunk for _, chunk in values.chunks() if not np.isnan(chunk).all()), first).real
-    return first[np.isfinite(first)][:_FIRST].astype(np.float64)
+    return first[np.abs(first) < _LARGEST][:_FIRST].astype(np.float64)
