@@ -10,7 +10,7 @@ from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList, Waveform
 from oszfm.readers.storage.columns import Column, check_numbers
 from oszfm.readers.timebase.edge_times import float_edges
-from oszfm.readers.timebase.waveforms import waveform
+from oszfm.readers.timebase.even_samples import waveform
 
 
 def from_samples(samples: ArrayLike, rate_hz: float, *, start_s: float = 0.0, name: str = "1") -> Waveform:

@@ -190,11 +190,11 @@ def _read_other(job: Job, start: bytes, decimal: str | None) -> Contents:
 
 
 def _read_text(job: Job, encoding: str, decimal: str | None) -> Contents:
-    from oszfm.readers.logic.pps import is_pps, read_pps
+    from oszfm.readers.logic.ppstest import is_pps, read_pps
     from oszfm.readers.logic.ticc import is_ticc, read_ticc
     from oszfm.readers.logic.vcd import is_vcd, read_vcd
     from oszfm.readers.text.delimited import read_table
-    from oszfm.readers.text.lines import Text
+    from oszfm.readers.text.text_file import Text
 
     text = Text(job, encoding)
     for recognises, read in (is_vcd, read_vcd), (is_pps, read_pps), (is_ticc, read_ticc):

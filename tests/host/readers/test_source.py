@@ -21,7 +21,7 @@ from numpy.testing import assert_array_equal
 from oszfm.errors import OszfmError
 from oszfm.readers import from_samples, open_file, pipes
 from oszfm.readers.storage import columns
-from oszfm.readers.text import lines as text_lines
+from oszfm.readers.text import text_file
 
 
 def save_text(file, samples):
@@ -74,7 +74,7 @@ def test_channel_by_name_then_by_number(path):
 
 @pytest.mark.parametrize("kind", SAVERS)
 def test_any_piece_can_be_read_in_any_order(path, monkeypatch, kind):
-    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 1000)
+    monkeypatch.setattr(text_file, "_BATCH_BYTES", 1000)
     samples = save(path, kind, 3000)
     spans = [
         (0, 0),
@@ -107,7 +107,7 @@ def test_memory_stays_below_the_size_of_a_channel(path, kind):
 
 
 def test_conversion_reports_progress_and_cleans_up(path, monkeypatch):
-    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 4096)
+    monkeypatch.setattr(text_file, "_BATCH_BYTES", 4096)
     opened, reports, make = [], [], tempfile.TemporaryFile
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **kw: opened.append(make(**kw)) or opened[-1])
     save(path, "text", 3000)
@@ -210,7 +210,7 @@ def test_fifo_is_read_if_it_has_a_writer(load, refusal, path, monkeypatch):
 
 
 def test_memory_for_text_does_not_grow_with_the_rows(path, monkeypatch):
-    monkeypatch.setattr(text_lines, "_BATCH_BYTES", 1 << 15)
+    monkeypatch.setattr(text_file, "_BATCH_BYTES", 1 << 15)
     monkeypatch.setattr(columns, "CHUNK", 1 << 12)
     peaks = []
     for rows in 20_000, 20_000, 200_000:  # the first run imports

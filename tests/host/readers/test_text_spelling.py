@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from oszfm.readers.text import cells
-from oszfm.readers.text import lines as text_lines
+from oszfm.readers.text import cells, text_file
 
 pytestmark = pytest.mark.usefixtures("_either_parser")
 
@@ -24,7 +23,7 @@ def test_any_spelling_reads_back_exactly(load, monkeypatch, seed):
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    monkeypatch.setattr(text_lines, "_BATCH_BYTES", pick(257, 4096, 1 << 19))
+    monkeypatch.setattr(text_file, "_BATCH_BYTES", pick(257, 4096, 1 << 19))
     separator, mark = pick(",.", ";,", ";.", "\t.", "\t,", " .", " ,", "|.")
     form, quote = pick("{:.3f}", "{:.6e}", "{:+.7E}", "{:.10g}"), pick("", "", '"')
     samples = np.round(

@@ -15,9 +15,9 @@ from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.columns import Column, check_numbers
 from oszfm.readers.storage.disk import Storage
 from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Evidence, Table, Trace
 from oszfm.readers.timebase.roles import is_even
-from oszfm.readers.timebase.waveforms import sample_entries
 
 if TYPE_CHECKING:
     from oszfm.readers.storage.zipped import Archive

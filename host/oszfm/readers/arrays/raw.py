@@ -9,8 +9,8 @@ from oszfm.readers.limits import check_channels
 from oszfm.readers.storage.columns import check_numbers
 from oszfm.readers.storage.disk import Storage
 from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Evidence, Table, Trace
-from oszfm.readers.timebase.waveforms import sample_entries
 
 
 def read_raw(job: Job, dtype: DTypeLike, columns: int, offset: int) -> Contents:

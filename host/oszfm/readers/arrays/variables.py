@@ -12,6 +12,7 @@ from oszfm.readers.job import Entry, Job
 from oszfm.readers.limits import CHANNELS
 from oszfm.readers.storage.columns import Column
 from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
 from oszfm.readers.timebase.labels import (
     INTERVAL_KEYS,
@@ -24,7 +25,6 @@ from oszfm.readers.timebase.labels import (
     words_of,
 )
 from oszfm.readers.timebase.roles import is_index, rises
-from oszfm.readers.timebase.waveforms import sample_entries
 
 LONGEST_TEXT = 64
 """Characters. A longer text is no unit or setting."""

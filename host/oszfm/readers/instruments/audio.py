@@ -15,8 +15,8 @@ from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import check_channels
 from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.columns import CHUNK, Column
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
-from oszfm.readers.timebase.waveforms import sample_entries
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {

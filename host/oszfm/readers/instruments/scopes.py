@@ -21,8 +21,8 @@ from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import SCOPE_FILE_BYTES
 from oszfm.readers.storage.columns import Column
 from oszfm.readers.timebase.even_axis import roundest
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
-from oszfm.readers.timebase.waveforms import sample_entries
 
 _MAKERS = {"lecroy": "LeCroy", "tek": "Tektronix", "agilent": "Keysight", "siglent": "Siglent"}
 _MAKERS |= {"rohde": "Rohde & Schwarz", "yokogawa": "Yokogawa"}

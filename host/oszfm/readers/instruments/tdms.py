@@ -20,10 +20,10 @@ from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.columns import CHUNK, Column, joined
 from oszfm.readers.storage.disk import Storage
 from oszfm.readers.timebase.edge_lists import edge_entries
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
 from oszfm.readers.timebase.labels import RATE_KEYS, is_time_name, seconds_per, unit_in
 from oszfm.readers.timebase.roles import rises
-from oszfm.readers.timebase.waveforms import sample_entries
 
 _INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from oszfm.readers.job import Contents, Entry, Job, Refused
 from oszfm.readers.logic.stamp_log import StampLog
-from oszfm.readers.text.lines import Text
+from oszfm.readers.text.text_file import Text
 from oszfm.readers.timebase import readings
 from oszfm.readers.timebase.decision import stated_unit
 from oszfm.readers.timebase.evidence import Evidence, Trace

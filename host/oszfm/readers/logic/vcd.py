@@ -14,7 +14,7 @@ from oszfm.readers.channels import EdgeList
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.limits import VCD_SIGNALS, check_channels
 from oszfm.readers.storage.disk import Spool
-from oszfm.readers.text.lines import Text
+from oszfm.readers.text.text_file import Text
 from oszfm.readers.timebase.decision import stated_unit
 from oszfm.readers.timebase.edge_times import exact_edges
 

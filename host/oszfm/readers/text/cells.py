@@ -13,7 +13,7 @@ from oszfm.errors import OszfmError
 from oszfm.readers.job import Job
 from oszfm.readers.storage.columns import Column
 from oszfm.readers.text.layout import Layout
-from oszfm.readers.text.lines import Text, split_lines
+from oszfm.readers.text.text_file import Text, split_lines
 
 if TYPE_CHECKING:
     from oszfm.readers.text.clean_rows import Converter

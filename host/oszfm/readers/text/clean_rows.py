@@ -9,7 +9,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from oszfm.readers.text.layout import Layout
-from oszfm.readers.text.lines import count_lines
+from oszfm.readers.text.text_file import count_lines
 
 Converter = Callable[[str], float]
 """Reads a cell that is no plain number, or raises ValueError."""

@@ -9,8 +9,8 @@ from oszfm.readers.job import Contents, Job
 from oszfm.readers.text.dialect import find_dialect
 from oszfm.readers.text.header import unwrapped
 from oszfm.readers.text.layout import Layout, find_layout
-from oszfm.readers.text.lines import Text
 from oszfm.readers.text.preamble import find_evidence, stated_length
+from oszfm.readers.text.text_file import Text
 from oszfm.readers.text.traces import read_traces
 from oszfm.readers.timebase.edge_lists import (
     edge_entries,
@@ -18,12 +18,12 @@ from oszfm.readers.timebase.edge_lists import (
     logic_entries,
     without_sequence_numbers,
 )
+from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Evidence, Table, Trace
 from oszfm.readers.timebase.labels import is_time_name
 from oszfm.readers.timebase.readings import among_samples
 from oszfm.readers.timebase.roles import rises, split_table
 from oszfm.readers.timebase.tags import named_tags, split_by_tag, under_tag
-from oszfm.readers.timebase.waveforms import sample_entries
 
 _SIDE_ROWS = 40
 """Rows in which settings beside the data are looked for."""

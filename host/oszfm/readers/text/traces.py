@@ -14,7 +14,7 @@ from oszfm.readers.text.cells import RowParser
 from oszfm.readers.text.clock_times import Clock, past_midnight, read_clock
 from oszfm.readers.text.header import find_labels
 from oszfm.readers.text.layout import Layout
-from oszfm.readers.text.lines import Text
+from oszfm.readers.text.text_file import Text
 from oszfm.readers.text.words import bits_of
 from oszfm.readers.timebase.edge_times import FLOAT_DIGITS
 from oszfm.readers.timebase.evidence import Trace

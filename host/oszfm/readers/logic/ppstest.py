@@ -7,7 +7,7 @@ from functools import partial
 
 from oszfm.readers.job import Contents, Job
 from oszfm.readers.logic.stamp_log import StampLog
-from oszfm.readers.text.lines import Text
+from oszfm.readers.text.text_file import Text
 
 _SOURCE = re.compile(r"\bsource (\d{1,3}) - ")
 _PPSTEST = re.compile(r"\b(assert|clear)\s+(\d{1,10})\.(\d{9})\W+sequence: *\d")
