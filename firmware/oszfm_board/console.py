@@ -214,7 +214,7 @@ class Console:
 def _describe(capture: Capture, number: int, state: str) -> str:
     """What is seen on a channel that has no new reading."""
     plan = capture.channels[number - 1].plan
-    if state == "too_fast" and plan.limit:
+    if state == "too_fast" and capture.channels[number - 1].too_fast():
         return capture.ranger.planner.refusal(plan)
     if state == "measuring" and plan.period:
         millihertz = 8000 * capture.board.timer_hz // plan.period

@@ -33,6 +33,7 @@ def run(
             streamer.window_ms = min(streamer.window_ms, duration_ms // 4)
             if request.source == "timer":  # whose survey is part of the time
                 streamer.survey_ms = min(streamer.survey_ms, duration_ms)
+                streamer.slow_survey_ms = min(streamer.slow_survey_ms, duration_ms)
         try:
             streamer.start()
             streamer.measure(duration_ms)
@@ -42,8 +43,8 @@ def run(
 
 
 class Streamer(Sink):
-    survey_ms = 2500  # time for a few edges of a slow signal
-    round_cycles = 5500
+    survey_ms, slow_survey_ms = 2500, 12_000  # the latter is within a quarter of the time base's wrap
+    round_cycles = 3500
 
     def __init__(
         self, request: Request, port: "Any", trace: bool, ranges: bool = False, stamps: bool = False
@@ -59,10 +60,10 @@ class Streamer(Sink):
         self._load = 0  # thousandths
         self._asleep_us = 0  # in this status period
         self._express: Any = None
-        if capture.engine.NAME == "thumb":
-            from oszfm_board.link import express
+        if capture.engine.NAME == "thumb":  # loaded now, before the rings take the heap
+            from oszfm_board.link.express import Express
 
-            self._express = express
+            self._express = Express
         else:
             self.away_us = 2500 * _ROUND_MS
         if ranges:
@@ -92,7 +93,7 @@ class Streamer(Sink):
         if capture.refusal():
             raise ValueError(capture.refusal())
         if self._express:
-            self._lanes = self._express.lanes(capture.channels, self._kind)
+            self._express = self._express(capture.channels, self._outbox, self._kind)
         self._reporter.send(0, False)
         if self._tracer:
             self._tracer.start()
@@ -105,7 +106,7 @@ class Streamer(Sink):
             capture.clock.read()
             left_ms -= (capture.clock.high << 16) // capture.clock.per_ms
         while True:
-            self._work(time.ticks_add(time.ticks_ms(), min(left_ms, WATCH_MS) if duration_ms else WATCH_MS))
+            self._work(max(min(left_ms, WATCH_MS), 0) if duration_ms else WATCH_MS)
             if duration_ms:
                 now_ms = time.ticks_ms()
                 left_ms, before_ms = left_ms - time.ticks_diff(now_ms, before_ms), now_ms
@@ -116,7 +117,7 @@ class Streamer(Sink):
             self._load = max(1000 - self._asleep_us // (time.ticks_diff(now_us, began_us) // 1000 or 1), 0)
             self._asleep_us, began_us = 0, now_us
             if ending or port.any() or not port.isconnected():
-                self._work(time.ticks_ms())
+                self._work(0)
                 return
             self._keep_up()
             port.keep_nonblocking()
@@ -161,16 +162,17 @@ class Streamer(Sink):
 
     def _keep_up(self) -> None:
         if self._express:
-            self._express.run(self._lanes, self._outbox, 0, 1)
+            self._express.once()
         else:
             self.capture.drain()
             self._outbox.flush()
 
-    def _work(self, deadline_ms: int) -> None:
-        """Empty the rings and feed USB again and again until the deadline or a surge, and once at least."""
+    def _work(self, duration_ms: int) -> None:
+        """Empty the rings and feed USB again and again for this long or until a surge, and once at least."""
         if self._express:
-            self._asleep_us += self._express.run(self._lanes, self._outbox, deadline_ms, 0)
+            self._asleep_us += self._express.run(1000 * duration_ms)
             return
+        deadline_ms = time.ticks_add(time.ticks_ms(), duration_ms)
         while True:
             woke = time.ticks_us()
             calm = self.capture.drain()

@@ -3,7 +3,7 @@
 import struct
 import sys
 
-from oszfm_kernel import wire
+from oszfm_kernel import packing, wire
 
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 if ON_MICROPYTHON:  # the package's own __init__ needs NumPy
@@ -67,9 +67,9 @@ class Bench:
         name = "oszfm_board." + name
         return __import__(name, None, None, ("*",)) if ON_MICROPYTHON else self._interpreter.load(name)
 
-    def stream(self, duration_ms, source="timer", channels=1, n=0, m=0, rate=0):
+    def stream(self, duration_ms, source="timer", channels=1, n=0, m=0, rate=0, ranges=False):
         request = self.load("plan").Request(source, channels, "python", n, m, rate)
-        self.load("stream").run(request, duration_ms)
+        self.load("stream").run(request, duration_ms, False, ranges)
 
     def stall(self, ms):
         self.chip.now += ms * self.chip.timer_hz // 1000
@@ -85,7 +85,8 @@ class Bench:
 
     def estimates_received(self):
         return sum(
-            1 + (len(payload) - wire.KEY_SIZE) // wire.DELTA_SIZE for payload in self.frames(wire.ESTIMATES)
+            1 + (len(payload) - packing.KEY_SIZE) // packing.DELTA_SIZE
+            for payload in self.frames(wire.ESTIMATES)
         )
 
     def totals(self):

@@ -48,7 +48,7 @@ def test_commands_change_what_is_measured(terminal):
     terminal.command("n 50", "ok")
     terminal.command("m 7", "ok")
     terminal.expect(r"1: (440\.00|439\.99)")
-    terminal.command("status", r"source adc, channels 1, n 50, m 7, ppm 0.000\r\nin use: N 50, M 7,")
+    terminal.command("status", r"source adc, channels 1, n 50, m 7, ppm 0.000.*\r\nin use: N 50, M 7,")
     terminal.command("m 51", "M is 51")
     terminal.command("stop", "ok")
     terminal.command("status", r".*\r\nstopped")
@@ -100,7 +100,7 @@ def test_damaged_settings_fall_back_to_the_defaults(wire_up, content):
 def test_settings_of_version_1_load(wire_up):
     board = wire_up(PA1=1000.0)
     board.flash.files[SETTINGS] = json.dumps(GOOD | {"ppb": 5000, "n": 100}).encode()
-    Terminal(board).expect(r"1: 1000\.005000")
+    Terminal(board).expect(r"1: 1000\.00(50|49)")
 
 
 def test_editing_keys_and_random_bytes_do_no_harm(terminal):

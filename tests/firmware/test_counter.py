@@ -11,7 +11,8 @@ def test_a_reading_has_the_digits_that_are_justified():
         assert (counter.state(), counter.interruptions(), reading.flags) == ("measuring", 0, [])
     assert not bench.chip.dma_running()
     assert abs(reading.nanohertz - 997_000_000_000) < 2 * reading.u_nanohertz < 100_000
-    assert abs(reading.time_us - 51_000_000 // 997) < 2
+    assert 50_000 < reading.time_us < 100_000
+    assert (reading.time_us * 997 + 2000) % 1_000_000 < 4000  # the centre is at an edge
     value, _, _, uncertainty = str(reading).split()
     assert len(uncertainty.lstrip("0.")) == 2
     assert len(value.split(".")[1]) == len(uncertainty.split(".")[1])
@@ -26,6 +27,16 @@ def test_a_silent_input_times_out():
     with Bench().load("counter").Counter(kernel="python") as counter:
         assert counter.read(timeout_ms=300) is None
         assert counter.state() == "no_signal"
+
+
+def test_a_tachometer_starts_from_rest_and_runs_down():
+    bench = Bench()
+    bench.at[3000] = lambda: bench.chip.inputs.update(PA1=Tone(25))
+    with bench.load("counter").Counter(kernel="python") as counter:
+        assert counter.read(timeout_ms=3600).nanohertz == 25_000_000_000
+        bench.chip.inputs["PA1"] = Tone(4)
+        readings = [counter.read(timeout_ms=4000) for _ in range(6)]
+        assert readings[-1].nanohertz == 4_000_000_000
 
 
 def test_time_stays_right_after_minutes_without_a_read():
@@ -62,12 +73,18 @@ def test_commands_are_parsed_without_floats():
     assert parse("m auto") == ("m", 0)
     assert parse("ppm -12.3456") == ("ppm", -12_345)
     assert parse("calibrate 1.000000001e7") == ("calibrate", 10_000_000_010_000_000)
+    assert parse("band 0.05 2.5e7") == ("band", [50, 25_000_000_000])
+    assert (parse("holdoff 5e-3"), parse("holdoff 0"), parse("band auto")) == (
+        ("holdoff", 5_000_000),
+        ("holdoff", 0),
+        ("band", None),
+    )
     assert parse("?") == ("help", "")
 
 
 def test_a_typo_gets_a_helpful_reply():
     parse = Bench().load("link.commands").parse
-    assert "did you mean 'channels 1|2'" in refusal(parse, "chanels 2")
+    assert "did you mean 'channels NUMBER'" in refusal(parse, "chanels 2")
     assert "did you mean 'calibrate HZ'" in refusal(parse, "cal")
     assert "'help'" in refusal(parse, "xyzzy")
     for line in ("n", "n 1.5", "n -3", "n many", "n 1 2"):

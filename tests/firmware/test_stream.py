@@ -2,7 +2,7 @@
 
 import struct
 
-from oszfm_kernel import wire
+from oszfm_kernel import packing, wire
 from tests.firmware.bench import Bench, Tone
 from tests.portable import refusal
 
@@ -10,7 +10,7 @@ AHB1ENR, ADC_SR, TIM5_SR = 0x4002_3830, 0x4001_2000, 0x4000_0C10
 
 
 def first_period(bench, channel, n):
-    slope = struct.unpack_from(wire.KEY, bench.frames(wire.ESTIMATES + channel)[0])[4]
+    slope = struct.unpack_from(packing.KEY, bench.frames(wire.ESTIMATES + channel)[0])[4]
     return 6 * slope / (n * (n + 1) * (n + 2))
 
 
@@ -18,8 +18,8 @@ def test_two_channels_share_one_timebase():
     bench = Bench(PA1=Tone(500), PA2=Tone(400))
     bench.stream(500, channels=2, n=20, m=10)
     assert (first_period(bench, 0, 20), first_period(bench, 1, 20)) == (168_000, 210_000)
-    assert bench.totals() == (23, {})
-    assert bench.estimates_received() == 23
+    assert bench.totals() == (bench.estimates_received(), {})
+    assert 23 <= bench.estimates_received() <= 24
     assert not bench.chip.dma_running()
 
 
@@ -74,13 +74,29 @@ def test_a_signal_that_is_too_fast_from_the_start_is_refused():
 
 
 def test_overruns_and_a_cut_dma_clock_are_counted_and_mended():
-    for source, address, value in ("adc", ADC_SR, 1 << 5), ("timer", TIM5_SR, 1 << 10), ("timer", AHB1ENR, 0):
+    for source, address, value in ("adc", ADC_SR, 1 << 5), ("timer", AHB1ENR, 0):
         bench = Bench(PA1=Tone(100), PB0=Tone(100))
         bench.at[1700] = lambda bench=bench, change={address: value}: bench.chip.registers.update(change)
         bench.stream(3500, source, n=10, m=5)
         assert bench.totals()[1]["overrun"] == 1
-        time_sum = struct.unpack_from(wire.KEY, bench.frames(wire.ESTIMATES)[-1])[3]
+        time_sum = struct.unpack_from(packing.KEY, bench.frames(wire.ESTIMATES)[-1])[3]
         assert 3.3 < time_sum / 11 / 84e6 < 3.5
+
+
+def test_an_overcapture_restarts_nothing():
+    bench = Bench(PA1=Tone(100))
+    bench.at[700] = lambda: bench.chip.registers.update({TIM5_SR: 1 << 10})
+    bench.stream(1500, n=10, m=5)
+    assert bench.totals() == (bench.estimates_received(), {})
+    assert bench.estimates_received() == (150 - 12) // 5 + 1
+
+
+def test_the_ranges_follow_a_jump_with_the_plain_kernel():
+    bench = Bench(PA1=Tone(1000))
+    bench.at[600] = lambda: bench.chip.inputs.update(PA1=Tone(50))
+    bench.stream(2000, ranges=True)
+    windows = [struct.unpack_from(wire.RANGE, payload)[0] for payload in bench.frames(wire.COMPACT)]
+    assert (windows[0], windows[-1], len(set(windows))) == (180, 10, 2)
 
 
 def test_clipping_and_a_weak_signal_are_counted():

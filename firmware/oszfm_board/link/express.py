@@ -1,124 +1,86 @@
-"""The streaming loop for the Thumb engine, in viper.
+"""The streaming loop for the Thumb engine, around thumb/asm/pump.S.
 
-For edges that go straight to a fitter it does what `Channel.poll` and `Streamer.on_estimates` do, on the same
-cursors. At a thousand rounds a second their bytecode alone would take more than half of the core.
+At a thousand rounds a second, the same work in bytecode would take more than half of the core.
 """
 
-from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
+import struct
+from time import sleep_ms, ticks_us
 
-import micropython
-from machine import mem32
 from micropython import const
+from uctypes import addressof
 
-from oszfm_board.thumb.fitter import WRITTEN, feed_state, pack_state
+from oszfm_board.thumb.fitter import feed_state, pack_state
 from oszfm_board.thumb.framing import CRC_TABLE, seal_with
-from oszfm_kernel.wire import LAPPED
+from oszfm_board.thumb.pump_code import pump
+from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from oszfm.virtual.viper import ptr16, ptr32
+    from oszfm_board.link.outbox import Outbox
     from oszfm_board.measuring.channel import Channel
 
-# As in the modules named; viper makes fast code only of this module's constants.
-_POSITION = const(0)  # ring
-_GUARD = const(1)
-_CONSUMED = const(2)
-_TRACED = const(3)
-_SURGE = const(4)
-_BATCH = const(5)
-_GUARD_BITS = const(0x3FFF_FFFF)
-_TAIL = const(0)  # outbox
-_LIMIT = const(1)
-_HEADER_SIZE = const(8)  # wire
-_OVERHEAD = const(12)
-_MAX_FRAME = const(1036)
-_RANGE_SIZE = const(8)
-_COMPACT = const(0x50)
+# Byte offsets into the pump's table. First come addresses: of three routines,
+_FEED = const(0)
+_PACK = const(4)
+_SEAL = const(8)
+_CRC = const(12)  # the CRC's table,
+_FRAMES = const(16)  # and the outbox's buffer and marks.
+_LANES = const(24)  # Then a lane for each channel, and a 0. A lane begins with the address of the cursor.
+_LANE_RING = const(4)  # The ring's address and size,
+_LANE_COUNTER = const(12)  # its register's address,
+_LANE_STATE = const(16)  # that of the fitter's state,
+_LANE_KIND = const(20)  # the frames' kind and channel,
+_LANE_PREFIX = const(24)  # the bytes of range that they begin with,
+_LANE_EVENT = const(28)  # and the bit that asks for the channel to be polled
+_LANE_SIZE = const(32)
 
-_FRAME_BYTES = const(22 * 32)  # of records: worth a frame of their own
+_SURGED = const(1 << 4)  # an event: a ring holds a surge, and was left alone
+_TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _ROUND_US = const(1000)
+_TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
-def lanes(channels: "list[Channel]", kind: int) -> "list[object]":
-    """What `run` needs of each channel, where it is quick to reach."""
-    return [
-        (c, kind + c.number, c.ring.buffer, c.ring.size, c.ring.cursor, c.ring.counter, c.fitter.state)
-        for c in channels
-    ]
+class Express:
+    def __init__(self, channels: "list[Channel]", outbox: "Outbox", kind: int) -> None:
+        self._channels, self._flush = channels, outbox.flush
+        words = [
+            feed_state(0, 0, 0, 0),
+            pack_state(0, 0, 0),
+            seal_with(0, 0, 0, 0),
+        ]  # they tell where they are
+        words += addressof(CRC_TABLE), addressof(outbox.buffer), addressof(outbox.marks)
+        for channel in channels:
+            ring, number = channel.ring, channel.number
+            words += addressof(ring.cursor), addressof(ring.buffer), ring.size, ring.counter
+            words += addressof(channel.fitter.state), kind + number
+            words += wire.RANGE_SIZE * (kind == wire.COMPACT), 1 << number
+        self._table = struct.pack(f"<{len(words)}I4x", *words)
 
+    def once(self) -> None:
+        self._serve(pump(self._table, False))
+        self._flush()
 
-@micropython.viper
-def run(lanes: object, outbox: object, deadline_ms: object, once: int) -> int:
-    """Do a round each millisecond until the deadline, or a surge. Returns the microseconds asleep.
+    def run(self, duration_us: int) -> int:
+        """Do a round each millisecond for this long, or until a surge. Returns the microseconds asleep."""
+        table, flush, asleep = self._table, self._flush, 0
+        began = woke = ticks_us()
+        while True:
+            last = woke - began & _TICKS_MASK >= duration_us
+            events = pump(table, last)
+            if events:
+                self._serve(events)
+            flush()
+            if last or events >= _SURGED:
+                return asleep
+            done = ticks_us()
+            if done - woke & _TICKS_MASK < _ROUND_US:
+                sleep_ms(1)  # until the next millisecond begins
+                woke = ticks_us()
+                asleep += woke - done & _TICKS_MASK
+            else:
+                woke = done
 
-    The last round sends all that waits. With `once` there is only one ordinary round.
-    """
-    frames = outbox.buffer
-    marks = ptr16(outbox.marks)
-    asleep = 0
-    while True:
-        woke = ticks_us()
-        last = once == 0 and int(ticks_diff(deadline_ms, ticks_ms())) <= 0
-        enough = 1 if last else _FRAME_BYTES
-        calm = once == 0
-
-        for channel, kind, ring, ring_size, ring_cursor, counter, state in lanes:
-            cursor = ptr32(ring_cursor)
-            size = int(ring_size)
-            stop = size - (int(mem32[counter]) & 0xFFFF)
-            if stop == size:  # it cannot be told just now
-                continue
-            backlog = stop - cursor[_POSITION]
-            if backlog < 0:
-                backlog += size
-            if backlog > cursor[_SURGE]:
-                calm = False
-                continue
-            if cursor[_BATCH]:
-                if backlog >= cursor[_BATCH] or (last and backlog > 0):
-                    channel.poll()
-                continue
-
-            ticks = ptr32(ring)
-            written = ptr16(state)
-            more = True
-            while more:
-                start = cursor[_POSITION]
-                behind = (start if start else size) - 1
-                reached = start
-                if ticks[behind] & _GUARD_BITS == cursor[_GUARD]:
-                    reached = int(feed_state(state, ring, start, stop if stop >= start else size))
-                    if cursor[_TRACED]:
-                        channel.sink.on_ticks(channel, ring, start, reached)
-                guard = ticks[(reached if reached else size) - 1] & _GUARD_BITS
-                if ticks[behind] & _GUARD_BITS != cursor[_GUARD]:
-                    channel.recover(LAPPED)
-                    break
-                cursor[_GUARD] = guard
-                cursor[_CONSUMED] += reached - start
-                cursor[_POSITION] = reached if reached < size else 0
-                more = cursor[_POSITION] != stop
-
-                if written[int(WRITTEN)] >= enough:
-                    while written[int(WRITTEN)]:
-                        tail = marks[_TAIL]
-                        if tail + _MAX_FRAME > marks[_LIMIT]:
-                            channel.sink.on_estimates(channel)  # which counts them as unsent
-                            break
-                        length = 0
-                        if int(kind) >= _COMPACT:
-                            packed, words = ptr32(channel.range.packed), ptr32(frames)
-                            words[tail + _HEADER_SIZE >> 2] = packed[0]
-                            words[tail + _HEADER_SIZE + 4 >> 2] = packed[1]
-                            length = _RANGE_SIZE
-                        length += int(pack_state(state, frames, tail + _HEADER_SIZE + length))
-                        seal_with(frames, tail, length << 8 | int(kind), CRC_TABLE)
-                        marks[_TAIL] = tail + length + _OVERHEAD
-
-        outbox.flush()
-        if last or not calm:
-            return asleep
-        done = ticks_us()
-        if int(ticks_diff(done, woke)) < _ROUND_US:
-            sleep_ms(1)  # until the next millisecond begins
-            asleep += int(ticks_diff(ticks_us(), done))
+    def _serve(self, events: int) -> None:
+        for channel in self._channels:
+            if events >> channel.number & 1:
+                channel.poll()

@@ -47,8 +47,9 @@ class Reporter:
             if follows:
                 copy(buffer, at, channel.range.packed, 0, 2)
                 at += wire.RANGE_SIZE
+                limit, outrunning = channel.plan.limit or channel.too_fast(), capture.board.chip.outrunning
                 struct.pack_into(
-                    wire.INPUT, buffer, at, channel.hold_off, capture.ranger.filter, channel.plan.limit
+                    wire.INPUT, buffer, at, channel.hold_off, capture.ranger.filter, limit, outrunning
                 )
                 at += wire.INPUT_SIZE
         self._outbox.send(wire.REPORT if follows else wire.STATUS, at - start)

@@ -157,16 +157,23 @@ class Capture:
             channel.started()
 
     def _survey(self) -> None:
-        deadline = time.ticks_add(time.ticks_ms(), self.sink.survey_ms)
-        while time.ticks_diff(deadline, time.ticks_ms()) > 0:
+        """Wait for the signals. A host that takes one range only needs all of them, and others the first."""
+        sink, channels, waited_ms, began = self.sink, self.channels, 0, time.ticks_ms()
+        patience_ms = sink.survey_ms
+        while waited_ms < patience_ms:
             time.sleep_ms(1)
             self.poll()
-            self.sink.on_survey()
-            if all(channel.settled() for channel in self.channels):
+            sink.on_survey()
+            waited_ms = time.ticks_diff(time.ticks_ms(), began)
+            waiting = [channel for channel in channels if not channel.settled()]
+            if not waiting:
                 return
-            if self.sink.follows and self.channels[0].settled():
-                soon = time.ticks_add(time.ticks_ms(), _OTHERS_MS)
-                deadline = soon if time.ticks_diff(deadline, soon) > 0 else deadline
+            if sink.follows and channels[0].settled():
+                patience_ms = min(patience_ms, waited_ms + _OTHERS_MS)
+            elif any(channel.state == wire.SEARCHING for channel in waiting):
+                patience_ms = (
+                    sink.slow_survey_ms if len(waiting) == len(channels) or not sink.follows else patience_ms
+                )
 
     def _try_filter(self) -> None:
         """Set the input filter, unless the pulses prove too narrow for it."""

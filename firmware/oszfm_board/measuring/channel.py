@@ -7,7 +7,7 @@ from micropython import const
 
 from oszfm_board.measuring import survey
 from oszfm_board.measuring.planner import Plan
-from oszfm_board.measuring.ring import CONSUMED, POSITION, TRACED
+from oszfm_board.measuring.ring import CONSUMED, LABEL, POSITION, TRACED
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 
@@ -27,7 +27,7 @@ class Sink:
     """What a channel hands its results to, and what the planner must allow for."""
 
     follows = True  # the ranges may change, and differ from channel to channel
-    survey_ms = 400  # how long the start waits for a signal
+    survey_ms = slow_survey_ms = 400  # how long the start waits for a signal; and once it has seen an edge
     window_ms = 200  # a chosen window lasts about this long,
     largest_n = 180  # but has no more periods than this
     away_us = 2000  # the rings must last this long unread
@@ -174,6 +174,10 @@ class Channel:
         copy(self.history, 4 * (_HISTORY - new), ticks, count - new, new)
         self.remembered = min(self.remembered + new, _HISTORY)
 
+    def use(self, chosen: Range) -> None:
+        self.range, self.remembered = chosen, 0
+        self.capture.engine.copy(self.ring.cursor, 4 * LABEL, chosen.packed, 0, 2)
+
     def remembered_period(self) -> int:
         return survey.last_period(self.history, _HISTORY, self.remembered)
 
@@ -182,7 +186,7 @@ class Channel:
         self.switch(new, jumped)
         if fitter.waiting():
             self.sink.on_estimates(self)
-        self.range, self.remembered = new, 0
+        self.use(new)
         if self._fruitful or fitter.sequence(0):
             fitter.retune(new.settings)
         else:  # the first window is no restart
@@ -199,7 +203,7 @@ class Channel:
         if plan.period:
             ticks = (plan.period >> shift) * divider >> 3
             self.low = max(ticks - (ticks >> 2), ((plan.shortest >> shift) * divider >> 3) - (ticks >> 5) - 1)
-            self.high = ticks + (ticks >> 3) + 1
+            self.high = ticks + (ticks >> 2)
             pause = 3 * (plan.period // self.clock.per_ms) * divider >> 3
             self._patience_ms = pause + 2 * plan.timeout * plan.interval // self.clock.per_ms + 1
 
@@ -280,7 +284,11 @@ class Channel:
             return wire.NO_SIGNAL
         if unlocked:
             return wire.TOO_FAST if self._strain > 2 else wire.NO_LOCK
-        return MEASURING if self.plan.period or not self.sink.follows else wire.SEARCHING
+        return (
+            MEASURING
+            if self.plan.period or (self.capture.running and not self.sink.follows)
+            else wire.SEARCHING
+        )
 
     def found(self) -> None:
         """The ranger has found another signal, which the edges so far are not to be held against."""

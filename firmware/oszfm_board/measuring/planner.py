@@ -8,7 +8,7 @@ fast signals allocates nothing.
 from micropython import const
 
 from oszfm_board.plan import Request
-from oszfm_kernel.settings import Settings
+from oszfm_kernel.settings import MAX_N, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,10 @@ CORE_SHARE = const(750)  # every plan leaves a quarter of the core free
 _SIEVE_CYCLES = const(150)  # an edge's share of the bytecode around the sieve
 _WINDOW_RATE = const(10_000)  # per second: no chosen window is so short that there would be more
 _FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
+_STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
+_STRETCH = const(8 * 7680)  # so long
+_ALWAYS_SHORT = const(8 * 1500)  # from edge to edge; no window is so long that this needs a slower tick
+_MOST_WIDENING = const(16)
 _NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
 
 
@@ -36,8 +40,10 @@ class Plan:
         self.limit = 0  # what the signal is too fast for, if anything
         self.divider = 1
         self.n = 0
+        self.widening = 1  # a chosen N may be this many times the usual, where no divider is left to raise
         self.shift = 0  # a tick is 2**shift clocks
         self.interval = self.timeout = 0  # of the ADC: clocks between samples, and samples without an edge
+        self.max_period = self.limit_for = 0  # the gate's, in ticks; and the N and divider that it is for
         self.trial = self.most = 1  # dividers: the one being costed, and the largest that is not wasteful
 
 
@@ -57,17 +63,21 @@ class Planner:
         self.cycle = cycle = 8000 * chip.timer_hz // chip.cpu_hz
         byte = 8000 * chip.timer_hz // chip.usb_rate
         sifting = _SIEVE_CYCLES if sink.stamp_bytes or request.hold_off_ns else 0
-        self._edge_core = cycle * (engine.EDGE_CYCLES + sifting + sink.stamp_bytes * chip.usb_cycles)
+        sifting += sink.stamp_bytes * chip.usb_cycles
+        self._edge_core = (
+            cycle * (engine.EDGE_CYCLES + sifting),
+            cycle * (engine.DIVIDED_EDGE_CYCLES + sifting),
+        )
         self._estimate_core = cycle * (engine.ESTIMATE_CYCLES + sink.estimate_bytes * chip.usb_cycles)
         self._edge_link = byte * sink.stamp_bytes * 17 // 16  # with the frames around them
         self._estimate_link = byte * sink.estimate_bytes
-        self._limits: dict[int, int] = {}  # the gate's longest period, for the latest N
 
     def choose(self, plans: list[Plan]) -> None:
         """`fit_window` follows for each."""
         divided = False
         for plan in plans:
             divided |= plan.divider > 1
+            plan.widening = plan.widening if plan.divider == 8 and not plan.limit else 1
             plan.limit = INPUT if 0 < plan.shortest < self.chip.shortest else 0
         if divided:  # a divider falls only if the smaller would do for a signal a quarter faster
             self._divide(plans, 5)
@@ -77,7 +87,10 @@ class Planner:
             limit = self._divide(plans, 4)
             if not limit:
                 break
-            self._fastest(plans, 16).limit = limit  # type: ignore[union-attr]
+            fastest: Any = self._fastest(plans, 16)
+            if self.request.n or fastest.widening == _MOST_WIDENING:
+                fastest.limit = limit
+            fastest.widening = min(2 * fastest.widening, _MOST_WIDENING)
         for plan in plans:
             plan.divider = max(min(plan.divider, plan.most), plan.trial)
 
@@ -86,9 +99,12 @@ class Planner:
         plan.n = n = self._periods_in_window(plan, plan.divider)
         if not plan.longest:
             return
-        if n not in self._limits:
-            self._limits = {n: Settings(n, n).max_period}
-        limit = self._limits[n]
+        if plan.longest < _ALWAYS_SHORT // plan.divider:
+            plan.shift = 0
+            return
+        if plan.limit_for != n << 4 | plan.divider:
+            plan.limit_for, plan.max_period = n << 4 | plan.divider, Settings(n, n, plan.divider).max_period
+        limit = plan.max_period
         shift = _shift(plan.longest, plan.divider, limit, plan.shift)
         if not resolves(plan, shift):  # a band too wide for one tick
             shift = _shift(plan.period or plan.shortest, plan.divider, limit, plan.shift)
@@ -100,16 +116,18 @@ class Planner:
 
     def core_load(self, plan: Plan, divider: int) -> int:
         m = self.request.m or self._periods_in_window(plan, divider) >> 1
-        return (self._edge_core + self._estimate_core // m) // (min(plan.shortest, _NEGLIGIBLE) * divider)
+        interval = min(plan.shortest, _NEGLIGIBLE) * divider
+        load = (self._edge_core[divider > 1] + self._estimate_core // m) // interval
+        return load + (interval > _STRETCH // m) * self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)
 
     def refusal(self, plan: Plan) -> str:
         """Why the signal is too fast, and what to do about it."""
+        if plan.limit <= INPUT:  # or the driver itself has found it so
+            most = 8 * self.chip.timer_hz // self.chip.shortest
+            return f"the signal is too fast for this board, which follows {most} Hz; divide it down first"
         hz, name = 8 * self.chip.timer_hz // plan.shortest, self.engine.NAME
         m = self.request.m or plan.n >> 1
-        if plan.limit == INPUT:
-            cause = f"this board, which follows {8 * self.chip.timer_hz // self.chip.shortest} Hz"
-            remedy = "divide it down first"
-        elif self.sink.stamp_bytes and self._edge_link > self._estimate_link // m:
+        if self.sink.stamp_bytes and self._edge_link > self._estimate_link // m:
             cause, remedy = "time stamps of even every eighth edge", "leave them out, or divide it down first"
         else:
             cause = f"{'USB' if plan.limit == LINK else f'the {name} kernel'} with M = {m}"
@@ -156,7 +174,7 @@ class Planner:
         return fastest if eligible >> 3 < shortest else None
 
     def _periods_in_window(self, plan: Plan, divider: int) -> int:
-        largest = self.sink.largest_n
+        largest = min(self.sink.largest_n * plan.widening, MAX_N)
         if self.request.n or not plan.longest:
             return self.request.n or plan.n or min(largest, 180)
         ideal = max(self._window // plan.longest, self._briefest_window // plan.shortest) // divider

@@ -37,11 +37,13 @@ class Ranger:
         planner.choose(self._plans)
         for channel in self._channels:
             planner.fit_window(channel.plan)
-            channel.range = Range(channel.plan, capture.request.m)
+            channel.use(Range(channel.plan, capture.request.m))
 
     def watch(self) -> None:
         """Call this every few milliseconds, and at once if a ring holds a surge."""
         for channel in self._channels:
+            if channel.plan.divider == 8:  # asking lets a driver hold back edges that it cannot date
+                self._capture.input.too_fast(channel.number)
             period = channel.fitter.period()
             surging = channel.ring.backlog() > channel.ring.cursor[SURGE]
             if surging or not channel.low <= period <= channel.high:
@@ -53,7 +55,7 @@ class Ranger:
 
     def review(self, channel: Channel, present: bool) -> None:
         """After each inspection, which said whether the planned signal is still `present`."""
-        if channel.plan.period and not present:
+        if channel.plan.period and not present and not self._capture.input.too_fast(channel.number):
             self.follow(channel, 0)
         if channel.puzzled:
             channel.puzzled = False

@@ -36,12 +36,13 @@ class SamplePlanner(Planner):
         Planner.fit_window(self, plan)
         timer_hz, rate, source = self.chip.timer_hz, self.request.rate, self.source
         wanted = (timer_hz + rate // 2) // rate if rate else 0
-        search = self._least(0) * 5 >> 2
+        search = -(-self._least(0) * 5 // (4 * source.grain)) * source.grain
         self.fastest = least = self._least(self.core_load(plan, 1) if plan.shortest else 0)
         interval = wanted or max(
             min((plan.shortest >> 3) // _SAMPLES_PER_PERIOD, timer_hz // _LOWEST_RATE), least
         )
-        if not wanted and least <= plan.interval < 2 * interval < 4 * plan.interval and interval > least:
+        settled = not wanted and plan.interval != search and interval > least
+        if settled and least <= plan.interval < 2 * interval < 4 * plan.interval:
             interval = plan.interval
         plan.limit = (
             INPUT if interval < least or 0 < plan.shortest >> 3 < _FEWEST_SAMPLES_PER_PERIOD * interval else 0
@@ -67,6 +68,7 @@ class SamplePlanner(Planner):
         if rate > most:
             return f"the sample rate can be at most {most} here; choose a lower one"
         remedy = "raise the sample rate" if 0 < rate < most else "use the timer source"
+        remedy = remedy if self.engine.NAME == "thumb" else "use the thumb kernel"
         return f"the signal is too fast for the ADC at {rate or most} samples a second; {remedy}"
 
     def _least(self, load: int) -> int:

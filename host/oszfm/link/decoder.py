@@ -1,5 +1,6 @@
 """From a board's frames to series in hertz and seconds, with every lost estimate counted."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from itertools import groupby
@@ -11,13 +12,14 @@ from oszfm.errors import OszfmError
 from oszfm.link.estimates import unpack_compact, unpack_estimates
 from oszfm.link.faults import Losses, describe_faults
 from oszfm.link.frames import split
-from oszfm.link.payloads import Range, Status, unpack_status
+from oszfm.link.payloads import Input, Range, Status, unpack_status
 from oszfm.link.stamps import StampDecoder
 from oszfm.link.tracing import TraceChecker
 from oszfm.series import Series, SeriesBuilder
 from oszfm.timing.stamps import Stamps
 from oszfm.twin.records import Records
 from oszfm_kernel import wire
+from oszfm_kernel.estimate import UNSETTLED
 
 MAX_PPM = 1000.0
 MAX_EARLY_FRAMES = 4096  # kept while the first status, which has the settings, is still to come
@@ -113,7 +115,7 @@ class Decoder:
     def _begin(self, status: Status) -> None:
         self.status, self._first_s, self._began_s = status, status.time_s, status.time_s
         self.ppm = status.ppm if self.ppm is None else self.ppm
-        self._channels = [_Channel(told.range, status.timer_hz, self.ppm) for told in status.inputs]
+        self._channels = [_Channel(told, status.timer_hz, self.ppm) for told in status.inputs]
 
     def _update(self, status: Status) -> None:
         before = self.status
@@ -130,16 +132,18 @@ class Decoder:
 
 
 class _Channel:
-    def __init__(self, first: Range, timer_hz: int, ppm: float) -> None:
+    def __init__(self, told: Input, timer_hz: int, ppm: float) -> None:
         self.made = self.received = 0  # estimates that the board is known to have made, and those that came
         self.changes = 0  # of range, from one estimate to the next
         self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
-        self.range, self._builder = first, self._new_builder(first)
+        self.range, self._builder = told.range, self._new_builder(told.range)
+        self._outrunning = told.outrunning
         self.stamps = StampDecoder(timer_hz * self._correction)
 
     def push(self, chosen: Range, records: Records) -> Series:
         if len(records):
             self.use(chosen)
+            self._doubt_outrun(records)
             self.received += len(records)
             self.count_to(int(records["sequence"][-1]) + 1)
         return self._builder.push(records)
@@ -150,6 +154,13 @@ class _Channel:
             if self.received:
                 self._builder.follow(before)
                 self.changes += 1
+
+    def _doubt_outrun(self, records: Records) -> None:
+        """An input that has leapt far beyond its divider loses edges, and may lose them regularly."""
+        n, _, _, divider, prescale = self.range
+        if divider < 8:
+            clocks = records["slope"] * (6 * prescale / (divider * math.perm(n + 2, 3)))
+            records["flags"][clocks < 0.75 * self._outrunning] |= UNSETTLED
 
     def count_to(self, sequence: int) -> None:
         ahead = np.uint32((sequence - self.made) % (1 << 32)).astype(np.int32)

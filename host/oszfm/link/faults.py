@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from oszfm.link.payloads import Input, Status
 from oszfm_kernel import wire
 
-FULL_LINK = 350_000  # bytes a second; a computer that takes this many is not what holds the stream up
+FULL_LINK = 250_000  # bytes a second; a computer that takes this many is not what holds the stream up
 BUSY_LINK = 100_000  # nor is one that takes this many through status period after status period of losses
 STEADY_LOSS = 5  # periods
 

@@ -44,6 +44,7 @@ class Input:
     hold_off_s: float = 0.0
     filter_s: float = 0.0
     limit: str | None = None  # one of LIMITS
+    outrunning: float = 0.0  # clocks; a shorter period than this needs a divider of 8
     searching: int = 0  # status periods with edges too few to show a period
     overcaptured: int = 0  # times that an edge was found to have overwritten the one before
     edges: int | None = None  # captured, less those held off; None if the board does not tell
@@ -119,9 +120,11 @@ def unpack_status(payload: bytes, kind: int = wire.STATUS) -> Status:
 
 
 def _input(fields: tuple[Any, ...], timer_hz: int) -> Input:
-    *counts, packed, hold_off, steady, limit = fields[1 + len(wire.FAULTS) :]
+    *counts, packed, hold_off, steady, limit, outrunning = fields[1 + len(wire.FAULTS) :]
     named = dict(zip(wire.COUNTS[len(wire.FAULTS) :], counts, strict=True))
-    return Input(Range.unpack(packed), hold_off / timer_hz, steady / timer_hz, LIMITS[limit], **named)
+    return Input(
+        Range.unpack(packed), hold_off / timer_hz, steady / timer_hz, LIMITS[limit], outrunning / 8, **named
+    )
 
 
 def malformed(kind: str) -> OszfmError:

@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Mapping
 
 from oszfm.linker.merge import bound_names, walk
-from oszfm.linker.strip import is_decorated
 
 # What users' programs, the host and the board tests may import on a board, and the names that they may use.
 PUBLIC_MODULES = {
@@ -77,7 +76,7 @@ def shorten(modules: Mapping[str, ast.Module]) -> dict[str, str]:
     for statement in statements:
         _rename(statement, new)
         for function in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
-            if isinstance(function, ast.FunctionDef) and not is_decorated(function, *ASSEMBLERS):
+            if isinstance(function, ast.FunctionDef) and not _is_assembly(function):
                 _shorten_arguments(function, kept)
     return new
 
@@ -103,7 +102,7 @@ def _rename(node: ast.AST, new: Mapping[str, str], fields: str = "id attr name a
     for field in fields.split():
         if getattr(node, field, None) in new:
             setattr(node, field, new[getattr(node, field)])
-    if not (isinstance(node, ast.FunctionDef) and is_decorated(node, *ASSEMBLERS)):
+    if not _is_assembly(node):
         for child in ast.iter_child_nodes(node):
             _rename(child, new, fields)
 
@@ -121,3 +120,8 @@ def _shorten_arguments(function: ast.FunctionDef, kept: set[str]) -> None:
         "id arg",
     )
     function.args.defaults = defaults
+
+
+def _is_assembly(node: ast.AST) -> bool:
+    decorators = map(ast.unparse, getattr(node, "decorator_list", ()))
+    return any(word in decorator for decorator in decorators for word in ASSEMBLERS)

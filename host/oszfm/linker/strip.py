@@ -9,10 +9,6 @@ def stripped(source: str) -> ast.Module:
     return tree
 
 
-def is_decorated(function: ast.FunctionDef, *words: str) -> bool:
-    return any(word in ast.unparse(decorator) for decorator in function.decorator_list for word in words)
-
-
 class _Stripper(ast.NodeTransformer):
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
         return None if isinstance(node.value, ast.Constant) else self.generic_visit(node)
@@ -32,11 +28,10 @@ class _Stripper(ast.NodeTransformer):
         return node
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        if not is_decorated(node, "viper"):  # whose annotations are its types
-            node.returns = None
-            for argument in ast.walk(node.args):
-                if isinstance(argument, ast.arg):
-                    argument.annotation = None
+        node.returns = None
+        for argument in ast.walk(node.args):
+            if isinstance(argument, ast.arg):
+                argument.annotation = None
         self.generic_visit(node)
         node.body = node.body or [ast.Pass()]
         return node

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,11 +12,11 @@ from oszfm.virtual.flash import Flash
 from oszfm.virtual.inputs import Signal
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace, Vcp, hardware_modules
-from oszfm.virtual.viper import ptr16, ptr32
 
 CTRL_A, CTRL_B, CTRL_C, CTRL_D = 1, 2, 3, 4
 RAW_BANNER = "raw REPL; CTRL-B to exit\r\n>"
 FREE_HEAP = 70_000  # bytes; about what a pyboard has left with the firmware loaded
+STOP_S = 5.0  # the longest wait for firmware that never sleeps
 BACKLOG = 256  # unread writes at which time stands still, so that a slow computer loses nothing
 
 
@@ -51,6 +52,7 @@ class VirtualBoard:
         self._stall = 0
         self._interruptible = self._plugged = True
         self._cortex: Any = None
+        self._at_exit: Any = None
         self._wall = time.monotonic()
 
     # ---- The host's end of the cable.
@@ -106,8 +108,13 @@ class VirtualBoard:
             self._changed.notify_all()
 
     def unplug(self) -> None:
+        """Returns once the firmware has stopped."""
         self._plugged = False
         self.reset()
+        if self._thread.is_alive() and self._thread is not threading.current_thread():
+            self._thread.join(STOP_S)
+        if self._at_exit:
+            self._at_exit.detach()
 
     # ---- The board's thread.
 
@@ -128,9 +135,7 @@ class VirtualBoard:
         if self.chip.dma_running():
             raise RuntimeError("a DMA stream outlived a reset")
         self._vcp.flow, self.chip.origin = 0, None
-        return Interpreter(
-            self._standins(), open=self.flash.open, print=self._print, ptr16=ptr16, ptr32=ptr32
-        )
+        return Interpreter(self._standins(), open=self.flash.open, print=self._print)
 
     def _standins(self) -> dict[str, Any]:
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
@@ -138,11 +143,11 @@ class VirtualBoard:
             "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),
             "micropython": Namespace(
                 const=int,
-                viper=lambda function: function,
                 asm_thumb=self._asm_thumb,
                 kbd_intr=self._set_interrupt,
             ),
             "os": self.flash,
+            "uctypes": Namespace(addressof=self._address_of),
             "sys": Namespace(implementation=implementation, path=["/flash/lib"]),
         }
 
@@ -212,10 +217,29 @@ class VirtualBoard:
         self._interruptible = character == CTRL_C
 
     def _asm_thumb(self, function: Callable[..., Any]) -> Any:
+        routine = self._core().asm_thumb(function)
+
+        def call(*arguments: Any) -> Any:
+            self.chip.settle()  # the routine gets copies of the rings, which must agree with the registers
+            return routine(*arguments)
+
+        return call
+
+    def _address_of(self, buffer: Any) -> int:
+        address: int | None = self._core().address_of(buffer)
+        if address is None:
+            address = self.chip.address_of(buffer)
+            self._core().pin(buffer, address)
+        return address
+
+    def _core(self) -> Any:
         from oszfm.virtual.cortex import Cortex
 
-        self._cortex = self._cortex or Cortex()
-        return self._cortex.asm_thumb(function)
+        if not self._cortex:
+            self._cortex = Cortex(lambda address: self.chip.read(address))
+            # At exit Unicorn frees its engine, even under a running thread. Later finalizers go first.
+            self._at_exit = weakref.finalize(self._cortex, self.unplug)
+        return self._cortex
 
     def _print(self, *values: object) -> None:
         self._say(" ".join(map(str, values)) + "\r\n")

@@ -49,8 +49,8 @@ class Chip:
         self._settled = 0  # the peripherals have been run up to this time
 
     def address_of(self, buffer: bytearray) -> int:
-        """Buffers take turns at eight addresses, which is more than the streams in use."""
-        address = 0x2000_0000 + (self._addressed % 8 << 16)
+        """Buffers take turns at 64 addresses, which is more than are in use at once."""
+        address = 0x2000_0000 + (self._addressed % 64 << 16)
         self._buffers[address] = buffer
         self._addressed += 1
         return address

@@ -8,7 +8,7 @@ class Cable:
     """A port with faults. They begin with the first frame.
 
     `at_byte` maps a count of bytes to something that happens then. `damage_every` flips, drops or inserts a
-    byte about that often. `forge` flips a bit of a slope under a good CRC, as a faulty kernel would.
+    byte about that often. `forge` flips a bit of a tick under a good CRC, so that the twin disagrees.
     """
 
     def __init__(self, board, at_byte=None, damage_every=0, forge=False):
@@ -33,9 +33,9 @@ class Cable:
 
 
 def forged(frame):
-    if split(frame)[0] != wire.ESTIMATES:
+    if split(frame)[0] != wire.TICKS or len(frame) < wire.OVERHEAD + 8:
         return frame
     buffer = bytearray(frame)
-    buffer[wire.HEADER_SIZE + 24] ^= 1
+    buffer[wire.HEADER_SIZE + 4] ^= 4
     wire.seal(buffer, 0, frame[3], len(frame) - wire.OVERHEAD)
     return bytes(buffer)

@@ -15,7 +15,7 @@ from oszfm.link.estimates import unpack_estimates
 from oszfm.link.frames import SYNC, FrameFinder, split
 from oszfm.series import Series
 from oszfm.twin import Twin
-from oszfm_kernel import wire
+from oszfm_kernel import packing, wire
 from oszfm_kernel.estimate import Estimate
 
 N, M = 20, 10
@@ -38,7 +38,7 @@ def estimate_frames(records, size=15):
     for start in range(0, len(records), size):
         waiting = [Estimate(*record) for record in records[start : start + size].tolist()]
         while waiting:
-            frames.append(frame(wire.ESTIMATES, buffer[: wire.pack_estimates(buffer, 0, waiting)]))
+            frames.append(frame(wire.ESTIMATES, buffer[: packing.pack_fixed(buffer, 0, waiting)]))
     return frames
 
 

@@ -113,7 +113,7 @@ def test_a_noisy_line_gives_no_wrong_estimate(wire_up):
 
 
 def test_a_wrong_bit_fails_the_live_check(wire_up):
-    with pytest.raises(OszfmError, match=r"verification failed at channel 1, estimate \d+: slope"):
+    with pytest.raises(OszfmError, match=r"verification failed at channel 1, estimate \d+: \w+ is"):
         run(Cable(wire_up(PA1=1000.0), forge=True), seconds=2, verify=True)
 
 
