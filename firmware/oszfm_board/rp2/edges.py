@@ -19,6 +19,7 @@ _BEACON = 2, 3  # block and machine; the Pico 2 W's radio takes that block's fir
 _PULSE_TICKS = const(1 << 16)
 _LAG_TICKS = const(0x2000)  # the most that the stopwatch is behind the beacon; it is never ahead
 _FEWEST_TICKS = const(25)  # in 7 periods: between the fastest input allowed and the fastest followed
+_COUNTING_US = const(4000)  # long enough to tell those two apart, whatever the calls take
 _TIME_MASK = const(0xFF_FFFF)
 
 
@@ -59,19 +60,13 @@ class Lane:
             self.join()
 
     def too_fast(self) -> bool:
-        """Judged over the time since the last call. While it is so, no edges are dated."""
-        if self.divider < 8:
-            return False
-        count, since = self._count, self._before_count
-        self._read_count()
-        edges = count - self._count & (1 << programs.COUNT_BITS) - 1
-        ticks = time.ticks_diff(self._after_count, since) * self._stopwatch.ticks_per_us
-        was, self._too_fast = self._too_fast, _FEWEST_TICKS * edges > 7 * ticks
-        if self._too_fast:
-            self._fast.sm.active(False)
-        elif was:
-            self._choose(self._wanted)
-            self.join()
+        """While it is so, no edges are dated."""
+        if self.divider == 8 and not 0 <= time.ticks_diff(time.ticks_us(), self._before_count) < _COUNTING_US:
+            was = self._too_fast
+            self._judge()
+            if was and not self._too_fast:
+                self._choose(self._wanted)
+                self.join()
         return self._too_fast
 
     def outrun(self) -> bool:
@@ -117,9 +112,21 @@ class Lane:
             time.sleep_us((_PULSE_TICKS - now.low) // now.ticks_per_us + 1)
             if in_time:
                 break
-        if not self.too_fast():
+        if self.divider == 8:
+            self._judge()
+        if not self._too_fast:
             self.stream.follow(self.machine)
             self.machine.overflowed()  # as it may have, while it waited for the ring
+
+    def _judge(self) -> None:
+        """By the edges since the last count."""
+        count, since = self._count, self._before_count
+        self._read_count()
+        edges = count - self._count & (1 << programs.COUNT_BITS) - 1
+        ticks = time.ticks_diff(self._after_count, since) * self._stopwatch.ticks_per_us
+        self._too_fast = _FEWEST_TICKS * edges > 7 * ticks
+        if self._too_fast:
+            self._fast.sm.active(False)
 
     def _read_count(self) -> None:
         sm = self._slow.sm
@@ -154,6 +161,7 @@ class EdgeInput:
                 lane.start(dividers[number])
             before = time.ticks_us()
             beacon.active(True)
+            time.sleep_us(2)  # the stopwatch counts whole microseconds, and must never be ahead
             stopwatch.start()
             if (time.ticks_diff(time.ticks_us(), before) + 2) * stopwatch.ticks_per_us < _LAG_TICKS:
                 break  # or else an interrupt came in between
