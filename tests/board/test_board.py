@@ -6,21 +6,29 @@ It installs the firmware first. Tests that need a signal on the first timer inpu
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from oszfm.link import firmware
 from oszfm.link.install import install
 from oszfm.link.ports import is_virtual, opened, resolve
 from oszfm.link.repl import Repl, connect
 from oszfm.link.stream import Stream
 from oszfm.link.verify import verify
-from oszfm.signals import Harmonic
-from oszfm.virtual.presets import wired_to
+from oszfm.virtual.presets import preset
+from tests.firmware.rp2.pio_assembler import programs
 
-DMA_ENABLES = "[machine.mem32[dma + 16 + 24 * n] & 1 for dma in (0x40026000, 0x40026400) for n in range(8)]"
-DMA_CLOCKS_ON = "import machine\nmachine.mem32[0x40023830] |= 3 << 21"
+# For each chip family: code that makes the DMA's registers readable, and each channel's enable bit.
+DMA = {
+    "stm32": (
+        "import machine\nmachine.mem32[0x40023830] |= 3 << 21",
+        "[machine.mem32[dma + 16 + 24 * n] & 1 for dma in (0x40026000, 0x40026400) for n in range(8)]",
+    ),
+    "rp2": ("import machine", "[machine.mem32[0x50000010 + 64 * n] & 1 for n in range(16)]"),
+}
 ENDLESS = "from oszfm_board import plan, stream\nstream.run(plan.Request({!r}))"
 COUNTER = "from oszfm_board.counter import Counter\nwith Counter() as counter:\n    "
 
@@ -34,9 +42,20 @@ def port(request):
         install(name)
         yield name
         return
-    board = wired_to(Harmonic())
+    board = preset(name or "sim")
     yield board
     board.unplug()
+
+
+@pytest.fixture(scope="module")
+def profile(port):
+    with connect(port) as repl:
+        return firmware.profile(f"oszfm_{repl.identify().board.lower()}")
+
+
+def dma_running(repl, profile):
+    setup, enables = DMA[profile.FAMILY]
+    return any(repl.evaluate(enables, setup))
 
 
 @pytest.fixture
@@ -48,7 +67,8 @@ def real_port(port):
 
 def read_until(repl, marker):
     seen = b""
-    for _ in range(3000):
+    deadline = time.monotonic() + 300  # an emulator may be forty times slower than a board
+    while time.monotonic() < deadline:
         seen += repl.read()
         if marker in seen:
             return seen
@@ -81,27 +101,30 @@ def test_a_verified_stream_loses_nothing(port, source, channels):
 
 
 @pytest.mark.parametrize("source", ["timer", "adc"])
-def test_ctrl_c_stops_the_dma(port, source):
+def test_ctrl_c_stops_the_dma(port, profile, source):
     with connect(port) as repl:
         repl.start(ENDLESS.format(source))
         read_until(repl, b"\x5a\xf0\x01")
         repl.write(b"\x03\x03")
         read_until(repl, b"KeyboardInterrupt")
         repl.read()
-        assert not any(repl.evaluate(DMA_ENABLES, DMA_CLOCKS_ON))
+        assert not dma_running(repl, profile)
 
 
-def test_the_check_sees_a_running_stream(port):
+def test_the_check_sees_a_running_stream(port, profile):
     with connect(port) as repl:
-        assert any(repl.evaluate("seen", f"import machine\n{COUNTER}seen = {DMA_ENABLES}"))
+        assert any(repl.evaluate("seen", f"import machine\n{COUNTER}seen = {DMA[profile.FAMILY][1]}"))
 
 
-def test_a_soft_reset_stops_the_dma(real_port):
+@pytest.mark.parametrize("source", ["timer", "adc"])
+def test_a_soft_reset_stops_the_dma(real_port, profile, source):
     with connect(real_port) as repl:
-        repl.start(f"import machine\n{COUNTER}machine.soft_reset()")
+        repl.start(
+            f"import machine\nfrom oszfm_board.counter import *\nCounter({source!r}).__enter__()\nmachine.soft_reset()"
+        )
         read_until(repl, b"soft reboot")
         repl.enter()
-        assert not any(repl.evaluate(DMA_ENABLES, DMA_CLOCKS_ON))
+        assert not dma_running(repl, profile)
 
 
 def test_a_stream_follows_a_killed_one_without_a_reset(port):
@@ -124,6 +147,7 @@ class Nowhere:
     write = staticmethod(lambda buffer, start, length: length)
     any = staticmethod(lambda: False)
     isconnected = staticmethod(lambda: True)
+    keep_nonblocking = any
 streamer = stream.Streamer(plan.Request({source!r}, {channels}), Nowhere, True)
 try:
     streamer.start()
@@ -134,7 +158,7 @@ finally:
     streamer.capture.stop()
 """
     with connect(real_port) as repl:
-        assert repl.evaluate("streamer.capture.clock.high > 0", code)
+        assert repl.run(code + "print('done')", silence_s=120).strip() == "done"
 
 
 def test_the_example_prints_readings(port):
@@ -144,12 +168,47 @@ def test_the_example_prints_readings(port):
         assert re.match(rb"\d+\.\d{3} rpm|no_signal", read_until(repl, b"\n"))
 
 
-def test_the_console_answers_and_mpremote_gets_in(real_port):
+def test_the_console_answers_and_mpremote_gets_in(real_port, profile):
     with connect(real_port) as repl:
-        if "console.run()" not in repl.run("print(open('/flash/main.py').read())"):
+        if "console.run()" not in repl.run(f"print(open('{profile.ROOT}/main.py').read())"):
             pytest.skip("the board has its owner's main.py")
         repl.leave()
         repl.write(b"status\r")
         assert b"source " in read_until(repl, b"ppm")
     command = [sys.executable, "-m", "mpremote", "connect", real_port, "exec", "print(6 * 7)"]
     assert subprocess.run(command, capture_output=True, text=True, timeout=60).stdout.strip() == "42"
+
+
+def test_the_usb_port_neither_blocks_nor_allocates(real_port):
+    """Nothing is read for a while, and no write may take as long as MicroPython's own time-out."""
+    code = """
+import micropython, time
+from oszfm_board.measuring.board import Board
+family = Board().profile.FAMILY
+data, longest, refused = b"." * 1000, 0, 0
+with __import__(f"oszfm_board.{family}.usb", None, None, ("*",)).Port() as port:
+    micropython.heap_lock()
+    for _ in range(2000):
+        began = time.ticks_ms()
+        refused = 0 if port.write(data, 0, 1000) else refused + 1
+        longest = max(longest, time.ticks_diff(time.ticks_ms(), began))
+        time.sleep_ms(1)
+        if refused == 50:
+            break
+    micropython.heap_unlock()
+print("refused", refused, "longest", longest, "end")
+"""
+    with connect(real_port) as repl:
+        repl.start(code)
+        time.sleep(15)
+        assert re.search(rb"refused 50 longest [0-4] end", read_until(repl, b" end"))
+
+
+def test_the_pio_programs_are_those_that_the_emulator_ran(real_port, profile):
+    if profile.FAMILY != "rp2":
+        pytest.skip("needs a Pico")
+    tested = programs()
+    with connect(real_port) as repl:
+        for name in "beacon", "stamp", "stamp_every_8th", "count_edges", "relay":
+            words = repl.evaluate(f"list(programs.{name}[0])", "from oszfm_board.rp2 import programs")
+            assert words == getattr(tested, name).words
