@@ -1,7 +1,7 @@
 """Read, detect, count, and work out the motion."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -20,6 +20,8 @@ from oszfm.readers import open_file
 from oszfm.readers.pipes import regular_file
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
+
+AMPLE_ROWS, MOST_PIECES = 1 << 12, 4  # in a batch
 
 Progress = Callable[[str, int, int], None]
 Data = str | os.PathLike[str] | ArrayLike
@@ -128,7 +130,7 @@ def measuring(
         yield _measure_whole(whole, counted, request, optics), whole.stamps
         return
     streams: list[MotionStream] = []
-    for piece in counted.pieces:
+    for piece in _gathered(counted.pieces):
         reference = piece.references[0] if piece.references else None
         streams = streams or [
             MotionStream(
@@ -164,6 +166,18 @@ def _opened(data: Data, request: Request, progress: Progress) -> Iterator[Counte
             path, rate_hz=request.rate_hz, edges=request.edges, progress=reading, **request.reading
         ) as source:
             yield count_channels(source, request, report)
+
+
+def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Small pieces joined, since each costs motion and the outputs about a millisecond."""
+    waiting: list[Piece] = []
+    for piece in pieces:
+        waiting.append(piece)
+        if len(waiting) == MOST_PIECES or sum(len(each.axes[0][0]) for each in waiting) >= AMPLE_ROWS:
+            yield Piece.concatenate(waiting)
+            waiting = []
+    if waiting:
+        yield Piece.concatenate(waiting)
 
 
 def _several(given: Selector | Sequence[Selector] | None) -> tuple[Selector, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -50,19 +51,25 @@ def select(source: Channels, request: Request) -> Selection:
     if len(set(taken)) < len(taken) or not (beats or free):
         raise OszfmError("a channel is named twice; give each --channel and --quadrature one of its own")
 
+    # A band and a hold-off describe the beat. A reference may well lie outside it.
+    unconfined = replace(request, band_hz=None, hold_off_s=None)
+    with ThreadPoolExecutor(1) as helper:
+        second = helper.submit(_prepared, reference, unconfined) if reference and not request.pps else None
+        axes = _axes(source, beats, quadratures, free, request)
+    if second is None:
+        return Selection(axes, None, reference and _cropped(reference, request))
+    if any(axis.carrier_hz for axis in axes) or second.result().carrier_hz:
+        raise OszfmError("a pair in quadrature gives the motion by itself; leave out --reference")
+    return Selection(axes, second.result())
+
+
+def _axes(
+    source: Channels, beats: list[Channel], quadratures: list[Channel], free: list[str], request: Request
+) -> list[Input]:
     if quadratures:
         beats = beats or [source.channel(_partner(source.names, free, quadratures[0].name))]
-        axes = [_paired(*pair, request) for pair in zip(beats, quadratures, strict=True)]
-    else:
-        axes = [_prepared(beat, request) for beat in beats] or [_likeliest(source, free, request)]
-    if reference is None:
-        return Selection(axes, None)
-    if request.pps:
-        return Selection(axes, None, _cropped(reference, request))
-    if any(axis.carrier_hz for axis in axes):
-        raise OszfmError("a pair in quadrature gives the motion by itself; leave out --reference")
-    # A band and a hold-off describe the beat. A reference may well lie outside it.
-    return Selection(axes, _prepared(reference, replace(request, band_hz=None, hold_off_s=None)))
+        return [_paired(*pair, request) for pair in zip(beats, quadratures, strict=True)]
+    return [_prepared(beat, request) for beat in beats] or [_likeliest(source, free, request)]
 
 
 def quadrature_note(source: Channels, selection: Selection, request: Request) -> str | None:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from oszfm.detection.samples import Band, Floats, Samples, about, read
 from oszfm.readers.channels import Waveform
@@ -44,7 +43,7 @@ class Decimator:
 
     def __init__(self, taps: Samples, step: int) -> None:
         self.length, self.step = len(taps), step
-        self._group = group = min(max(len(taps) // step, 16), 256)
+        self._group = group = min(max(len(taps) // step // 2, 8), 256)
         self._matrix = np.zeros(((group - 1) * step + len(taps), group), taps.dtype)
         for column in range(group):
             self._matrix[column * step :, column][: len(taps)] = taps
@@ -64,12 +63,15 @@ class Decimator:
             return np.empty(0, self._matrix.dtype)
         matrix, stride = self._matrix.view(values.dtype), self._group * self.step
         rows = -(-count // self._group)
-        together = min(max(ONE_THREAD // matrix.nbytes * 4, 1), rows)
+        together = min(max(ONE_THREAD // (stride * matrix[0].nbytes // 4), 1), rows)
         rows = -(-rows // together) * together
-        padded = np.zeros(rows * stride + len(matrix), values.dtype)
-        padded[: len(values)] = values
-        spans = np.ascontiguousarray(sliding_window_view(padded, len(matrix))[::stride][:rows])
-        product: Samples = spans.reshape(-1, together, len(matrix)) @ matrix
+        values = np.append(values, np.zeros(rows * stride + len(matrix) + stride - len(values), values.dtype))
+        product: Samples = np.zeros((rows // together, together, matrix.shape[1]), values.dtype)
+        for first in range(0, len(matrix), stride):  # rows that overlap would have to be copied
+            part = matrix[first : first + stride]
+            product += (
+                values[first : first + rows * stride].reshape(-1, together, stride)[..., : len(part)] @ part
+            )
         return product.view(self._matrix.dtype).ravel()[:count]
 
 

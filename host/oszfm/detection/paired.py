@@ -25,7 +25,8 @@ from oszfm_kernel.settings import MAX_N
 
 POINTS = 1 << 18  # that the ellipse is fitted to, at most
 LEAST_ARC = 0.4  # of the ellipse; a shorter arc does not fix it
-RING_WIDTH = 0.42  # radii rms; a cloud of noise has 0.5
+THIN_RING = 0.2  # radii rms; no other figure lies as close to an ellipse
+THICK_RING = 0.42  # a cloud of noise has 0.5
 CLEAN = 0.16  # radii rms of noise, which then carries one phasor in 10**8 past the centre
 CARRIER = 8  # times the fastest fringe rate, at least, if the samples allow
 PACE_BLOCK = 64  # phasors that tell that rate
@@ -113,14 +114,12 @@ class Paired(Input):
 
     def _ring(self, x: Floats, y: Floats, corrected: bool) -> Ellipse | None:
         """The ellipse of an interferometer, whose amplitude is steady."""
-        if (fitted := fit_ellipse(x, y)) and fitted[1] >= LEAST_ARC and _width(fitted[0], x, y) < RING_WIDTH:
-            return fitted[0]
-        if (
-            corrected
-            and len(x)
-            and (radius := np.median(np.hypot(x, y)))
-            and _width(as_given := Ellipse(radius=radius), x, y) < RING_WIDTH / 2
-        ):
+        if (fitted := fit_ellipse(x, y)) and fitted[1] >= LEAST_ARC:
+            width = _width(fitted[0], x, y)
+            if width < THIN_RING or (width < THICK_RING and self._in_quadrature()):
+                return fitted[0]
+        as_given = Ellipse(radius=float(np.median(np.hypot(x, y))) if len(x) else 0.0)
+        if corrected and as_given.radius and _width(as_given, x, y) < THIN_RING:
             self.notes.append(
                 "the phase turns too little to fit offsets and gains, so they are taken as right"
             )
@@ -129,13 +128,19 @@ class Paired(Input):
 
     def _cloud(self, x: Floats, y: Floats) -> Ellipse:
         """That of a signal that comes and goes, as a radar's does, or that is lost in noise."""
-        in_phase, quadrature = self._pair
-        if len(x) > 8 and np.ptp(x) and np.ptp(y) and in_quadrature(in_phase, quadrature, survey(in_phase)):
-            return Ellipse.from_moments(np.array([x.mean(), y.mean()]), np.cov(x, y))
-        raise OszfmError(
-            f"channels {in_phase.name} and {quadrature.name} do not trace half a circle, as a pair in "
-            "quadrature does; check that they are about 90 degrees apart, and record half a fringe of travel"
-        )
+        if not self._in_quadrature():
+            raise OszfmError(
+                f"channels {self._pair[0].name} and {self._pair[1].name} do not trace half a circle, as a "
+                "pair in quadrature does; check that they are about 90 degrees apart, and record half a "
+                "fringe of travel"
+            )
+        return Ellipse.from_moments(np.array([x.mean(), y.mean()]), np.cov(x, y))
+
+    def _in_quadrature(self) -> bool:
+        try:
+            return in_quadrature(*self._pair, survey(self._pair[0]))
+        except OszfmError:
+            return False
 
     def _averaging(self) -> tuple[int, float]:
         """How many samples may be taken as one anywhere in the record, and the noise that is then left."""

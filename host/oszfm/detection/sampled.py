@@ -88,7 +88,9 @@ class Sampled(Input):
             if 1.1 * count >= max(counts)
         )
         if max(n, 2) < self.shortest_n < self.cycles / 2:
-            return min(2 * self.shortest_n, int(self.cycles / 2), MAX_N)  # the least is barely enough
+            return min(
+                2 * self.shortest_n, max(self.shortest_n, int(self.cycles / 4)), MAX_N
+            )  # with a margin
         return n
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
@@ -124,13 +126,11 @@ class Sampled(Input):
     def _promising(self) -> list[str]:
         """The detectors worth a try. A filter would blur bursts, and might carry on through their pauses."""
         found = self._survey
-        if found.crossed and found.two_level and found.snr > CLEAN_SNR:
-            return ["plain"]
         if found.second or (not found.crossed and found.snr < 2):
             return ["tracking"]
-        if found.crossed and (plain := self._trial("plain", USUAL_N)).clean() and plain.breaks() > 2:
-            return ["plain"]
-        return ["plain", "tracking"]
+        plain = self._trial("plain", USUAL_N)
+        logic, bursts = found.two_level and found.snr > CLEAN_SNR, plain.clean() and plain.breaks() > 2
+        return ["plain"] if (logic or bursts) and plain.sound(self._plausible_hz) else ["plain", "tracking"]
 
     def _make(self, name: str, waveform: Waveform, n: int) -> Detector:
         if name == "plain":

@@ -20,7 +20,7 @@ from oszfm.readers.channels import Waveform
 from oszfm.series import Series
 
 TICKS = 1 << 26  # to a period, about; rounding to them is lost in any noise
-EXCERPTS = 6
+EXCERPTS = 4
 MOST_SAMPLES = 1 << 22  # in all excerpts together, unless one alone needs more
 CLEAN = 0.016  # periods from one interval to the next, as a median; a sine at 20 dB has as much
 WORTHWHILE = 0.9  # a filter must bring the uncertainty down to this share
@@ -84,6 +84,10 @@ class Trial:
         """The cycles that passed the gate and are of a frequency in this band."""
         periods = np.concatenate([np.diff(cycles.time) for cycles in self.cycles]) / self.timing.tick_hz
         return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 1)))
+
+    def sound(self, band_hz: Band) -> bool:
+        """Whether most of the edges are such cycles."""
+        return 2 * self.count(band_hz) > sum(map(len, self.edges))
 
     def clean(self) -> bool:
         """Whether the edges show so little noise that they can be believed, pauses and all."""

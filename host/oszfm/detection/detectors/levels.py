@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Samples, about, blocks
+from oszfm.detection.samples import Floats, Samples, about, blocks, median
 from oszfm.detection.search.survey import Survey
 from oszfm.detection.trigger import HYSTERESIS
 from oszfm.readers.channels import Waveform
@@ -14,6 +14,7 @@ LONGEST_BLOCK = 2048  # samples, unless the periods need more
 SQUELCH = 1.5  # times the noise's variance; a quieter block has no edges
 FAINT = 0.25  # of a two-level signal's swing; less is the idle line's noise
 SLIGHT_DRIFT = 1e-3  # of the amplitude
+OUTLIER = 30  # times the median square: a step of the level, not its noise
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     smallest = np.minimum.reduce([around[:-2], around[1:-1], around[2:]])
     whole = usable & (smallest > 0.4 * amplitude)
     trusted = np.flatnonzero(next(each for each in (whole, usable, active) if 4 * each.sum() > active.sum()))
-    smooth = _smoothest(level[trusted], SLIGHT_DRIFT * float(np.median(amplitude[trusted])))
+    smooth = _smoothest(level[trusted], amplitude[trusted] + 1e-300)
     if len(smooth) > 1:
         smooth = np.interp(np.arange(len(level)), trusted, smooth)
     hysteresis = np.where(active, HYSTERESIS * largest, np.inf)
@@ -79,17 +80,21 @@ def _describe(rows: Samples, taper: Floats, survey: Survey) -> Floats:
     return np.stack((low, high, mean + survey.middle, np.maximum(variance, 0)))
 
 
-def _smoothest(level: Floats, slight: float) -> Floats:
+def _smoothest(level: Floats, amplitude: Floats) -> Floats:
     """Follow only what stands out from the blocks' own scatter: noise in the level is noise in the edges."""
-    scatter = np.sqrt(np.mean(np.diff(level, 3) ** 2) / 20) if len(level) > 3 else 0.0
-    allowed = np.hypot(scatter * (1.05 + 1 / np.sqrt(len(level))), slight)
-    if level.std() <= allowed:
-        return np.median(level, keepdims=True)
+    squares = (np.diff(level, 3) / amplitude[1:-2]) ** 2 / 20 if len(level) > 3 else np.zeros(1)
+    scatter = np.sqrt(squares[squares <= OUTLIER * median(squares)].mean())
+    allowed = np.hypot(scatter * (1.05 + 1 / np.sqrt(len(level))), SLIGHT_DRIFT)
+
+    def suits(smooth: Floats) -> bool:
+        return bool(np.sqrt(np.mean(((level - smooth) / amplitude) ** 2)) <= allowed)
+
+    if suits(steady := np.median(level, keepdims=True)):
+        return np.asarray(steady)
     for reach in 256, 64, 16, 4, 2:
         if reach < len(level):
             kernel = np.hanning(2 * reach + 3)[1:-1]
             padded = np.pad(level, reach, "reflect", reflect_type="odd")
-            smooth = np.convolve(padded, kernel / kernel.sum(), "valid")
-            if (level - smooth).std() <= allowed:
+            if suits(smooth := np.convolve(padded, kernel / kernel.sum(), "valid")):
                 return smooth
     return level

@@ -72,6 +72,8 @@ def _averaging(survey: Survey, confined: bool) -> int:
 
 def _passband(survey: Survey, confined: bool, step: float, length: int) -> tuple[Band, float]:
     """A filter's band and the width of its transitions, for `length` samples that lie `step` apart."""
-    low, high = survey.band if confined else (survey.slowest / 2, 0.5)
-    transition = min(low, high - low, survey.clearance if confined else 1, 1 - 2 * survey.fastest)
+    low, high = (
+        survey.band if confined else (survey.slowest - min(survey.slowest / 2, 0.5 - survey.fastest), 0.5)
+    )
+    transition = min(low, high - low, survey.clearance)
     return (low * step, high * step), max(transition * step, SHORTEST_RECORD / length)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from oszfm.detection.detectors.baseband import Baseband
-from oszfm.detection.samples import Floats, Mask, Samples
+from oszfm.detection.samples import Floats, Indices, Mask, Samples
 from oszfm.detection.search.lines import HANN_BINS, between_bins, mean_of_noise, taper
 
 PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5
 FAINTEST = 1e-5  # of the surveyed amplitude; below it lies rounding
 FEWEST_BINS = 16
+FEWEST_BESIDE = 3  # bins on one side of a peak that can tell the noise
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,20 @@ class Ridge:
 
     centre: Floats
     frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
-    amplitude: Floats  # the greatest in the frames around
+    amplitude: Floats  # what it would be without a dip that is confined to the frame
     carrier_to_noise: (
-        Floats  # the mean of those frames, as a bandwidth in cycles per phasor; 0 where it is absent
+        Floats  # the mean of three frames, as a bandwidth in cycles per phasor; 0 where it is absent
     )
 
 
 class RidgeFinder:
-    """With frames of about `length` samples that overlap by half, and peaks only where `allowed`."""
+    """Frames have about `length` samples, and may `overlap` by half. Peaks count where `allowed`."""
 
-    def __init__(self, baseband: Baseband, length: float, allowed: Callable[[Floats], Mask]) -> None:
+    def __init__(
+        self, baseband: Baseband, length: float, overlap: bool, allowed: Callable[[Floats], Mask]
+    ) -> None:
         self.size = size = _quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
+        self.hop = size // 2 if overlap else size
         low, high = (edge * baseband.step * size for edge in baseband.band)
         self._bins = np.arange(math.floor(low), math.ceil(high) + 1)  # these wrap around the spectrum
         frequencies = self._bins / (size * baseband.step)
@@ -46,11 +50,10 @@ class RidgeFinder:
         size = self.size
         if len(phasors) < size:
             return None
-        frames = sliding_window_view(phasors, size)[:: size // 2] * taper(size)
+        frames = sliding_window_view(phasors, size)[:: self.hop] * taper(size)
         spectra = np.fft.fft(frames, norm="forward")  # this norm stays in single precision
         power = (np.abs(spectra) ** 2).T[self._bins % size] * self._flatten  # a column for each frame
         level = np.log(np.fmax(power, 1e-30))
-        noise = mean_of_noise(level.mean(axis=0))
 
         inner = level[1:-1]
         candidates = np.where(
@@ -59,6 +62,7 @@ class RidgeFinder:
         candidates[self._barred[1:-1]] = -np.inf
         peak, index = candidates.argmax(axis=0), np.arange(len(frames))
         trio = level[peak + np.arange(3)[:, None], index]
+        noise = _noise_beside(level, peak + 1)
         over_noise = np.exp(np.minimum(candidates[peak, index] - noise, 50))
         amplitude = np.sqrt(np.exp(trio).sum(axis=0) / HANN_BINS / self._flatten[peak + 1, 0])
         found = (over_noise > PRESENT) & (amplitude > FAINTEST)
@@ -67,14 +71,26 @@ class RidgeFinder:
 
         line = self._bins[peak + 1] + between_bins(*trio)
         present = sum(_beside(found.view(np.int8))) >= 2
+        before, own, after = _beside(amplitude * found)
         return Ridge(
-            centre=(index + 1.0) * (size // 2),
+            centre=np.asarray(index * self.hop + size / 2, np.float64),
             frequency=(line if found.all() else np.interp(index, index[found], line[found])) / size,
-            amplitude=np.maximum.reduce(_beside(amplitude * found)),
+            amplitude=np.maximum(own, np.minimum(before, after)),
             carrier_to_noise=present
             * np.minimum(sum(_beside(over_noise)) / 3, 2 * over_noise)
             * (HANN_BINS / size),
         )
+
+
+def _noise_beside(level: Samples, peak: Indices) -> Samples:
+    """As in the search: from the bins below each column's peak or those above, whichever are greater."""
+    index, top = np.arange(len(level), dtype=np.float32)[:, None], peak.astype(np.float32)
+    sides = (index < top - 1, peak - 1), (index > top + 1, len(level) - 2 - peak)
+    means = [
+        np.where(count >= FEWEST_BESIDE, (level * side).sum(axis=0) / np.maximum(count, 1), -np.inf)
+        for side, count in sides
+    ]
+    return mean_of_noise(np.maximum(*means))
 
 
 def _quick_size(least: float) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 
 from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
-from oszfm.detection.detectors.ridge import RidgeFinder
+from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
 from oszfm.detection.samples import Floats, Mask
 
@@ -25,8 +25,9 @@ STOP = 1.6  # cutoffs; from here on the filter rejects
 AMPLE_SNR = 1000  # in the passband, or in a frame's bin; there is no gain in going narrower
 WORKABLE_SNR = 12  # in the passband; with less, noise slips cycles
 FEWEST_FRAME_PERIODS = 16
-SHORT_RECORD = 10  # the least cutoff, in cycles per record, or the filter would eat too much of it
+SHORT_RECORD = 10  # the least cutoff, in cycles per record, if the noise allows; the filter eats the ends
 UNNOTICED = 400  # likewise, the cutoff at which its loss at the ends no longer matters
+NIMBLE = 2.5  # cycles of the cutoff to a frame; with fewer the ridge is quick enough without overlap
 SEGMENT = 1 << 15  # phasors, at least, that are filtered together
 
 
@@ -61,11 +62,14 @@ class Tracking:
         record_rate = 1 / (step * max(baseband.length, 1))
         broadest = max(BROADEST * window_rate, UNNOTICED * record_rate)
         cutoff = min(target.carrier_to_noise / (2 * AMPLE_SNR), broadest)
-        cutoff = max(cutoff, NARROWEST * window_rate, SHORT_RECORD * record_rate)
+        affordable = min(SHORT_RECORD * record_rate, target.carrier_to_noise / (3 * WORKABLE_SNR))
+        cutoff = max(cutoff, NARROWEST * window_rate, affordable)
         cutoff = min(cutoff, WIDEST * target.slowest, target.clearance / STOP, 0.3 / step)
         frame = min(1.5 * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
         frame = max(frame, FEWEST_FRAME_PERIODS / target.fastest, 4 / target.slowest, 6 / target.clearance)
-        self._ridge = RidgeFinder(baseband, frame, target.allowed)
+        self._ridge = RidgeFinder(
+            baseband, frame, frame * max(cutoff, UNNOTICED * record_rate) > NIMBLE, target.allowed
+        )
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.
         self._node = node = max(int(min(0.3 / cutoff, 1 / (BROADEST * window_rate)) / step), 1)
@@ -82,9 +86,9 @@ class Tracking:
         self.jitter = math.sqrt(self._bandwidth / step / (2 * target.carrier_to_noise)) / math.tau
 
         # Segments start on a frame and on a node, so that both are the same however the record is cut.
-        unit = math.lcm(node, self._ridge.size // 2)
+        unit = math.lcm(node, self._ridge.hop)
         unit = unit if unit < SEGMENT // 8 else node
-        self._margin = -(-(len(taps) + 2 * self._ridge.size) // unit) * unit
+        self._margin = -(-(len(taps) + 3 * self._ridge.size) // unit) * unit
         self._segment = max(SEGMENT // self._margin, 8) * self._margin
 
     def edges(self) -> Iterator[tuple[Floats, float]]:
@@ -105,13 +109,15 @@ class Tracking:
             phase += self._target.shift * baseband.step * (first + nodes)
 
         # The carrier must be there throughout the filter's weightier part, or it may have slipped.
-        snr = ridge.carrier_to_noise / self._bandwidth
-        noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
-        dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
-        least = np.where(snr > 0.7 * WORKABLE_SNR, dip * ridge.amplitude, np.inf)
-        hop = self._ridge.size // 2
-        sound = np.abs(left) > least.take((nodes - hop // 2) // hop, mode="clip")
-
+        frames = (nodes - (self._ridge.size - self._ridge.hop) // 2) // self._ridge.hop
+        sound = np.abs(left) > self._least_envelope(ridge).take(frames, mode="clip")
         places = first + reach + node * whole_cycles(phase, sound, -(-2 * reach // (3 * node)))
         inside = slice(*np.searchsorted(places, (start - 1, start + self._segment)))
         return np.asarray(baseband.origin + baseband.step * places[inside])
+
+    def _least_envelope(self, ridge: Ridge) -> Floats:
+        """For each frame. It is infinite where the signal is too weak."""
+        snr = ridge.carrier_to_noise / self._bandwidth
+        noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
+        dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
+        return np.where(snr < 0.7 * WORKABLE_SNR, np.inf, dip * ridge.amplitude)

@@ -37,6 +37,8 @@ def find_hold_off(excerpts: Sequence[Ticks], grid: float) -> int:
         return 0
     # Most of the time passes between bursts. A contact may bounce as it opens too, which halves that gap.
     gap = intervals[np.searchsorted(np.cumsum(intervals), intervals.sum() / 2)]
+    if intervals[len(intervals) // 7] > gap / 3:  # uneven, but not in bursts
+        return 0
     for period in gap, 1.6 * gap:
         trials = [
             int(hold_off) + 1 for hold_off in period * np.append(SHARES, SHARES[-1] / 2 ** np.arange(1, 5))

@@ -16,7 +16,8 @@ from oszfm.twin.records import residual_squares
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.settings import Settings
 
-BLOCK = 1 << 15  # edges at a time, so that the working arrays stay in the cache
+BLOCK = 1 << 15  # edges at a time, at least
+ROWS = 1 << 11  # and enough for this many rows, up to four times as many edges; each call has its cost
 FAINT_JITTER = 10  # of the kernel's ticks, rms; above this, rounding to them loses nothing
 
 
@@ -28,7 +29,7 @@ def fit_edges(
     memory = max(lengths) + (scatter.reach if scatter else 0)
     fitters = [_Fitter(n, m, timing) for n in lengths]
     earlier, cycle, run = NO_CYCLES, 0, 0  # the numbers are those of `earlier[0]`
-    for new in gate_in_blocks(batches, timing.grid, max(BLOCK, 4 * memory)):
+    for new in gate_in_blocks(batches, timing.grid, max(BLOCK, min(ROWS * m, 4 * BLOCK), 4 * memory)):
         cycles = earlier + new
         profile = scatter.profile(cycles.time) if scatter else None
         yield [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters]

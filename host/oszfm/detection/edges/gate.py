@@ -60,7 +60,7 @@ NO_CYCLES = Cycles(np.empty(0, np.int64), np.empty(0, np.uint8))
 
 def gate_in_blocks(batches: Iterable[Ticks], grid: float, size: int) -> Iterator[Cycles]:
     """`gate` for any number of edges, `size` at a time however they come."""
-    waiting, done = np.empty(0, np.int64), -1
+    waiting, done = np.empty(0, np.int64), np.iinfo(np.int64).min
     for batch in batches:
         waiting = np.append(waiting, batch)
         while len(waiting) > size + 2 * CONTEXT:
@@ -94,6 +94,8 @@ def _around(values: Samples, at: Indices) -> Samples:
 
 
 def _faults(intervals: Floats, grid: float) -> Mask:
+    if (shortest := intervals.min()) and intervals.max() <= (1 + TOLERANCE) * shortest:  # as in most blocks
+        return np.zeros(len(intervals), bool)
     jumps = np.abs(np.diff(intervals)) > _allowed(np.minimum(intervals[1:], intervals[:-1]), grid)
     faulty = np.append(jumps, False) | np.append(False, jumps)
     at = np.flatnonzero(faulty)
@@ -133,7 +135,8 @@ def _repaired(cycles: Cycles, intervals: Floats, faulty: Mask, grid: float) -> C
 def _rhythm(intervals: Floats, faulty: Mask, at: Indices) -> tuple[Floats, Floats]:
     """The period at these intervals, and the scatter in periods, which is infinite among many faults."""
     values, sound = _around(intervals, at), ~_around(faulty, at)
-    weights = sound * np.where(CLOSE, 1, 1e-3)
+    beside_fault = _around(np.append(faulty[1:], False) | np.append(False, faulty[:-1]), at)
+    weights = sound * np.where(CLOSE & ~beside_fault, 1, 1e-3)
     period = np.maximum((values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-3), 1)
     squares = (sound * (values / period[:, None] - 1) ** 2).sum(axis=1)
     count = sound.sum(axis=1)

@@ -57,8 +57,8 @@ def regular_crossings(samples: Floats) -> Crossings | None:
         edges = np.concatenate((trigger.feed(values), trigger.finish()))
         if len(edges) < 3 or top == base:
             continue
-        intervals, before = np.diff(edges), np.ceil(edges).astype(np.intp) - 1
-        sharp = median(values[before + 1] - values[before]) > 0.7 * (top - base)  # and so rounded to a sample
+        intervals, inner = np.diff(edges), np.cumsum(np.abs(values - (base + top) / 2) < (top - base) / 4)
+        sharp = median(np.diff(inner[edges.astype(np.intp)])) == 0  # and so rounded to a sample
         tolerance = min(0.02 * len(intervals), ALIKE) * intervals[1:] + (1.1 if sharp else 0.2)
         alike = np.abs(np.diff(intervals)) <= tolerance
         if alike.mean() >= (MOST if len(alike) > 8 else 1):

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from oszfm.detection.samples import averaged, excerpt, read, spread
-from oszfm.detection.search.choice import harmonic_order
+from oszfm.detection.samples import Indices, averaged, excerpt, read, spread
 from oszfm.detection.search.lines import DRIFT, HANN_BINS, LINE, THRESHOLD, Lines, taper
 from oszfm.readers.channels import Waveform
 
 LIKE_STRENGTH = 1 / 16  # of the signal's power: a quarter of its amplitude
-HIGHEST_HARMONIC = 16
+HIGHEST_HARMONIC = 40
+HARMONIC_WIDTH = 0.04  # of the fundamental: room for a harmonic's own sidebands
+STRONG_OVERTONE = 0.6  # of the signal's power
 FAR = 8  # times the frequency, either way; no sideband lies so far off
 SIDEBAND = 0.1  # of the weaker line's power; a third line as strong beside the two shows modulation
 CLOSE = 0.25  # of the frequency; lines farther apart are not taken for sidebands
@@ -28,28 +29,50 @@ def second_signal(waveform: Waveform, signal: Lines, lines: Lines) -> tuple[Line
     suspects = np.flatnonzero(together)[spread(int(together.sum()), TESTS)]
     passed = sum(_at_once(waveform, others[index], owns[index]) for index in suspects)
     lasting = 2 * np.count_nonzero(~together) > len(signal)
-    found = together if 2 * passed > max(len(suspects), 2) else ~together & lasting
+    found = together if 2 * passed > max(len(suspects), 4) else ~together & lasting
     return others[found], owns[found]
+
+
+def strong_overtone(signal: Lines, lines: Lines) -> int:
+    """The order of a harmonic that is mostly about as strong as the signal, or stronger; or 0."""
+    orders = []
+    for own in signal:
+        beside = lines[(lines["moment"] == own["moment"]) & (lines["frame"] == own["frame"])]
+        order = _near_harmonic(beside, own) * (beside["power"] > STRONG_OVERTONE * own["power"])
+        orders.append(order[(beside["power"] * (order > 0)).argmax()] if order.any() else 0)
+    return int(np.sort(orders)[(len(orders) - 1) // 2])
+
+
+def _near_harmonic(lines: Lines, own: np.void) -> Indices:
+    """The order of the harmonic that each line is, or is a sideband of; or 0."""
+    ratio = lines["frequency"] / own["frequency"]
+    order = np.rint(ratio)
+    slack = HARMONIC_WIDTH + order * (0.003 + 0.3 / (own["frame"] * own["frequency"]))
+    return np.where(
+        (order > 1) & (order <= HIGHEST_HARMONIC) & (np.abs(ratio - order) < slack), order, 0
+    ).astype(np.intp)
 
 
 def _strongest_other(own: np.void, lines: Lines) -> tuple[np.void, np.void] | None:
     """The strongest line that is no harmonic, and the signal's line in the same frames if they show it."""
     lines = lines[~lines["crossed"]]
     bins = np.abs(lines["frequency"] - own["frequency"]) * lines["frame"]
-    order = harmonic_order(lines, own)
     multiples = own["frequency"] * np.arange(2, 9)
     aliases = np.abs(multiples - np.rint(multiples))[multiples > 0.5]
     folded = (np.abs(lines["frequency"][:, None] - aliases) < 1 / lines["frame"][:, None]).any(axis=1)
-    unrelated = ((order < 2) | (order > HIGHEST_HARMONIC)) & ~(folded & (lines["power"] < own["power"] / 3))
-    versions = lines[bins < DRIFT]
-    others = lines[(bins > RESOLVED) & unrelated & (lines["power"] > LIKE_STRENGTH * own["power"])]
+    related = (_near_harmonic(lines, own) > 0) | folded & (lines["power"] < own["power"] / 3)
+    others = lines[(bins > RESOLVED) & ~related & (lines["power"] > LIKE_STRENGTH * own["power"])]
 
-    shared = others[np.isin(others["frame"], versions["frame"])]
-    if len(shared):
-        other = shared[(np.log(shared["power"]) + shared["height"] / 8).argmax()]
-        return other, versions[versions["frame"] == other["frame"]][0]
-    far = others[np.abs(np.log(others["frequency"] / own["frequency"])) > math.log(FAR)]
-    return (far[far["power"].argmax()], own) if len(far) else None
+    # Of frames of several lengths, one that shows a line clearly counts for a little more.
+    for other in others[np.argsort(-np.log(others["power"]) - others["height"] / 8)][:TESTS]:
+        versions = lines[(bins < DRIFT) & (lines["frame"] == other["frame"])]
+        if len(versions):
+            version = versions[versions["power"].argmax()]
+            if other["power"] > LIKE_STRENGTH * version["power"] and not _near_harmonic(other, version):
+                return other, version
+        elif abs(math.log(other["frequency"] / own["frequency"])) > math.log(FAR):
+            return other, own
+    return None
 
 
 def _at_once(waveform: Waveform, other: np.void, own: np.void) -> bool:

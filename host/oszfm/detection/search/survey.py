@@ -7,11 +7,11 @@ import numpy as np
 
 from oszfm.detection.samples import Band, Floats, Indices, read
 from oszfm.detection.search import remarks
-from oszfm.detection.search.choice import NEAR, harmonic_order, signal_lines
+from oszfm.detection.search.choice import signal_lines
 from oszfm.detection.search.lines import DRIFT, Lines, taper, within
 from oszfm.detection.search.outline import Outline, outline
 from oszfm.detection.search.scales import FRAME, search
-from oszfm.detection.search.second import LIKE_STRENGTH, second_signal
+from oszfm.detection.search.second import LIKE_STRENGTH, second_signal, strong_overtone
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
@@ -28,7 +28,7 @@ class Survey:
     slowest: float
     fastest: float
     band: Band  # where the signal may be looked for
-    clearance: float  # from the signal to the nearest strong line that is not its own; may be infinite
+    clearance: float  # from the signal to the nearest strong line that is not its own, or to its image
     second: bool  # another signal of like strength is there at the same time
     moments: Indices  # at which it was seen
     frequencies: Floats  # at those moments
@@ -68,14 +68,12 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
     if len(others):
         signal, others = _parted(signal, others, owns)
     seen = signal["frequency"]
-    frequency, power = float(np.median(seen)), float(np.median(signal["power"]))
+    # A spectrum averages bursts with their pauses, but the crossings of logic give its true swing.
+    frequency, power = float(np.median(seen)), float(np.quantile(signal["power"], 0.1 if two_level else 0.75))
     strong_outside = lines[~inside & (lines["power"] > LIKE_STRENGTH * power)]
-    overtone = 0 if two_level else _strong_overtone(signal, lines[inside])
+    overtone = 0 if two_level else strong_overtone(signal, lines[inside])
     band, clearance = _room(seen, np.append(others, strong_outside), asked, 1.4 if overtone else REACH)
 
-    crossed = lines[lines["crossed"] & (np.abs(np.log(lines["frequency"] / frequency)) < NEAR)]
-    if len(crossed):  # a spectrum averages bursts with their pauses
-        power = max(power, float(np.median(crossed["power"])) / 2)
     notes = [remarks.second_signal_note(waveform, seen, others["frequency"])] if len(others) else []
     if overtone:
         notes.append(remarks.overtone_note(waveform, seen, overtone))
@@ -118,24 +116,14 @@ def _parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
     return signal, others
 
 
-def _strong_overtone(signal: Lines, lines: Lines) -> int:
-    """The order of a harmonic that is mostly about as strong as the signal, or stronger; or 0."""
-    orders = []
-    for own in signal:
-        strong = lines[(lines["moment"] == own["moment"]) & (lines["power"] > own["power"] * 0.6)]
-        order = harmonic_order(strong, own)
-        orders.append(order[np.where(order > 1, strong["power"], 0).argmax()] if (order > 1).any() else 0)
-    return int(np.sort(orders)[(len(orders) - 1) // 2])
-
-
 def _room(seen: Floats, others: Lines, asked: Band, reach: float) -> tuple[Band, float]:
-    """The band, which ends halfway to any other signal, and the distance to the nearest."""
+    """The band, which ends halfway to any other signal, and the distance to that or to its own image."""
     slowest, fastest, blur = seen.min(), seen.max(), DRIFT / others["frame"]
     below = slowest - others["frequency"][others["frequency"] + blur < slowest].max(initial=-np.inf)
     above = others["frequency"][others["frequency"] - blur > fastest].min(initial=np.inf) - fastest
     low = max(slowest / reach, slowest - below / 2, asked[0])
     high = min(fastest * reach, fastest + above / 2, asked[1], 0.5)
-    return (float(low), float(high)), float(min(below, above))
+    return (float(low), float(high)), float(min(below, above, 1 - 2 * fastest))
 
 
 def _cycles(signal: Lines, whole: Outline, length: int) -> float:

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from oszfm.analysis import analyze
+from oszfm.errors import OszfmError
+from oszfm.flags import Flag
+from oszfm.motion import Optics
+
+RATE_HZ, HALF_WAVE_M = 1e6, 316.4e-9
+OPTICS = Optics(wavelength_m=2 * HALF_WAVE_M)
+TIME = np.arange(40_000) / RATE_HZ
+
+
+def position_m(time_s, travel_m=100e-6):
+    """Out and back, twice."""
+    return travel_m / 2 * (1 - np.cos(2 * np.pi * 50 * time_s))
+
+
+def pair(position, noise=0.02, gain=1.0, skew_deg=0.0, seed=0):
+    angle = 2 * np.pi * position / HALF_WAVE_M + 1
+    clean = np.stack((2.4 + np.cos(angle), -0.7 + gain * np.sin(angle - np.radians(skew_deg))), axis=1)
+    return clean + np.random.default_rng(seed).normal(0, noise, clean.shape)
+
+
+def motion(data, **options):
+    return analyze(data, rate_hz=RATE_HZ, optics=OPTICS, **options)
+
+
+@pytest.mark.parametrize(("gain", "skew_deg"), [(1, 0), (0.5, 25), (1.8, -40)])
+@pytest.mark.parametrize("travel_m", [0.2e-6, 3e-6, 100e-6, 950e-6])
+def test_motion_keeps_its_sign_and_its_count_through_reversals(travel_m, gain, skew_deg):
+    result = motion(pair(position_m(TIME, travel_m), 0.01, gain, skew_deg), quadrature=2)
+    rows = result.measurement
+    top_m_s = travel_m * np.pi * 50
+    assert not rows.flags.any()
+    assert rows.velocity_m_s == pytest.approx(
+        top_m_s * np.sin(2 * np.pi * 50 * rows.time_s), abs=0.03 * top_m_s
+    )
+    assert rows.frequency_hz == pytest.approx(rows.velocity_m_s / HALF_WAVE_M)
+    assert np.ptp(rows.displacement_m - position_m(rows.time_s, travel_m)) < 0.02 * HALF_WAVE_M
+    assert result.settings["quadrature_gain"] == pytest.approx(gain, rel=0.02)
+    assert result.settings["quadrature_skew_deg"] == pytest.approx(skew_deg, abs=1)
+
+
+@pytest.mark.parametrize(("noise", "detector"), [(0.02, "plain"), (0.14, "plain"), (0.4, "tracking")])
+@pytest.mark.parametrize("hz", [-230e3, 31e3])
+def test_uncertainty_covers_the_noise(noise, detector, hz):
+    result = motion(pair(hz * HALF_WAVE_M * np.arange(200_000) / RATE_HZ, noise), quadrature=2)
+    rows = result.measurement
+    assert result.settings["detector"] == detector
+    assert not rows.flags.any()
+    assert 0.92 < np.mean(np.abs(rows.frequency_hz - hz) < 2 * rows.u_frequency_hz) < 0.98
+
+
+def test_no_fringe_slips_in_heavy_noise():
+    rows = motion(pair(position_m(TIME), 0.5), quadrature=2).measurement
+    assert not rows.flags.any()
+    assert np.ptp(rows.displacement_m - position_m(rows.time_s)) < 0.15 * HALF_WAVE_M
+
+
+def test_complex_samples_need_no_option_and_swapped_channels_turn_the_sign(tmp_path):
+    columns = pair(position_m(TIME))
+    np.save(tmp_path / "iq.npy", columns @ [1, 1j])
+    named = motion(columns, quadrature=2).measurement
+    for data in columns @ [1, 1j], tmp_path / "iq.npy":
+        assert motion(data).measurement.velocity_m_s == pytest.approx(named.velocity_m_s)
+    swapped = motion(columns, channel=2, quadrature=1).measurement
+    expected = -np.interp(swapped.time_s, named.time_s, named.velocity_m_s)
+    assert swapped.velocity_m_s == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_blocked_beam_is_a_gap_and_no_standstill():
+    columns = pair(position_m(TIME))
+    columns[14_000:19_000] = np.random.default_rng(1).normal(0, 0.02, (5000, 2))
+    rows = motion(columns, quadrature=2).measurement
+    assert rows.flags[np.abs(rows.time_s - 0.0165) < 0.0025].tolist() == [Flag.GAP]
+    assert np.all(rows.flags[rows.time_s > 0.019] & Flag.UNCOUNTED)
+
+
+def test_a_short_arc_is_refused_unless_the_samples_are_complex():
+    columns = pair(position_m(TIME, 30e-9), 0.002)
+    with pytest.raises(OszfmError, match="do not trace half a circle"):
+        motion(columns, quadrature=2)
+    result = motion((columns - [2.4, -0.7]) @ [1, 1j])
+    assert np.ptp(result.measurement.displacement_m) == pytest.approx(30e-9, rel=0.03)
+    assert "turns too little" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "other", [np.cos(0.2 * np.arange(40_000)), np.sin(0.31 * np.arange(40_000)), 0 * TIME]
+)
+def test_channels_that_are_no_pair_are_refused(other):
+    noise = np.random.default_rng(0).normal(0, 0.02, (2, len(other)))
+    with pytest.raises(OszfmError, match="do not trace half a circle"):
+        motion((np.cos(0.2 * np.arange(40_000)) + noise[0], other + noise[1]), quadrature=2)
+
+
+@pytest.mark.parametrize("options", [{"reference": 2}, {}])
+def test_a_pair_that_is_not_named_gets_a_note(options):
+    assert any(
+        "--quadrature 2" in note for note in motion(pair(position_m(TIME), skew_deg=15), **options).notes
+    )
+
+
+def test_a_beat_and_its_reference_get_none():
+    angle = 2 * np.pi * 1e5 * TIME
+    assert not motion((np.sin(angle + 300 * np.sin(300 * TIME)), np.cos(angle)), reference=2).notes
