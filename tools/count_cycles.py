@@ -27,8 +27,7 @@ from oszfm_kernel.settings import Settings
 Floats = NDArray[np.float64]
 
 TIMER_HZ = 84_000_000
-SECONDS = 0.05
-SETTLING = 300  # updates that are not counted: a fitter that has just locked is still wary
+SECONDS = 0.1
 RANGE_BYTES = 8  # that the link puts ahead of a compact payload
 REFILL, DIVIDE = 2, 8
 SINGLE = {getattr(arm, f"ARM_INS_{name}{size}") for name in ("LDR", "STR") for size in ("", "H", "B")}
@@ -87,19 +86,17 @@ def per_update(counter: CycleCounter, edges_s: Floats, settings: Settings) -> tu
     data = (captured * TIMER_HZ).astype(np.int64).astype("<u4").tobytes()
     fitter, frame = engine.Fitter(settings), bytearray(wire.MAX_FRAME)
     fitter.configure(settings, compact=True)
-    kernel, framing, size, at, counted_from = np.zeros(2), np.zeros(2), 0, 0, 0
+    kernel, framing, size, at = np.zeros(2), np.zeros(2), 0, 0
     for stop in np.searchsorted(captured, np.arange(0.001, captured[-1] + 0.001, 0.001)).tolist():
         while at < stop:
             cycles, at = counter.of(fitter.feed, data, at, stop)
             kernel += cycles
-            if not counted_from and at > min(SETTLING * min(settings.m, 128), len(captured) // 2):
-                kernel[:], counted_from = 0, at
             due = at == len(captured) or fitter.state[engine.fitter.WRITTEN] >= engine.fitter.FRAME_FULL
             while due and fitter.waiting():
                 cycles, length = counter.of(fitter.pack, frame, wire.HEADER_SIZE + RANGE_BYTES)
                 framing += cycles + counter.of(engine.seal, frame, 0, 0, RANGE_BYTES + length)[0]
                 size += RANGE_BYTES + length + wire.OVERHEAD
-    updates = (len(captured) - counted_from) / settings.m
+    updates = len(captured) / settings.m
     return kernel / updates, framing / fitter.sequence(0), size / fitter.sequence(0)
 
 

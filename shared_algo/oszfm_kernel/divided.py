@@ -6,28 +6,38 @@ moved by as much: the windows that are open see no step, and later ones hold the
 A slip that was only jitter is undone by the next edge.
 """
 
-from oszfm_kernel.gate import MAX_STRIKES, WRAP, Gate
+from oszfm_kernel.gate import WRAP, Gate
 from oszfm_kernel.settings import MIN_PERIOD, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-BLOCK = 16  # captured edges between two updates of the period; the first block only measures it
-FRACTION_BITS = 7  # of an input period: 16 edges to a block, times a divider of up to 8
+BLOCK_BITS = 5
+BLOCK = 1 << BLOCK_BITS  # captured edges between two updates of the period; the first block only measures it
+FRACTION_BITS = BLOCK_BITS + 3  # of an input period, which is a block's span over up to 8 times as many
+FINE_BITS = 3  # of the recent times, so that moving them by a fraction of a tick loses little
 MOST_MISSING = 8  # input edges in one captured interval
 LONGEST_INTERVAL = 1 << 23  # ticks; beyond any that could be repaired
+
+# A gate that is locked to a wrong period slips at every fifth edge or more often, so a slip is worth five
+# strikes. Glitches on 1% of the input, behind a divider of 8, reach the limit once in 10**9 edges.
+SLIP_STRIKES = 5
+DOUBT_SLIP_STRIKES = 40
+MAX_SLIP_STRIKES = 60
 
 # Where jitter rivals an input period, or the period changes faster than the gate follows, repairs do harm.
 # The first shows as slips that are undone at once, the second as restarts. Each block and each other slip
 # takes 1 from the doubt. With too much of it the gate goes blind, and takes the edges as they come.
-UNDONE_DOUBT = 8  # this outweighs the blocks from a jitter of about a sixth of an input period
+UNDONE_DOUBT = 8  # this outweighs the blocks from a jitter of about a seventh of an input period
 RESTART_DOUBT = 32
 MAX_DOUBT = 64
-BLIND_BLOCKS = 4096
+BLIND_BLOCKS = 2048
 
 
 class DividedGate(Gate):
+    doubt_strikes = DOUBT_SLIP_STRIKES
+
     def __init__(self, settings: Settings, on_cycle: "Callable[[], None]") -> None:
         super().__init__(settings, on_cycle)
         self.span = 0  # ticks that the last block took; 0 while there is no period
@@ -37,20 +47,20 @@ class DividedGate(Gate):
         self.doubt = 0
         self.blind = 0  # blocks to go
 
-    def band(self) -> tuple[int, int]:
+    def _band(self) -> tuple[int, int]:
         """Four times a regular edge's time, less the last four times, is from the first to below the second.
 
         That is ten periods, give or take two input periods; or two whole periods while the gate is blind.
         """
-        margin = 16 if self.blind else 16 // self.settings.divider
-        return -(-self.span * (80 - margin) >> FRACTION_BITS), -(-self.span * (80 + margin) >> FRACTION_BITS)
+        margin, bits = 16 if self.blind else 16 // self.settings.divider, FRACTION_BITS - FINE_BITS
+        return self.span * (80 - margin) >> bits, self.span * (80 + margin) >> bits
 
     def _judge(self, interval: int, next_interval: int) -> None:
         time = self.time + interval
         if not (self.period and interval < LONGEST_INTERVAL and self._repair(time)):
             self._restart(time - self.time, next_interval)
             return
-        self.time = self.recent[self.cycle % 4] = time
+        self.time, self.recent[self.cycle % 4] = time, time << FINE_BITS
         self.cycle += 1
         self.strikes = max(self.strikes - 1, 0)
         if self.cycle % BLOCK == 0:
@@ -61,18 +71,19 @@ class DividedGate(Gate):
 
     def _repair(self, time: int) -> bool:
         """Move the past so that an edge at this time is regular. False if the count is lost."""
-        low, high = self.band()
-        lead = 4 * time - sum(self.recent)
+        low, high = self._band()
+        lead = (4 * time << FINE_BITS) - sum(self.recent)
         if low <= lead < high:
             return True
         unit = 8 * self.span // self.settings.divider  # an input period
-        slip = 1 + (lead - high << 5) // unit if lead >= high else -1 - (low - 1 - lead << 5) // unit
+        slip = 1 + (lead - high << 3) // unit if lead >= high else -1 - (low - 1 - lead << 3) // unit
         if self.blind or slip > MOST_MISSING or not self._believe(slip):
             return False
         shift, self.carry = divmod(slip * unit + self.carry, 1 << FRACTION_BITS)
         if self.time + shift > time:
             return False
-        self.recent = [earlier + shift for earlier in self.recent]
+        fine_shift = (slip * unit >> FRACTION_BITS - FINE_BITS - 1) + 1 >> 1
+        self.recent = [earlier + fine_shift for earlier in self.recent]
         self.time += shift
         self.anchor += shift
         self.moved += shift
@@ -85,17 +96,17 @@ class DividedGate(Gate):
         if self.last_slip == 32 * (self.cycle - 1) - slip & WRAP:
             self.doubt += UNDONE_DOUBT
         else:
-            self.strikes += 2
-            self.doubt = self.doubt + RESTART_DOUBT if self.strikes > MAX_STRIKES else max(self.doubt - 1, 0)
+            self.strikes += SLIP_STRIKES
+            self.doubt = max(self.doubt + (RESTART_DOUBT if self.strikes > MAX_SLIP_STRIKES else -1), 0)
         self.last_slip = 32 * self.cycle + slip & WRAP
         if self.doubt > MAX_DOUBT:
             self.doubt, self.blind = 0, BLIND_BLOCKS
-        return not self.blind and self.strikes <= MAX_STRIKES
+        return not self.blind and self.strikes <= MAX_SLIP_STRIKES
 
     def _restart(self, interval: int, period: int) -> None:
         self.time += interval
         self.anchor = self.time
-        self.recent = [self.time - back * period for back in (3, 2, 1, 0)]
+        self.recent = [self.time - back * period << FINE_BITS for back in (3, 2, 1, 0)]
         self.cycle = -BLOCK
         self.strikes = self.slips = self.last_slip = 0
         self.carry = 1 << FRACTION_BITS - 1

@@ -24,6 +24,8 @@ MAX_STRIKES = 10  # above this, the gate starts again
 class Gate:
     """Calls `on_cycle` for every cycle, once the fields describe it. Ticks wrap; `time` does not."""
 
+    doubt_strikes = DOUBT_STRIKES
+
     def __init__(self, settings: Settings, on_cycle: "Callable[[], None]") -> None:
         self.settings, self.on_cycle = settings, on_cycle
         self.time = 0  # of the newest cycle, in ticks
@@ -48,7 +50,7 @@ class Gate:
             self._judge(edge - self.time & WRAP, tick - edge & WRAP)
 
     def doubtful(self) -> bool:
-        return self.strikes > DOUBT_STRIKES or (self.starts > 1 and self.cycle < PROBATION)
+        return self.strikes > self.doubt_strikes or (self.starts > 1 and self.cycle < PROBATION)
 
     def _judge(self, interval: int, next_interval: int) -> None:
         period = self.period

@@ -34,7 +34,7 @@ CHECKPOINT = "<IqIIIHBBHHHBBIqII4I"
 CHECKPOINT_SIZE = 72
 
 
-def pack_fixed(buffer: bytearray, at: int, estimates: list[Estimate], slips: int) -> int:
+def pack_fixed(buffer: bytearray, at: int, estimates: list[Estimate], slips: int = 0) -> int:
     """`slips` is that of the estimate packed before. This form cannot carry it, so a change is unsettled."""
     length, last = 0, estimates[0]
     while estimates and length + DELTA_SIZE <= MAX_LENGTH:

@@ -157,7 +157,7 @@ def test_resuming_and_skipping_months_into_a_run(wraps):
 
 
 def test_retuning_keeps_the_sequence_and_taking_gives_the_newest():
-    ticks = (56 * np.delete(np.arange(2400), 1000)[::4]).astype("<u4")
+    ticks = (56 * np.delete(np.arange(2464), 1064)[::4]).astype("<u4")
     results = []
     for engine in ENGINES:
         fitter = new_fitter(engine, (50, 20))

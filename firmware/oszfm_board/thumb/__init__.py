@@ -17,8 +17,8 @@ NAME = "thumb"
 
 # Core cycles, for planning what a board can keep up with. They are from SRAM and with jitter, as
 # tools/count_cycles.py finds them. An estimate's cost includes packing and sealing it, but not USB.
-EDGE_CYCLES = 11
-DIVIDED_EDGE_CYCLES = 21
+EDGE_CYCLES = 12
+DIVIDED_EDGE_CYCLES = 24
 ESTIMATE_CYCLES = 900
 SAMPLE_CYCLES = 40
 RING_BYTES = 32768  # at most

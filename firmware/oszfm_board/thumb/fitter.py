@@ -61,7 +61,7 @@ _N = const(152)
 _M = const(156)
 _STRIDE = const(160)
 _RECIPROCAL = const(164)
-_EXPONENT = const(168)
+_EXPONENT = const(168)  # less 16
 _LONGEST = const(172)  # period or span
 _SIZE = const(176)
 _MARGIN = const(180)  # 16 // divider
@@ -72,7 +72,8 @@ _RECORD_SIZE = const(32)
 _RECORDS_FULL = const(44 * _RECORD_SIZE)  # one bridged edge can close five more windows
 _SLOTS = const(_RECORDS + _RECORDS_FULL + 5 * _RECORD_SIZE)  # the ring of `oszfm_kernel.fit.Sums`
 _SLOT_SIZE = const(40)
-_CAREFUL = const(256)  # a _WARY for when there is no period
+_CAREFUL = const(1021)  # a _WARY for when there is no period
+_BLOCK_BITS = const(5)  # as in oszfm_kernel.divided, which need not be loaded; the assembler compares them
 
 WRITTEN = const(_FILLED >> 1)  # this half of the state is 0 when no estimate waits,
 FRAME_FULL = const(32 * _RECORD_SIZE)  # and this much when they are worth a frame
@@ -89,7 +90,7 @@ class Fitter:
     def configure(self, settings: "Settings", compact: int = False) -> None:
         state, divider = self.state, settings.divider
         struct.pack_into(
-            "<152s7IHH",
+            "<152s7iHH",
             state,
             0,
             b"",
@@ -97,8 +98,8 @@ class Fitter:
             settings.m,
             settings.stride,
             settings.reciprocal,
-            settings.exponent,
-            settings.max_period << 4 * (divider > 1),
+            settings.exponent - 16,
+            settings.max_period << _BLOCK_BITS * (divider > 1),
             2 * len(state),
             16 // divider,
             compact,
@@ -113,7 +114,8 @@ class Fitter:
 
     def period(self) -> int:
         state = self.state
-        return (state[_PERIOD >> 1] | state[_PERIOD + 2 >> 1] << 16) >> 4 * (state[_MARGIN >> 1] < 16)
+        period = state[_PERIOD >> 1] | state[_PERIOD + 2 >> 1] << 16
+        return period >> _BLOCK_BITS if state[_MARGIN >> 1] < 16 else period
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         return feed_state(self.state, ticks, start, stop)

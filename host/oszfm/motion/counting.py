@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.flags import Flag
-from oszfm.motion.joining import HISTORY, cycles_between
+from oszfm.motion.joining import HISTORY, LONGEST_WINDOWS, cycles_between
 from oszfm.motion.rows import COUNTED, Rows, blank
 from oszfm.series import REPAIRED, Series
 
@@ -22,6 +22,8 @@ class CycleCounter:
         self._newest = np.zeros(1, COUNTED)  # and as it went
         self._history = blank(0, COUNTED)  # the newest rows that have a count
         self._broken = False  # the gate's count has been in doubt since the last of them
+        self._waited = 0.0  # windows in doubt before the first that was not
+        self._loose = False  # a count has been given out, if only a doubtful one
         self._run = 0  # of that row
         self._offset = 0  # whole cycles from the gate's count to ours
 
@@ -51,7 +53,7 @@ class CycleCounter:
         """Fill in `cycles` and `segment`."""
         unknown = np.isnan(series.frequency_hz)
         doubtful = unknown | (series.flags & Flag.UNCOUNTED.value > 0)  # may have gained or lost a cycle
-        rows["cycles"] = np.where(unknown, np.nan, series.cycle)
+        rows["cycles"] = np.where(unknown | self._too_early(series, doubtful), np.nan, series.cycle)
         doubts = self._broken + np.cumsum(restarted | doubtful)
         trusted = np.flatnonzero(~doubtful)
 
@@ -64,12 +66,22 @@ class CycleCounter:
                 before = known[at - 1 :: -spacing][:HISTORY][::-1]
                 same_run = runs[index] == runs[index + 1]
                 shifts[trusted[index]], segments[trusted[index]] = _join(before, known[at], same_run)
+            else:
+                segments[trusted[index]] = self._loose or np.isfinite(rows["cycles"][: trusted[0]]).any()
+        self._loose |= bool(np.isfinite(rows["cycles"]).any())
 
         rows["cycles"] += self._offset + np.cumsum(shifts)
         rows["segment"] = self._newest["segment"] + np.cumsum(segments)
         self._offset += int(shifts.sum())
         self._history, self._run = known[-HISTORY * spacing :].copy(), int(runs[-1])
         self._broken = bool(doubts[-1] > (doubts[trusted[-1]] if len(trusted) else 0))
+
+    def _too_early(self, series: Series, doubtful: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """A doubtful row makes a poor origin, so the first few wait for a better one."""
+        leading = np.logical_and.accumulate(doubtful) & (len(self._history) == 0)
+        waited = self._waited + np.cumsum(leading * series.m) / series.n
+        self._waited = float(waited[-1])
+        return np.asarray(leading & (waited <= LONGEST_WINDOWS + 1e-9))
 
 
 def _join(before: Rows, after: np.void, same_run: bool) -> tuple[int, bool]:

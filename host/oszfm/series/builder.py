@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from oszfm.flags import Flag
 from oszfm.series.jitter import JitterHistory
 from oszfm.series.rows import Series
-from oszfm.series.steps import FAINT_STEP, PLAIN_STEP, Mask, StepFinder
+from oszfm.series.steps import StepFinder
 from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 from oszfm.twin.records import Records, residual_squares
 
 Floats = NDArray[np.float64]
 
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
-SLIP_ROUNDING = 0.24  # square ticks: the gate moves the past by whole ticks, which tilts the window as a step
+SLIP_ROUNDING = 0.12  # square ticks: the gate moves the past by whole ticks, which tilts the window as a step
 BATCH = 1 << 13  # rows at a time
 
 # One window in ticks. `squares` sums its squared residuals, and `quantum` is the grid of its edges.
@@ -91,10 +91,10 @@ class SeriesBuilder:
         first = np.searchsorted(run, run)
         return np.where(run > self._run, total - total[first] + slips.view(np.int32)[first], total)
 
-    def rehearse(self, fits: Fits) -> None:
+    def prime(self, fits: Fits) -> None:
         """Let a record's first windows, which have none before them, be compared with those after them."""
         opening = fits[: self._history.rows]
-        self._history.rehearse(
+        self._history.prime(
             self._own_variance(opening, self._differences(opening)[1]) / opening["period"] ** 2
         )
 
@@ -123,19 +123,23 @@ class SeriesBuilder:
             fits["flags"] & REPAIRED > 0,
             (fits["cycle"] + self.n / 2) * self.divider + fits["slips"],
         )
-        if self.divider == 1:  # a repair that leaves the edges far from the fit was a wrong guess
-            misrepaired, exposed, uncounted = unsteady & repaired, repaired, np.zeros(len(fits), bool)
+        if self.divider == 1:
+            upset = fits["flags"] & (Flag.RESTARTED | Flag.UNSETTLED).value > 0
+            steps = self._steps.undivided(own / period**2 - resolution**2, usual, unsteady, upset, repaired)
         else:
-            misrepaired, exposed, uncounted = self._behind_divider(fits, repaired, own / period**2, usual)
+            cycles = (self.divider / period) ** 2  # to a square tick
+            steps = self._steps.behind_divider(
+                own * cycles, usual * self.divider**2, quantum**2 / 12 * cycles, repaired, fits["checked"]
+            )
             period_variance += repaired * SLIP_ROUNDING / self.n**2
-        uncounted |= self._steps.jumps(
-            fits["centre"], self.divider / period, cycle, np.isfinite(change), exposed
+        jumps = self._steps.jumps(
+            fits["centre"], self.divider / period, cycle, np.isfinite(change), steps.exposed
         )
 
-        untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | misrepaired
+        untrusted = (fits["flags"] & Flag.UNSETTLED.value > 0) | steps.misrepaired
         frequency = np.where(untrusted, np.nan, self.divider * self.tick_hz / period)
         flags = fits["flags"] | unsteady * Flag.UNSTEADY.value | untrusted * Flag.UNSETTLED.value
-        flags |= (uncounted & ~untrusted) * Flag.UNCOUNTED.value
+        flags |= ((steps.uncounted | jumps) & ~untrusted) * Flag.UNCOUNTED.value
         return Series(
             time_s=self.start_s + fits["centre"] / self.tick_hz,
             frequency_hz=frequency,
@@ -149,18 +153,6 @@ class SeriesBuilder:
             divider=self.divider,
             noise=self.noise,
         )
-
-    def _behind_divider(
-        self, fits: Fits, repaired: Mask, own: Floats, usual: Floats
-    ) -> tuple[Mask, Mask, Mask]:
-        """The windows that were repaired wrongly, those that could hold a step, and those that seem to.
-
-        The variances are in square periods of the captured edges.
-        """
-        steps, own, usual = self._steps, own * self.divider**2, usual * self.divider**2
-        unchecked = steps.unchecked(fits["checked"])
-        doubtful = steps.stands_out(own, usual, FAINT_STEP) | steps.too_noisy(usual)
-        return repaired & steps.stands_out(own, usual, PLAIN_STEP), repaired | unchecked, unchecked & doubtful
 
     def _differences(self, fits: Fits) -> tuple[Floats, Floats]:
         """The period's first and second differences from the rows before, or NaN where there are none."""

@@ -28,10 +28,10 @@ class JitterHistory:
 
     @property
     def rows(self) -> int:
-        """How many `rehearse` can use."""
+        """How many `prime` can use."""
         return int(self._lags[-1] + self._lags[1])
 
-    def rehearse(self, variance: Floats) -> None:
+    def prime(self, variance: Floats) -> None:
         """Let the windows after the first stand in for those before it."""
         later = variance[self._lags[1] : self.rows]
         self._latest[len(self._latest) - len(later) :] = later[::-1]

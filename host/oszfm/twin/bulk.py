@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm_kernel.divided import BLOCK, FRACTION_BITS, DividedGate
+from oszfm_kernel.divided import BLOCK, FINE_BITS, FRACTION_BITS, DividedGate
 from oszfm_kernel.gate import DOUBT_STRIKES, MAX_SLOTS, MAX_STRIKES, Gate
 from oszfm_kernel.settings import MIN_PERIOD, TOLERANCE_SIXTEENTHS
 
@@ -20,6 +20,7 @@ Integers = NDArray[np.int64]
 
 NOWHERE: Integers = np.empty(0, np.int64)
 GUESSES = 8  # three or four mostly do
+LONGEST_RUN = 16  # of odd edges; after a longer one the plain gate takes over
 FAR = 1 << 30  # ticks; a longer interval is judged the same, so 32 bits are enough
 
 
@@ -48,14 +49,18 @@ class Repairs(NamedTuple):
 
 
 def pass_undivided(gate: Gate, intervals: Integers) -> Passed:
+    least, most = intervals.min(), intervals[:-1].max()
+    if most > (MAX_SLOTS + 1) * gate.period:  # most likely a restart: look no further
+        intervals = intervals[: (intervals > (MAX_SLOTS + 1) * gate.period).argmax() + 1]
+        least, most = intervals.min(), intervals[:-1].max(initial=0)
     times = np.cumsum(intervals[:-1])
     times += gate.time
-    repairs, count = Repairs(NOWHERE, NOWHERE, NOWHERE), len(times)
-    ends, anchors, periods = _strides(gate, times, repairs)
+    repairs, count, stride = Repairs(NOWHERE, NOWHERE, NOWHERE), len(times), gate.settings.stride
+    ends = np.arange(stride - 1 - gate.cycle % stride, count, stride)
+    anchors, periods = _periods(gate, times[ends])
     # Most signals are so steady that every interval suits every period.
     shortest, longest = periods.min(), periods.max()
-    low, high = longest - _tolerance(longest), shortest + _tolerance(shortest)
-    if not (shortest and low <= intervals.min() and intervals.max() <= high):
+    if not (shortest and longest - _tolerance(longest) <= least and most <= shortest + _tolerance(shortest)):
         near, guess = np.minimum(intervals, FAR).astype(np.int32), _for_each_edge(ends, periods, count)
         for _ in range(GUESSES):
             repairs, count = _judge(near, guess[:count], gate.strikes)
@@ -90,11 +95,17 @@ def _strides(gate: Gate, times: Integers, repairs: Repairs) -> tuple[Integers, I
     bridged = np.flatnonzero(ends >= np.append(repairs.at, len(times))[nearest])
     bridge = nearest[bridged]
     ends[bridged] = repairs.at[bridge]
-    anchors = np.append(gate.anchor, times[ends])
-    anchors[bridged + 1] -= _lead(repairs, bridge, made[bridge] - cycles[bridged])
-    periods = np.append(gate.period, (np.diff(anchors) + stride // 2) // stride)
+    anchors = times[ends]
+    anchors[bridged] -= _lead(repairs, bridge, made[bridge] - cycles[bridged])
+    return ends, *_periods(gate, anchors)
+
+
+def _periods(gate: Gate, anchors: Integers) -> tuple[Integers, Integers]:
+    """The gate's anchor and period now, and after strides that end at these times."""
+    stride, anchors = gate.settings.stride, np.concatenate(([gate.anchor], anchors))
+    periods = np.concatenate(([gate.period], (anchors[1:] - anchors[:-1] + stride // 2) // stride))
     periods[(periods < MIN_PERIOD) | (periods > gate.settings.max_period)] = 0
-    return ends, anchors, periods
+    return anchors, periods
 
 
 def _lead(repairs: Repairs, bridge: Integers, back: Integers) -> Integers:
@@ -104,18 +115,21 @@ def _lead(repairs: Repairs, bridge: Integers, back: Integers) -> Integers:
 
 
 def _for_each_edge(ends: Integers, periods: Integers, count: int) -> NDArray[np.int32]:
-    return np.repeat(periods.astype(np.int32), np.diff(ends, prepend=-1, append=count - 1))
+    return np.repeat(periods.astype(np.int32), np.diff(np.concatenate(([-1], ends, [count - 1]))))
 
 
 def _judge(intervals: NDArray[np.int32], period: NDArray[np.int32], strikes: int) -> tuple[Repairs, int]:
     """The repairs among the edges that come before a restart, and how many such edges there are."""
     count = len(period) if period.all() else int(period.argmin())
     late = intervals[:count] - period[:count]
-    odd = np.flatnonzero((np.abs(late) > _tolerance(period[:count])) | (intervals[1 : count + 1] < -2 * late))
+    waiting = (np.abs(late) > _tolerance(period[:count])) | (intervals[1 : count + 1] < -2 * late)
 
-    # An edge that is left out hands its interval on to the next, which must then be judged again.
+    # Judge the first of each run of odd edges, then the second, and so on. An edge that is left out hands
+    # its interval on to the next, which must then be judged even if it was regular or judged already.
+    odd = np.flatnonzero(waiting)
+    odd = odd[~waiting[odd - 1] | (odd == 0)]
     slots, handed = np.ones(count, np.int8), np.zeros(count + 1, np.int32)
-    for _ in range(MAX_STRIKES):
+    for _ in range(LONGEST_RUN):
         if not len(odd):
             break
         interval, expected = intervals[odd] + handed[odd], period[odd]
@@ -125,10 +139,11 @@ def _judge(intervals: NDArray[np.int32], period: NDArray[np.int32], strikes: int
         lost = interval >= MAX_SLOTS * expected + (expected >> 1)
         slots[odd] = np.where(lost, MAX_STRIKES, nearest * taken)
         interval[taken | lost] = 0
+        waiting[odd] = False
         odd += 1
         changed = handed[odd] != interval
         handed[odd] = interval
-        odd = odd[changed & (odd < count)]
+        odd = odd[(changed | waiting.take(odd, mode="clip")) & (odd < count)]
     count = int(odd.min(initial=count))
 
     at = np.flatnonzero(slots[:count] != 1)
@@ -181,24 +196,27 @@ def _tolerance(period: NDArray[np.signedinteger]) -> NDArray[np.signedinteger]:
 def pass_divided(gate: DividedGate, intervals: Integers) -> Passed:
     """Stops at the first slip, whose rounding decides all that follows."""
     oldest = gate.cycle % 4
-    times = np.concatenate((np.roll(gate.recent, -oldest), gate.time + np.cumsum(intervals[:-1])))
-    lead = 4 * times[4:] - (times[3:-1] + times[2:-2] + times[1:-3] + times[:-4])
+    times = gate.time + np.cumsum(intervals[:-1])
+    fine = np.concatenate((np.roll(gate.recent, -oldest), times << FINE_BITS))
+    lead = 4 * fine[4:] - (fine[3:-1] + fine[2:-2] + fine[1:-3] + fine[:-4])
     done = gate.cycle % BLOCK  # of the first block
-    anchors = np.append(gate.anchor, times[3 + BLOCK - done :: BLOCK])
+    anchors = np.append(gate.anchor, times[BLOCK - 1 - done :: BLOCK])
     spans = np.append(gate.span, np.diff(anchors))
     spans[(spans < BLOCK * MIN_PERIOD) | (spans > BLOCK * gate.settings.max_period)] = 0
     margin = np.where(np.arange(len(spans)) < gate.blind, 16, 16 // gate.settings.divider)
     low, high = (
-        np.repeat(-(-spans * (80 + side) >> FRACTION_BITS), BLOCK)[done : done + len(lead)]
+        np.repeat(spans * (80 + side) >> FRACTION_BITS - FINE_BITS, BLOCK)[done : done + len(lead)]
         for side in (-margin, margin)
     )
     count = int(np.append((lead < low) | (lead >= high), True).argmax())
+    if not count:
+        return Passed(0, NOWHERE)
 
     blocks = (done + count) // BLOCK
-    gate.anchor, gate.span, gate.time = anchors.item(blocks), spans.item(blocks), times.item(count + 3)
+    gate.anchor, gate.span, gate.time = anchors.item(blocks), spans.item(blocks), times.item(count - 1)
     gate.period = gate.span // BLOCK
-    gate.recent = np.roll(times[count : count + 4], oldest + count).tolist()
+    gate.recent = np.roll(fine[count : count + 4], oldest + count).tolist()
     gate.doubt, gate.blind = max(gate.doubt - blocks, 0), max(gate.blind - blocks, 0)
     gate.strikes = max(gate.strikes - count, 0)
     gate.cycle += count
-    return Passed(count, times[4 : count + 4])
+    return Passed(count, times[:count])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from oszfm.twin.bulk import Integers, pass_divided, pass_undivided
 from oszfm_kernel.divided import BLOCK, DividedGate
-from oszfm_kernel.gate import DOUBT_STRIKES, PROBATION, WRAP, Gate
+from oszfm_kernel.gate import PROBATION, WRAP, Gate
 from oszfm_kernel.settings import Settings
 
 SHORTEST_TRY = 1024  # edges; a shorter try costs nearly as much
@@ -90,9 +90,7 @@ class VectorGate:
         while sure < patience and position < len(ticks):
             gate.push(ticks.item(position))
             position += 1
-            sure = (
-                sure + 1 if gate.period and gate.cycle >= PROBATION and gate.strikes <= DOUBT_STRIKES else 0
-            )
+            sure = sure + 1 if gate.period and gate.cycle >= PROBATION and not gate.doubtful() else 0
         return position
 
     def _pass(self, following: NDArray[np.uint32]) -> int:

@@ -10,13 +10,13 @@ from oszfm.errors import OszfmError
 from oszfm.twin import fit
 from oszfm.twin.gate import Cycles, VectorGate
 from oszfm.twin.records import ESTIMATE, Records
-from oszfm_kernel.divided import BLOCK, DividedGate
+from oszfm_kernel.divided import BLOCK, FINE_BITS, DividedGate
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED, UNSETTLED
 from oszfm_kernel.gate import STEADY, WRAP
 from oszfm_kernel.packing import CHECKPOINT
 from oszfm_kernel.settings import Settings
 
-BATCH = 1 << 15  # edges at a time, so that the working arrays stay in the cache
+BATCH = 1 << 17  # edges at a time; with more, the working arrays would leave the cache
 SILENCE = 1 << 31  # ticks; a longer gap would be ambiguous on a 32-bit counter
 
 
@@ -71,9 +71,10 @@ class Twin:
         gate, fields = self._gate.plain, struct.unpack(CHECKPOINT, checkpoint)
         cycle_low, gate.time, held, gate.period, anchor, _, gate.strikes, _, doubt, blind, carry = fields[:11]
         gate.starts, holding, gate.slips, near_cycle, self._sequence, last_slip, *recent = fields[11:]
-        gate.cycle = near_cycle + (cycle_low - near_cycle + SILENCE & WRAP) - SILENCE
+        gate.cycle = _unwrapped(cycle_low, near_cycle)
         gate.held = held if holding else None
-        gate.anchor, *recent = (gate.time - (gate.time - time & WRAP) for time in (anchor, *recent))
+        gate.anchor = gate.time - (gate.time - anchor & WRAP)
+        recent = [_unwrapped(time, gate.time << FINE_BITS) for time in recent]
         if isinstance(gate, DividedGate):
             gate.span, gate.period, gate.recent = gate.period, gate.period // BLOCK, recent
             gate.doubt, gate.blind, gate.carry, gate.last_slip = doubt, blind, carry, last_slip
@@ -132,6 +133,11 @@ class Twin:
             records["time_sum"] = time_sum + cycles.moved[row].view(np.uint64) * (n + 1)
         self._sequence += len(last)
         return records
+
+
+def _unwrapped(low: int, near: int) -> int:
+    """The number with these low 32 bits that is nearest to another."""
+    return near + (low - near + SILENCE & WRAP) - SILENCE
 
 
 def _every(cycles: Cycles, step: int, start: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -12,9 +12,9 @@ from oszfm_kernel.settings import Settings
 
 def test_a_record_longer_than_its_working_batches():
     random = np.random.default_rng(8)
-    ticks = np.sort(np.append(56.3 * np.arange(3 * BATCH), random.uniform(0, 56 * 3 * BATCH, 50))).astype(
-        np.int64
-    )
+    ticks = np.sort(
+        np.append(56.3 * np.arange(BATCH + 5000), random.uniform(0, 56 * (BATCH + 5000), 50))
+    ).astype(np.int64)
     np.testing.assert_array_equal(
         Twin(180, 70).feed(ticks), to_records(Kernel(Settings(180, 70)).feed(ticks.tolist()))
     )

@@ -27,6 +27,7 @@ routine feed_state, 4
         it      hi
         movhi   r3, r2
         strd    r2, r3, [state, #INPUT]
+        b       next
 
 #include "fitter/stretch.S"
 #include "fitter/sum.S"

@@ -67,7 +67,7 @@ class _Judge:
 
     def push(self, fits: Fits, variance: Floats | None = None) -> Series:
         if len(fits) and not self._primed:
-            self.builder.rehearse(fits)
+            self.builder.prime(fits)
             self._primed = True
         return self.builder.judge(fits, variance)
 

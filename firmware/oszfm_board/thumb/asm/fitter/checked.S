@@ -31,7 +31,8 @@ offset   .req r12
 .endm
 
 checked:
-        subs    wary, #1
+        cmp     wary, #CHECKING         // it has been counted down already
+        bhs     careful
         add     r5, count, #1 << 8      // PROVEN, if it gets that far
         strh    wary, [state, #WARY]
         strh    r5, [state, #STRETCH]

@@ -108,7 +108,6 @@ encode:                                 // r1:r0 are the top words of an r2-bit 
         clz     r3, r1
         lsls    r1, r3
         lsrs    r1, #32 - PRECISION
-        adds    r2, #16
         subs    r2, r3
         subs    r2, r4
         lsls    r2, #8 + MANTISSA_BITS
@@ -163,8 +162,12 @@ one_word:
 flags:  movs    r0, #0
         take_mark DROPPED_IN, DROPPED
         take_mark BRIDGED_IN, BRIDGED
+        ldrh    r6, [state, #MARGIN]
         ldrb    r5, [state, #STRIKES]
-        cmp     r5, #DOUBT_STRIKES
+        lsrs    r6, #5                  // the carry says UNDIVIDED
+        it      cs
+        addcs   r5, #DOUBT_SLIP_STRIKES - DOUBT_STRIKES
+        cmp     r5, #DOUBT_SLIP_STRIKES
         it      hi
         addhi   r0, #UNSETTLED
         ldrb    r5, [state, #STARTS]

@@ -14,6 +14,7 @@ lead      .req r11                      // the greatest that is regular
 .macro track_edge recent
         subs    r5, latest, \recent
         ldm     ticks!, {\recent}
+        lsls    \recent, #FINE_BITS
         sub     latest, latest, \recent, lsl #2
         cmp     latest, band
         bhs     slip_in_four
@@ -49,11 +50,12 @@ track:  subs    r2, held, base
         adds    latest, r2
         adds    latest, r0
         bl      set_band
-        subs    r0, latest, held, lsl #2
+        lsls    r3, held, #FINE_BITS
+        subs    r0, latest, r3, lsl #2
         cmp     r0, band
         bhs     repair
 
-take:   recent_slot r1                  // the edge in r3
+take:   recent_slot r1                  // the edge in r3, with FINE_BITS
         ldr     r2, [r1, #RECENT]
         str     r3, [r1, #RECENT]
         subs    latest, r2
@@ -69,6 +71,7 @@ more:   subs    r1, last, ticks
         cmp     r1, #16
         bhs     fours
 1:      ldm     ticks!, {r3}
+        lsls    r3, #FINE_BITS
         sub     r0, latest, r3, lsl #2
         cmp     r0, band
         blo     take
@@ -119,13 +122,16 @@ tracked:
 end_block:
         ldr     r12, [state, #DOUBT]
         ldr     r5, [state, #ANCHOR]
-        ldr     band, [state, #LONGEST]
-        str     r3, [state, #ANCHOR]
         sub     latest, lead
+        sub     r5, r3, r5, lsl #FINE_BITS
+        ldr     lead, [state, #ANCHOR]
+        ldr     band, [state, #LONGEST]
+        lsrs    r5, #FINE_BITS          // the span
+        add     lead, r5
+        str     lead, [state, #ANCHOR]
         mov     lead, #0x00010001
         uqsub16 r12, r12, lead          // DOUBT and BLIND
         add     block_end, #4 * BLOCK
-        subs    r5, r3, r5
         cmp     r5, #BLOCK * MIN_PERIOD
         it      hs
         cmphs   band, r5
@@ -142,11 +148,11 @@ set_band:                               // for the span in r5, with BLIND in the
         mul     band, band, r5
         add     r5, r5, r5, lsl #2
         lsls    r5, #4
-        subs    r5, #1                  // 80 spans; rounding one less down is one less than rounding up
-        add     lead, r5, band
+        add     lead, r5, band          // r5 is 80 spans
         sub     r5, band
-        lsr     lead, #FRACTION_BITS
-        sub     band, lead, r5, lsr #FRACTION_BITS
+        lsr     lead, #FRACTION_BITS - FINE_BITS
+        sub     band, lead, r5, lsr #FRACTION_BITS - FINE_BITS
+        sub     lead, #1
         add     latest, lead
         bx      lr
 
@@ -161,7 +167,7 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         ite     mi
         mvnmi   r0, r0
         subpl   r0, band
-        lsls    r0, #5
+        lsls    r0, #3
         udiv    slip, r0, unit
         adds    slip, #1
         eors    slip, r1
@@ -182,9 +188,9 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         adds    r0, #UNDONE_DOUBT
         cmp     r2, r1, lsl #5
         beq     1f
-        adds    r3, #2
+        adds    r3, #SLIP_STRIKES
         strb    r3, [state, #STRIKES]
-        cmp     r3, #MAX_STRIKES
+        cmp     r3, #MAX_SLIP_STRIKES
         ite     hi
         addhi   r0, #RESTART_DOUBT - UNDONE_DOUBT
         subls   r0, #1 + UNDONE_DOUBT
@@ -194,12 +200,13 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         movhi   r0, #BLIND_BLOCKS << 16
         str     r0, [state, #DOUBT]
         bhi     3f
-        cmp     r3, #MAX_STRIKES
+        cmp     r3, #MAX_SLIP_STRIKES
         bls     4f
 3:      b       lost
 
 4:      ldrh    r0, [state, #CARRY]
-        mla     r0, slip, unit, r0
+        mul     unit, unit, slip
+        add     r0, unit
         and     r1, r0, #(1 << FRACTION_BITS) - 1
         strh    r1, [state, #CARRY]
         asrs    r0, #FRACTION_BITS      // the shift
@@ -216,12 +223,18 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         adds    r1, #1
         smlal   r2, r3, r0, r1
         strd    r2, r3, [state, #MOVED]
-    .irp field, ANCHOR, RECENT, RECENT+4, RECENT+8, RECENT+12
-        ldr     r1, [state, #\field]
+        ldr     r1, [state, #ANCHOR]
         adds    r1, r0
-        str     r1, [state, #\field]
-    .endr
+        str     r1, [state, #ANCHOR]
+        add     r0, unit, #1 << (FRACTION_BITS - FINE_BITS - 1)
+        asrs    r0, #FRACTION_BITS - FINE_BITS
         add     latest, latest, r0, lsl #2
+        add     r12, state, #RECENT
+        ldm     r12, {r1-r3, lr}
+    .irp time, r1, r2, r3, lr
+        add     \time, r0
+    .endr
+        stm     r12, {r1-r3, lr}
         ldr     r1, [state, #SLIPS]
         adds    r1, slip
         str     r1, [state, #SLIPS]
@@ -230,15 +243,18 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         adds    r0, #BRIDGED_IN         // or DROPPED_IN, which is just before it
         bl      mark
         ldr     r3, [state, #HELD]
+        lsls    r3, #FINE_BITS
         b       take
 
 restart_divided:                        // r2 is the time, r0 the period, r6 is 0
         mov     r1, #-BLOCK
         str     r1, [state, #CYCLE]
         str     r6, [state, #UPDATE_AT]
+        lsls    r2, #FINE_BITS
+        lsls    r3, r0, #FINE_BITS
     .irp place, 12, 8, 4, 0
         str     r2, [state, #RECENT + \place]
-        subs    r2, r0
+        subs    r2, r3
     .endr
         movs    r1, #1 << (FRACTION_BITS - 1)
         strh    r1, [state, #CARRY]
@@ -247,11 +263,11 @@ restart_divided:                        // r2 is the time, r0 the period, r6 is 
         movs    r1, #1
         strh    r1, [state, #BLIND]
 1:      ldr     r1, [state, #LONGEST]
-        lsrs    r1, #4
+        lsrs    r1, #BLOCK_BITS
         cmp     r0, #MIN_PERIOD
         it      hs
         cmphs   r1, r0
         it      hs
-        lslhs   r6, r0, #4
+        lslhs   r6, r0, #BLOCK_BITS
         str     r6, [state, #PERIOD]
         b       next

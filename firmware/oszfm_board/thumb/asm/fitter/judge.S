@@ -132,6 +132,7 @@ restart:                                // `interval` ticks on, with `next_inter
         cmp     r1, #UNDIVIDED
         bne     restart_divided
         movs    r1, #PROBATION
+        strh    r6, [state, #WARY]
         str     r6, [state, #CYCLE]
         str     r1, [state, #UPDATE_AT]
         bl      follow

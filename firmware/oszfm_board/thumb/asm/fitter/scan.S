@@ -29,11 +29,11 @@ scan:   subs    r5, shortest
 
 6:      ldrh    wary, [state, #WARY]
         subs    wary, #1
-        usat    wary, #8 + 1, wary
+        usat    wary, #15, wary
         cmp     r5, beyond
         itt     lo
         movlo   beyond, r5
-        movlo   wary, #SCANNING
+        movwlo  wary, #SCANNING
         strh    wary, [state, #WARY]
         ldr     input, [state, #INPUT]
         sub     count, beyond, input

@@ -69,7 +69,7 @@ follow: ldr     r2, [state, #LONGEST]
         subs    r2, r0, #1
         lsrs    r2, #13                 // with no period, or one that no stretch can hold, go edge by edge
         itt     ne
-        movne   r2, #SCANNING
+        movwne  r2, #SCANNING
         strhne  r2, [state, #WARY]
         movs    r2, #TOLERANCE_SIXTEENTHS
         muls    r2, r0

@@ -7,9 +7,10 @@
 //     up to CHECKING check each interval while summing, and learn at the end if one was not      checked.S
 //     above that     find the first irregular interval, then sum up to it                        scan.S
 //
-// A failure sets it to SCANNING, and each stretch takes 1 away. STRIKES and PENDING share its word.
+// A failure sets it to SCANNING, and each stretch takes 1 away. A divided gate keeps it high.
+// STRIKES and PENDING share its word.
 
-CHECKING = 255
+CHECKING = 1020                         // stretches; a failed proof costs as much as five
 SCANNING = CHECKING + 3
 LONGEST_STRETCH = 7680                  // ticks; keeps the squares of 128 regular times below 2**32
 
@@ -21,13 +22,21 @@ shortest .req r4
 base     .req r6                        // the time of the newest cycle
 beyond   .req lr                        // the address after the edge that is looked at
 
+2:      mov     count, r4               // mostly the three stops fall together, so these are out of the way
+        b       3f
+4:      mov     count, r2
+        b       1f
 next:   ldm     state, {r0-r6}          // INPUT, END, the three stops, CYCLE, TIME
         subs    count, input
         lsrs    count, #2
     .irp stop, r2, r3, r4
         subs    \stop, r5
-        at_most count, \stop
     .endr
+        at_most count, r3
+        cmp     count, r4
+        bhi     2b
+3:      cmp     count, r2
+        bhi     4b
 1:      add     beyond, input, count, lsl #2
         cmp     count, #2
         blo     no_stretch
@@ -40,12 +49,10 @@ next:   ldm     state, {r0-r6}          // INPUT, END, the three stops, CYCLE, T
         sub     r12, base
         cmp     r12, #LONGEST_STRETCH
         bhi     halve
-        cmp     wary, #CHECKING
-        bhi     careful
         cmp     r5, shortest            // or the edge after the stretch might be the better one
-        blo     rough
-        cmp     wary, #0
-        bne     checked
+        blo     careful
+        subs    wary, #1
+        bcs     checked
         strh    count, [state, #STRETCH]
 
         .subsection 1
@@ -53,7 +60,7 @@ halve:  lsrs    count, #1
         b       1b
 
 rough:  ldr     state, [sp]
-        mov     wary, #SCANNING
+        movw    wary, #SCANNING
         strh    wary, [state, #WARY]
         b       next
 
