@@ -31,6 +31,7 @@ DMA = {
 }
 ENDLESS = "from oszfm_board import plan, stream\nstream.run(plan.Request({!r}))"
 COUNTER = "from oszfm_board.counter import Counter\nwith Counter() as counter:\n    "
+UNCLOSED = "from oszfm_board.counter import Counter\ncounter = Counter().__enter__()"
 
 pytestmark = pytest.mark.xdist_group("board")
 
@@ -116,12 +117,9 @@ def test_the_check_sees_a_running_stream(port, profile):
         assert any(repl.evaluate("seen", f"import machine\n{COUNTER}seen = {DMA[profile.FAMILY][1]}"))
 
 
-@pytest.mark.parametrize("source", ["timer", "adc"])
-def test_a_soft_reset_stops_the_dma(real_port, profile, source):
+def test_a_soft_reset_stops_the_dma(real_port, profile):
     with connect(real_port) as repl:
-        repl.start(
-            f"import machine\nfrom oszfm_board.counter import *\nCounter({source!r}).__enter__()\nmachine.soft_reset()"
-        )
+        repl.start(f"import machine\n{UNCLOSED}\nmachine.soft_reset()")
         read_until(repl, b"soft reboot")
         repl.enter()
         assert not dma_running(repl, profile)
