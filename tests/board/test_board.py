@@ -73,6 +73,7 @@ def read_until(repl, marker):
         seen += repl.read()
         if marker in seen:
             return seen
+        assert not seen.endswith(b"\x04>"), seen[-200:]
     raise AssertionError(f"{marker} never came after {seen[-200:]}")
 
 
@@ -93,7 +94,7 @@ def test_the_plain_kernel_agrees_with_the_twin(port):
 def test_a_verified_stream_loses_nothing(port, source, channels):
     with Stream(port, source=source, channels=channels, seconds=1, verify=True) as stream:
         series = stream.read_all()
-    assert stream.status.time_s == pytest.approx(1, abs=0.03)
+    assert stream.status.time_s == pytest.approx(1, abs=0.06)  # the survey comes first
     assert (stream.lost, stream.cpu_load < 0.65) == (0, True)
     if not len(series[0]):
         pytest.skip("no signal")
@@ -183,7 +184,8 @@ def test_the_usb_port_neither_blocks_nor_allocates(real_port):
 import micropython, time
 from oszfm_board.measuring.board import Board
 family = Board().profile.FAMILY
-data, longest, refused = b"." * 1000, 0, 0
+data = b"." * 1000
+longest = refused = began = _ = 0
 with __import__(f"oszfm_board.{family}.usb", None, None, ("*",)).Port() as port:
     micropython.heap_lock()
     for _ in range(2000):
