@@ -13,6 +13,7 @@ BLOCK_PERIODS = 5  # at least
 LONGEST_BLOCK = 2048  # samples, unless the periods need more
 SQUELCH = 1.5  # times the noise's variance; a quieter block has no edges
 FAINT = 0.25  # of a two-level signal's swing; less is the idle line's noise
+GRADUAL = 0.4  # of one block's amplitude that is left in the next, unless the signal starts or stops
 SLIGHT_DRIFT = 1e-3  # of the amplitude
 OUTLIER = 30  # times the median square: a step of the level, not its noise
 
@@ -52,11 +53,11 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     if not active.any():
         return Levels(size, np.array([survey.middle]), np.full(len(level) + 1, np.inf))
 
-    # A block in which a burst begins or ends takes after its neighbours.
-    around = np.pad(np.nan_to_num(amplitude), 1, "edge")
-    largest = np.maximum.reduce([around[:-2], around[1:-1], around[2:]])
-    smallest = np.minimum.reduce([around[:-2], around[1:-1], around[2:]])
-    whole = usable & (smallest > 0.4 * amplitude)
+    # A block in which a burst begins or ends takes after its neighbours; one of a decay does not.
+    around = np.pad(np.nan_to_num(amplitude) * (usable | ~active), 1, "edge")
+    largest = np.fmax.reduce([around[:-2], amplitude, around[2:]])
+    whole = usable & (np.minimum(around[:-2], around[2:]) > GRADUAL * amplitude)
+    largest = np.where(amplitude > GRADUAL * largest, np.minimum(largest, half_range), largest)
     trusted = np.flatnonzero(next(each for each in (whole, usable, active) if 4 * each.sum() > active.sum()))
     smooth = _smoothest(level[trusted], amplitude[trusted] + 1e-300)
     if len(smooth) > 1:

@@ -13,6 +13,7 @@ from oszfm.detection.search.lines import HANN_BINS, between_bins, mean_of_noise,
 
 PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5
 FAINTEST = 1e-5  # of the surveyed amplitude; below it lies rounding
+DIP = 4  # frames; in a longer one the carrier is found absent
 FEWEST_BINS = 16
 FEWEST_BESIDE = 3  # bins on one side of a peak that can tell the noise
 
@@ -23,7 +24,7 @@ class Ridge:
 
     centre: Floats
     frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
-    amplitude: Floats  # what it would be without a dip that is confined to the frame
+    amplitude: Floats  # with dips filled in, though not a decay or a rise
     carrier_to_noise: (
         Floats  # the mean of three frames, as a bandwidth in cycles per phasor; 0 where it is absent
     )
@@ -71,11 +72,11 @@ class RidgeFinder:
 
         line = self._bins[peak + 1] + between_bins(*trio)
         present = sum(_beside(found.view(np.int8))) >= 2
-        before, own, after = _beside(amplitude * found)
+        peaks = sliding_window_view(np.pad(amplitude * found, DIP, "edge"), DIP + 1).T.copy().max(axis=0)
         return Ridge(
             centre=np.asarray(index * self.hop + size / 2, np.float64),
             frequency=(line if found.all() else np.interp(index, index[found], line[found])) / size,
-            amplitude=np.maximum(own, np.minimum(before, after)),
+            amplitude=np.minimum(peaks[:-DIP], peaks[DIP:]),
             carrier_to_noise=present
             * np.minimum(sum(_beside(over_noise)) / 3, 2 * over_noise)
             * (HANN_BINS / size),

@@ -31,6 +31,7 @@ NOISE_SPREAD = 0.25  # periods: in noise an octave wide, one interval differs fr
 FINEST = 1e-3  # periods: closer agreement than this counts for no more
 FALSE_ALARM = 1e-4  # at most, the chance that a run of such noise passes for a signal
 LIKELY = 0.03  # the same, for a run in good company
+STEADY = 1.25  # times the evidence of noise, for a run that is most of a record too short for more
 SURE_RUN = 128  # cycles; noise has a fault every ten or so
 CONTEXT = 4 * SURE_RUN  # edges on either side that bear on a decision
 
@@ -78,9 +79,7 @@ def gate(edges: Ticks, grid: float) -> Cycles:
     intervals = np.diff(edges).astype(np.float64)
     faulty = _faults(intervals, grid)
     cycles = Cycles(edges, np.append(True, faulty).astype(np.uint8) * np.uint8(RESTARTED))
-    if not faulty.any():
-        return cycles
-    return _without_noise(_repaired(cycles, intervals, faulty, grid), grid)
+    return _without_noise(_repaired(cycles, intervals, faulty, grid) if faulty.any() else cycles, grid)
 
 
 def _allowed(period: Floats, grid: float) -> Floats:
@@ -172,7 +171,7 @@ def _without_noise(cycles: Cycles, grid: float) -> Cycles:
     """
     starts, stops = cycles.runs()
     lengths = stops - starts
-    chance = np.where((lengths > SURE_RUN) | (2 * lengths > len(cycles)), 0.0, 1.0)
+    chance = np.where(lengths > SURE_RUN, 0.0, 1.0)
     tested = np.flatnonzero((chance > 0) & (lengths > 2))
     pairs = lengths[tested] - 2
     middle = ranges(starts[tested] + 1, pairs)
@@ -187,4 +186,5 @@ def _without_noise(cycles: Cycles, grid: float) -> Cycles:
     before = (likely[:-1] - likely[first] + 1) / (starts - starts[first] + 1)
     after = (likely[last] - likely[1:] + 1) / (stops[last - 1] - stops + 1)
     kept = (chance < FALSE_ALARM) | (chance < LIKELY) & (np.minimum(before, after) > 0.7)
+    kept[tested] |= (2 * lengths[tested] > len(cycles)) & (mean > STEADY)
     return cycles if kept.all() else cycles[np.repeat(kept, lengths)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oszfm.detection.samples import Floats, Indices
 from oszfm.detection.search.lines import LINE, Lines, same_frequency
 
 SPEED_BONUS = 0.7  # a line's merit is its power times this power of its frequency, so drift and hum lose
@@ -36,15 +37,15 @@ def signal_lines(lines: Lines) -> Lines:
     return np.sort(np.array(found, LINE), order="moment")
 
 
-def harmonic_order(lines: Lines, of: Lines | np.void) -> np.typing.NDArray[np.int64]:
+def harmonic_order(lines: Lines, of: Lines | np.void) -> Indices:
     """Which harmonic the one is of the other, or 0."""
     order = np.rint(lines["frequency"] / of["frequency"])
     slack = 0.3 * (order / of["frame"] + 1 / lines["frame"]) + 0.003 * lines["frequency"]
     slack = np.minimum(slack, of["frequency"] / 6)
-    return np.where(np.abs(lines["frequency"] - order * of["frequency"]) < slack, order, 0).astype(np.int64)
+    return np.where(np.abs(lines["frequency"] - order * of["frequency"]) < slack, order, 0).astype(np.intp)
 
 
-def _merit(lines: Lines) -> np.typing.NDArray[np.float64]:
+def _merit(lines: Lines) -> Floats:
     return np.asarray(lines["power"] * lines["frequency"] ** SPEED_BONUS)
 
 
@@ -66,7 +67,7 @@ def _leader(lines: Lines) -> np.void:
 
 def _fundamental(line: np.void, lines: Lines) -> np.void:
     # A longer frame than it takes may reach a time when the signal itself was that slow.
-    frames = lines["frame"][~lines["crossed"] & lines["centred"] & same_frequency(lines, line)]
+    frames = lines["frame"][~lines["crossed"] & same_frequency(lines, line)]
     needed = frames[:, None] * lines["frequency"] > AMPLE_BIN
     beside = lines["crossed"] | (
         lines["frame"] <= np.where(needed, frames[:, None], np.inf).min(axis=0, initial=np.inf)
@@ -84,6 +85,7 @@ def _fundamental(line: np.void, lines: Lines) -> np.void:
 
 def _repeats(line: np.void, among: Lines, lines: Lines) -> Lines:
     """Where this line shows again with much the same power, and not just because a long frame reaches it."""
-    own = lines[(lines["moment"] == line["moment"]) & same_frequency(lines, line)]
-    there = among["centred"] | (among["frame"] <= own["frame"].min(initial=line["frame"]))
+    there = among["centred"] | (
+        among["frame"] <= lines["frame"][same_frequency(lines, line)].min(initial=line["frame"])
+    )
     return among.compress(same_frequency(among, line) & there & (among["power"] > line["power"] / 4))

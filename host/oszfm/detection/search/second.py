@@ -29,7 +29,7 @@ def second_signal(waveform: Waveform, signal: Lines, lines: Lines) -> tuple[Line
     suspects = np.flatnonzero(together)[spread(int(together.sum()), TESTS)]
     passed = sum(_at_once(waveform, others[index], owns[index]) for index in suspects)
     lasting = 2 * np.count_nonzero(~together) > len(signal)
-    found = together if 2 * passed > max(len(suspects), 4) else ~together & lasting
+    found = together if 2 * passed > max(len(suspects), 2) else ~together & lasting
     return others[found], owns[found]
 
 
