@@ -5,7 +5,7 @@ kept where each window opens, and a window's own sums follow from the snapshots 
 """
 
 from oszfm_kernel.estimate import MANTISSA_BITS, PRECISION
-from oszfm_kernel.settings import Settings, bit_length
+from oszfm_kernel.settings import Settings
 
 # The newest time; the sum of the times; of sum1 and of sum2 as they were before each time; of the squares.
 # They are exact here. The fast kernels hold them modulo 2**64, which `Settings` makes enough.
@@ -42,8 +42,8 @@ def solve(settings: Settings, first: "Sums", last: "Sums") -> tuple[int, int, in
 def _residual_code(settings: Settings, left: int) -> int:
     if not left:
         return 0
-    size = bit_length(left)
+    size = len(bin(left)) - 2  # MicroPython has no `bit_length`
     product = (left << 16 >> size) * settings.reciprocal
-    bits = bit_length(product)
+    bits = len(bin(product)) - 2
     shift = size + bits - 16 - settings.exponent
     return shift << MANTISSA_BITS | product >> bits - PRECISION << MANTISSA_BITS - PRECISION

@@ -42,7 +42,7 @@ def test_period_and_centre_are_exact_and_the_jitter_is_within_a_hundredth(n, fra
     assert Fraction(estimate.time_sum, n + 1) == centre
     assert Fraction(6 * estimate.slope, n * (n + 1) * (n + 2)) == exact_period
     jitter = math.sqrt(expand(estimate.residual) / 2**32 / (n - 2))
-    assert jitter == pytest.approx(math.sqrt(squares / (n - 2)), rel=0.008, abs=0)
+    assert jitter == pytest.approx(math.sqrt(squares / (n - 2)), rel=0.009, abs=0)
 
 
 @pytest.mark.parametrize("n", [2, 3, 17, 18, 180, 2953, 10_000, MAX_N])

@@ -104,15 +104,12 @@ def _numbers(payloads: list[bytes]) -> tuple[Words, NDArray[np.int64]]:
     sizes = np.fromiter(map(len, payloads), np.int64)
     if not sizes.all() or (data[np.cumsum(sizes) - 1] >= MORE).any():
         raise malformed("estimates")
-    ends = np.flatnonzero(data < MORE)
-    lengths = np.diff(ends, prepend=-1)
-    if lengths.max() > LONGEST_NUMBER:
+    starts = np.flatnonzero(np.concatenate(([True], data[:-1] < MORE)))
+    place = np.arange(len(data)) - starts.repeat(np.diff(np.append(starts, len(data))))
+    if place.max() >= LONGEST_NUMBER:
         raise malformed("estimates")
-    numbers, longer = data[ends].astype(np.uint64), np.flatnonzero(lengths > 1)
-    for back in range(1, lengths.max()):
-        numbers[longer] = numbers[longer] << 7 | data[ends[longer] - back] & 0x7F
-        longer = longer[lengths[longer] > back + 1]
-    return numbers, np.diff(np.searchsorted(ends, np.cumsum(sizes)), prepend=0)
+    numbers = np.add.reduceat((data & 0x7F).astype(np.uint64) << (7 * place).view(np.uint64), starts)
+    return numbers, np.diff(np.searchsorted(starts, np.append(0, np.cumsum(sizes))))
 
 
 def _signed(zigzag: Words) -> Words:

@@ -86,6 +86,8 @@ class SeriesBuilder:
 
     def _unwrapped(self, slips: NDArray[np.uint32], run: NDArray[np.int64]) -> NDArray[np.int64]:
         """The kernel's count wraps at 2**32, and starts from 0 with each run."""
+        if self.divider == 1:
+            return np.zeros(len(slips), np.int64)
         changes = np.diff(slips, prepend=np.uint32(self._slips % 2**32)).view(np.int32)
         total = self._slips + np.cumsum(changes, dtype=np.int64)
         first = np.searchsorted(run, run)

@@ -74,7 +74,7 @@ def _residual_code(settings: Settings, left: Wide) -> Words:
     # The exponent of a float is a bit length; 32 bits at a time, so that nothing is rounded.
     size = np.where(top > LOW, np.frexp(top >> 32)[1] + 32, np.frexp(top & LOW)[1]).astype(np.uint64)
     product = ((top << 64 - size | rest >> size) >> 48) * settings.reciprocal
-    bits = 31 + (product >> 31)
+    bits = np.frexp(product)[1].astype(np.uint64)
     shift = size + np.uint64(64) * large + bits - 16 - settings.exponent
     return np.asarray(
         (shift << MANTISSA_BITS | product >> bits - PRECISION << MANTISSA_BITS - PRECISION) * (top > 0)

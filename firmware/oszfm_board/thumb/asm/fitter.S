@@ -2,7 +2,8 @@
 //
 // Edges are taken in stretches, whose 32-bit sums are folded into the 64-bit ones. A stretch ends at a stop: a
 // cycle at which the gate's period is updated, or a window opens or closes. The usual way falls through the
-// first five parts and jumps back to `next`; the others are for edges that are not plainly regular.
+// first five parts and jumps back to `next`; the others are for edges that are not plainly regular. Code
+// under a `.subsection` other than 0 is rare too: the assembler moves it to the end, out of that way.
 
 #include "routine.h"
 #include <oszfm_kernel.settings>
@@ -35,10 +36,12 @@ routine feed_state, 4
 #include "fitter/stops.S"
 #include "fitter/close.S"
 
+#include "fitter/flags.S"
 #include "fitter/close_wide.S"
 #include "fitter/checked.S"
 #include "fitter/scan.S"
 #include "fitter/judge.S"
 #include "fitter/divided.S"
+#include "fitter/slip.S"
 
 #include "fitter/pack.S"

@@ -61,16 +61,19 @@ wide:   push    {record}
         bl      take_share
 
         pop     {record}
-        movs    r3, #0
-        rsbs    r8, r8, #0
-        sbcs    r9, r3, r9
-        sbcs    r0, r3, r10
-        sbc     r1, r3, r11
+        movs    r2, #0                  // negate it into r1:r0:r4:r3
+        mvn     r4, r9
+        mvn     r0, r10
+        mvn     r1, r11
+        rsbs    r3, r8, #0
+        adcs    r4, r2
+        adcs    r0, r2
+        adcs    r1, r2
         movs    r2, #128
 1:      cbnz    r1, 2f
         mov     r1, r0
-        mov     r0, r9
-        mov     r9, r8
+        mov     r0, r4
+        mov     r4, r3
         subs    r2, #32
         cmp     r2, #64
         bne     1b
