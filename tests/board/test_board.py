@@ -140,13 +140,14 @@ def test_a_stream_follows_a_killed_one_without_a_reset(port):
 @pytest.mark.parametrize(("source", "channels"), [("timer", 2), ("adc", 1)])
 def test_measuring_allocates_nothing(real_port, source, channels):
     code = f"""
-import micropython
+import micropython, time
 from oszfm_board import plan, stream
 class Nowhere:
     write = staticmethod(lambda buffer, start, length: length)
     any = staticmethod(lambda: False)
     isconnected = staticmethod(lambda: True)
     keep_nonblocking = any
+    sleeper = staticmethod(lambda flush: time.sleep_ms)
 streamer = stream.Streamer(plan.Request({source!r}, {channels}), Nowhere, True)
 try:
     streamer.start()

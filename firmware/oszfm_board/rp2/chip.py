@@ -14,7 +14,7 @@ class Chip:
     shortest = 29  # `programs.stamp_every_8th` follows down to 28
     outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
-    usb_rate = 290_000  # one `usb.Port.write` in each millisecond
+    usb_rate = 300_000  # beyond this, waking for every packet takes the core
     ring_bytes = 65536
 
     def __init__(self, profile: "Any") -> None:

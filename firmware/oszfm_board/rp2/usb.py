@@ -8,18 +8,21 @@ import select
 import sys
 import time
 
-from machine import mem16
+from machine import idle, mem16
 from micropython import const
 
 from oszfm_board.rp2 import registers as reg
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
+_BUSY = 1 << reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0
 _QUEUE = const(256)  # bytes
 _BURST = const(319)  # the endpoint takes 64 at once. One fewer spares the empty packet that ends a full one
 _SET_CONTROL_LINE_STATE = const(0x2221)  # the type and the code of the request that carries DTR
+_TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 _TEXT_PATIENCE_US = const(1500)  # a computer that reads asks for more in every millisecond
 
 
@@ -35,6 +38,7 @@ class Port:
         self._request = reg.USB_DPRAM + reg.USB_DPRAM_SETUP_PACKET_LOW
         self._request_value = self._request + 2
         self._room = 0  # that the queue has at least
+        self._behind = False  # the last write was not taken whole
         self._unread = False  # the last text was not taken
 
     def __enter__(self) -> "Port":
@@ -52,10 +56,28 @@ class Port:
         if length > self._room and self._idle():
             self._room = _BURST
         count = min(length, self._room)
+        self._behind = count < length
         if not count:
             return None
         self._room = min(self._room - count, _QUEUE)
         return self._write(data, start, count)
+
+    def sleeper(self, flush: "Callable[[], bool]") -> "Callable[[int], None]":
+        """A `sleep_ms` that keeps the queue filled, which lasts half a millisecond. It may end early."""
+
+        endpoint, ticks_us = self._endpoint, time.ticks_us
+
+        def sleep_ms(duration_ms: int) -> None:
+            if not self._behind:
+                time.sleep_ms(duration_ms)
+                return
+            began, duration_us = ticks_us(), 1000 * duration_ms
+            while ticks_us() - began & _TICKS_MASK < duration_us:
+                idle()  # until a packet has gone
+                if not mem16[endpoint] & _BUSY and flush():
+                    return
+
+        return sleep_ms
 
     def read(self, count: int = _QUEUE) -> "bytes | None":
         data = b""
@@ -73,11 +95,10 @@ class Port:
         return mem16[self._request] != _SET_CONTROL_LINE_STATE or bool(mem16[self._request_value] & 1)
 
     def _idle(self) -> bool:
-        busy = 1 << reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0
-        if mem16[self._endpoint] & busy:
+        if mem16[self._endpoint] & _BUSY:
             return False
         self.any()  # runs TinyUSB's task, which hands the endpoint whatever is still queued
-        return not mem16[self._endpoint] & busy
+        return not mem16[self._endpoint] & _BUSY
 
     def _write_text(self, text: bytes) -> "int | None":
         """The queue is shorter than the console's help, so wait for a host that is reading."""

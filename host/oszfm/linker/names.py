@@ -36,7 +36,7 @@ PUBLIC_NAMES = {
     *("run", "Streamer", "start", "measure", "capture", "stop"),
     *("Replay", "feed", "engine", "NAME", "Board", "timer_hz", "load", "save"),
     *("Kernel", "Settings", "divider", "max_period", "VERSION", "REPORT"),
-    *("beacon", "stamp", "stamp_every_8th", "count_edges", "relay", "Port", "profile"),
+    *("beacon", "stamp", "stamp_every_8th", "count_edges", "relay", "Port", "sleeper", "profile"),
 }
 # Methods and attributes of MicroPython's objects. They matter here only if the firmware has the same names.
 FOREIGN_NAMES = {

@@ -15,11 +15,12 @@ LAST_REQUEST, ENDPOINT_CONTROL = 0x5010_0000, 0x5010_0090
 QUEUE_BYTES = 256 + 64  # TinyUSB's, and the endpoint's
 BYTE_CYCLES = 100
 BYTES_PER_S = 790_000
+PACKET_US = 81
 WRITE_TIMEOUT_S = 0.5
 
 
 class VirtualPico(VirtualBoard):
-    """A `VirtualBoard` whose inputs are named GP2 and so on. Its USB needs a round in every millisecond."""
+    """A `VirtualBoard` whose inputs are named GP2 and so on."""
 
     def __init__(
         self,
@@ -57,6 +58,7 @@ class VirtualPico(VirtualBoard):
                 mem16=Memory(Namespace(read=usb.register), 16),  # type: ignore[arg-type]
                 mem32=Memory(self.chip, 32),
                 Pin=Pin,
+                idle=lambda: sleep_us(PACKET_US),
                 ADC=lambda _: None,
                 freq=lambda: CPU_HZ,
             ),
