@@ -20,6 +20,7 @@ _PULSE_TICKS = const(1 << 16)
 _LAG_TICKS = const(0x2000)  # the most that the stopwatch is behind the beacon; it is never ahead
 _FEWEST_TICKS = const(25)  # in 7 periods: between the fastest input allowed and the fastest followed
 _COUNTING_US = const(4000)  # long enough to tell those two apart, whatever the calls take
+_MISREAD_TICKS = const(78)  # with a divider, eight periods that were too short to follow read as less
 _TIME_MASK = const(0xFF_FFFF)
 
 
@@ -74,7 +75,7 @@ class Lane:
         ring = self.stream.ring
         head = ring.head()
         eight_intervals = _time(ring.buffer, head - 1) - _time(ring.buffer, head - 9) & _TIME_MASK
-        if self.divider == 8 or eight_intervals >= Chip.outrunning * self.divider:
+        if self.divider == 8 or eight_intervals >= max(Chip.outrunning, _MISREAD_TICKS * self.divider):
             return False
         time.sleep_us(5)
         return ring.head() != head
