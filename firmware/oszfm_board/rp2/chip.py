@@ -16,6 +16,8 @@ class Chip:
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
     usb_rate = 300_000  # beyond this, waking for every packet takes the core
     ring_bytes = 65536
+    counter_bytes = 122_880  # of rings; two channels of 10 MHz then outlast a garbage collection
+    collection_ms = 20  # with four rings, which it searches for pointers
 
     def __init__(self, profile: "Any") -> None:
         self.profile = profile
