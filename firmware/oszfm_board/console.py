@@ -1,7 +1,4 @@
-"""A frequency counter for any serial terminal. `main.py` calls `run`.
-
-Both inputs are loaded at once: later, a small heap is in too many pieces for that.
-"""
+"""A frequency counter for any serial terminal. `main.py` calls `run`."""
 
 import time
 
@@ -12,14 +9,14 @@ from oszfm_board.link import commands
 from oszfm_board.link.terminal import Terminal
 from oszfm_board.measuring import config
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.capture import Capture, load_source
+from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.reading import GIGA, Reading, decimal
-from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_AWAY_CYCLES = const(2_000_000)  # for a reading's arithmetic and a garbage collection
 _NAP_MS = const(2)
 _LINE_MS = const(250)  # the least time between two lines,
 _QUIET_MS = const(1500)  # and the most
@@ -39,25 +36,23 @@ _KEYS = {"ppm": "ppb", "band": "band_millihertz", "holdoff": "hold_off_ns"}  # w
 def run() -> None:
     """Until `exit` or Ctrl-C."""
     board = Board()
-    for source in wire.SOURCES:
-        load_source(board, source)
     try:
         with board.driver("usb").Port() as port:
-            Console(Terminal(port)).serve()
+            Console(Terminal(port), _AWAY_CYCLES // (board.chip.cpu_hz // 1_000_000)).serve()
     except KeyboardInterrupt:
         pass
     print("oszfm has stopped; Ctrl-D starts it again")
 
 
 class Console:
-    def __init__(self, terminal: Terminal) -> None:
-        self._terminal = terminal
+    def __init__(self, terminal: Terminal, away_us: int) -> None:
+        self._terminal, self._away_us = terminal, away_us
         self._values, complaint = config.load()
         self._counter: Counter | None = None
         self._changed = False  # the counter should be started again
         self._leaving = False
         self._stopped = "stopped"  # and why
-        self._states: list[str] = []  # as last shown
+        self._states = -1  # as last shown
         self._known = 0  # during a calibration, the true frequency in nanohertz,
         self._measured: list[int] = []  # and the readings so far
         terminal.say("oszfm frequency counter; type 'help' for the commands")
@@ -73,7 +68,11 @@ class Console:
         """Until the settings change. False if this board cannot take them."""
         try:
             counter = Counter(ppb=self._values["ppb"])
-            counter.request, counter.refuses = config.check(self._values), False
+            counter.request, counter.refuses, counter.away_us = (
+                config.check(self._values),
+                False,
+                self._away_us,
+            )
             with counter:
                 self._counter = counter
                 self._attend()
@@ -109,13 +108,14 @@ class Console:
 
     def _show(self, counter: Counter, quiet_ms: int) -> bool:
         """Print a line if there is news, or has been none for long."""
-        numbers = range(1, counter.request.channels + 1)
-        states = [counter.state(channel) for channel in numbers]
+        states = 0  # as one number, since this runs too often to allocate
+        for each in counter.running().channels:
+            states = states << 4 | each.state + 1
         if 0 <= quiet_ms < _QUIET_MS and states == self._states and not counter.unread():
             return False
         self._states, parts = states, []
-        for channel, state in zip(numbers, states):
-            reading = counter.read(channel, 0)
+        for channel in range(1, counter.request.channels + 1):
+            reading, state = counter.read(channel, 0), counter.state(channel)
             counter.poll()  # the arithmetic of a reading takes milliseconds, and so does printing it
             if reading:
                 remarks = [_STATES[state]] if state == "clipped" else []

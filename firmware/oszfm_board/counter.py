@@ -7,13 +7,14 @@ with Counter() as counter:
         print(counter.read())
 """
 
+import gc
 import time
 
 from micropython import const
 
 from oszfm_board.measuring import config
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.capture import Capture
+from oszfm_board.measuring.capture import Capture, load_express, load_source
 from oszfm_board.measuring.channel import MEASURING, Channel, Range, Sink
 from oszfm_board.measuring.kit import Kit, load_engine
 from oszfm_board.measuring.reading import Jitter, Reading
@@ -25,8 +26,14 @@ from oszfm_kernel.settings import MAX_N, Settings
 _AWAY_MS = const(10)
 
 # Made once, while the heap is still in one piece. There is one timer, so only one counter runs at a time.
-_rings = bytearray(Board().chip.ring_bytes * 5 // 8)
+_board = Board()
+for _source in wire.SOURCES:
+    load_source(_board, _source)
 _kit = Kit(load_engine("auto"), Settings(8, 2), 2, wire.SOURCES)
+if _kit.engine.NAME == "thumb":
+    load_express()
+gc.collect()
+_rings = _kit.largest_buffer(min(_board.chip.ring_bytes * 5 // 16, gc.mem_free() * 9 // 32), 0)  # each of two
 
 
 class Counter(Sink):
@@ -74,9 +81,10 @@ class Counter(Sink):
             capture.start()
             if self.refuses and capture.refusal():
                 raise ValueError(capture.refusal())
-            if self._away_ms and self._away_ms > self._lasts_ms() + 1:
+            lasts_ms = capture.ranger.lasts_ms
+            if self._away_ms and self._away_ms > lasts_ms + 1:
                 raise ValueError(
-                    f"at this frequency the buffers last only {self._lasts_ms()} ms; lower away_ms to that"
+                    f"at this frequency the buffers last only {lasts_ms} ms; lower away_ms to that"
                 )
         except BaseException:
             self.__exit__()
@@ -109,7 +117,9 @@ class Counter(Sink):
 
     def rest(self) -> None:
         """Sleep for a part of the time that the buffers last."""
-        time.sleep_ms(min(self._lasts_ms() // 3, 3))
+        nap_ms = min(self.running().ranger.lasts_ms >> 2, 3)
+        if nap_ms:
+            time.sleep_ms(nap_ms)
 
     def state(self, channel: int = 1) -> str:
         """`measuring`, `searching`, `no_signal`, `no_lock`, `too_fast`; of the ADC, `clipped` or `weak`."""
@@ -137,10 +147,6 @@ class Counter(Sink):
         if len(estimates) > 1:  # with N = 2 it takes two windows to see any jitter
             jitter.add(estimates[0])
         return Reading(index + 1, estimates[-1], jitter, self.running().board.timer_hz, self.ppb)
-
-    def _lasts_ms(self) -> int:
-        capture = self.running()
-        return min(capture.ranger.planner.lasts_ms(channel.plan) for channel in capture.channels)
 
     def running(self) -> Capture:
         if not self.capture:

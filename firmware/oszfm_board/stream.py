@@ -7,7 +7,7 @@ from micropython import const
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.link.reports import Reporter
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.capture import WATCH_MS, Capture
+from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
@@ -16,6 +16,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_TURN_MS = const(25)  # between two checks of the ranges, unless the loop sees a signal speed up
+_OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fastest stream
+_COMPACT_OUTBOX = const(4096)
+_CHORE_CYCLES = const(110_000)  # the longest job between two rounds; tracing doubles it
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 _STAMPED_HZ = const(2000)  # slower signals send their edges unasked, which costs little
 
@@ -50,27 +54,30 @@ class Streamer(Sink):
         self, request: Request, port: "Any", trace: bool, ranges: bool = False, stamps: bool = False
     ) -> None:
         self._port = port
-        self.follows = self.compact = ranges
-        self._kind = wire.COMPACT if ranges else wire.ESTIMATES
-        self.estimate_bytes = 7 if ranges else 14
+        self.follows = ranges
+        self.kind = wire.COMPACT if ranges else wire.ESTIMATES
+        self.estimate_bytes = 6 if ranges else 14
+        self.stamp_bytes = 2 * (ranges and stamps)
         self.capture = capture = Capture(request, self)
-        self._outbox = Outbox(port, capture.engine.seal)
+        self._outbox = Outbox(
+            port, capture.engine.seal, _OUTBOX if trace or stamps or not ranges else _COMPACT_OUTBOX
+        )
+        self.frames, self.marks = self._outbox.buffer, self._outbox.marks
+        self._flush = self._outbox.flush
+        self._sleep = port.sleeper(self._flush)
         self._reporter = Reporter(capture, self._outbox)
         self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
         self._load = 0  # thousandths
         self._asleep_us = 0  # in this status period
-        self._express: Any = None
-        if capture.engine.NAME == "thumb":  # loaded now, before the rings take the heap
-            from oszfm_board.link.express import Express
-
-            self._express = Express
+        if capture.engine.NAME == "thumb":
+            self.away_us = 1100 + _CHORE_CYCLES * (1 + trace) // (capture.board.chip.cpu_hz // 1_000_000)
         else:
             self.away_us = 2500 * _ROUND_MS
         if ranges:
             from oszfm_board.link.stamps import send_stamps
 
             self._send_stamps = send_stamps
-            self.stamp_bytes, self.stamped_period = 2 * stamps, 8 * capture.board.timer_hz // _STAMPED_HZ
+            self.stamped_period = 8 * capture.board.timer_hz // _STAMPED_HZ
         self._tracer: Any = None
         if trace:
             from oszfm_board.link.tracer import Tracer
@@ -92,8 +99,6 @@ class Streamer(Sink):
         capture = self.capture
         if capture.refusal():
             raise ValueError(capture.refusal())
-        if self._express:
-            self._express = self._express(capture.channels, self._outbox, self._kind)
         self._reporter.send(0, False)
         if self._tracer:
             self._tracer.start()
@@ -106,7 +111,7 @@ class Streamer(Sink):
             capture.clock.read()
             left_ms -= (capture.clock.high << 16) // capture.clock.per_ms
         while True:
-            self._work(max(min(left_ms, WATCH_MS), 0) if duration_ms else WATCH_MS)
+            self._work(max(min(left_ms, _TURN_MS), 0) if duration_ms else _TURN_MS)
             if duration_ms:
                 now_ms = time.ticks_ms()
                 left_ms, before_ms = left_ms - time.ticks_diff(now_ms, before_ms), now_ms
@@ -145,10 +150,10 @@ class Streamer(Sink):
                 channel.count(wire.UNSENT, fitter.waiting())
                 fitter.discard()
                 return
-            if self.compact:
+            if self.follows:
                 self.capture.engine.copy(outbox.buffer, at, channel.range.packed, 0, 2)
                 length = wire.RANGE_SIZE
-            outbox.send(self._kind + channel.number, length + fitter.pack(outbox.buffer, at + length))
+            outbox.send(self.kind + channel.number, length + fitter.pack(outbox.buffer, at + length))
 
     def on_ticks(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
         self._tracer.send(channel, ticks, start, stop)
@@ -161,16 +166,13 @@ class Streamer(Sink):
             self._tracer.interrupt(channel)
 
     def _keep_up(self) -> None:
-        if self._express:
-            self._express.once()
-        else:
-            self.capture.drain()
-            self._outbox.flush()
+        self.capture.drain()
+        self._outbox.flush()
 
     def _work(self, duration_ms: int) -> None:
         """Empty the rings and feed USB again and again for this long or until a surge, and once at least."""
-        if self._express:
-            self._asleep_us += self._express.run(1000 * duration_ms)
+        if self.capture.express:
+            self._asleep_us += self.capture.express.run(1000 * duration_ms, self._flush, self._sleep)
             return
         deadline_ms = time.ticks_add(time.ticks_ms(), duration_ms)
         while True:
@@ -181,7 +183,7 @@ class Streamer(Sink):
                 return
             done = time.ticks_us()
             if time.ticks_diff(done, woke) < 1000 * _ROUND_MS:
-                time.sleep_ms(_ROUND_MS - time.ticks_diff(done, woke) // 1000)
+                self._sleep(_ROUND_MS - time.ticks_diff(done, woke) // 1000)
                 self._asleep_us += time.ticks_diff(time.ticks_us(), done)
 
     def _drain(self) -> None:

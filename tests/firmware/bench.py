@@ -75,12 +75,16 @@ class Bench:
         self.chip.now += ms * self.chip.timer_hz // 1000
 
     def frames(self, kind):
-        data, at, payloads = b"".join(self.vcp.sent), 0, []
-        while at < len(data):
-            _, _, found, length, _ = struct.unpack_from(wire.HEADER, data, at)
-            if found == kind:
-                payloads.append(data[at + wire.HEADER_SIZE : at + wire.HEADER_SIZE + length])
-            at += length + wire.OVERHEAD
+        data, payloads = b"", []
+        for piece in self.vcp.sent:  # not joined: MicroPython's heap may have no room in one piece
+            data += piece
+            while len(data) >= wire.HEADER_SIZE:
+                _, _, found, length, _ = struct.unpack_from(wire.HEADER, data)
+                if len(data) < length + wire.OVERHEAD:
+                    break
+                if found == kind:
+                    payloads.append(data[wire.HEADER_SIZE : wire.HEADER_SIZE + length])
+                data = data[length + wire.OVERHEAD :]
         return payloads
 
     def estimates_received(self):

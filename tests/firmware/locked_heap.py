@@ -1,11 +1,10 @@
 """The streaming loops allocate nothing. Runs only on MicroPython, where a locked heap makes allocation fail.
 
-This MicroPython has no Thumb, so the plain kernel stands in for those three functions, with the heap
-unlocked around it and around the peripherals. Everything else is the firmware's own, viper included.
+This MicroPython has no Thumb, so the plain kernel stands in for its routines, with the heap unlocked
+around it and around the peripherals. Everything else is the firmware's own.
 """
 
 import sys
-from array import array
 
 import micropython
 
@@ -36,52 +35,48 @@ def call(function, arguments):
     return function(*[argument for argument in arguments if argument is not NOTHING])
 
 
-def stand_in_for_thumb(plain):
-    fitters = {}
+def stand_in_for_thumb(bench):
+    plain, sieve = bench.load("measuring.plain"), bench.load("measuring.sieve")
 
     def new_fitter(settings):
-        real, state = plain.Fitter(settings), array("H", [0])
+        real = plain.Fitter(settings)
+        names = [
+            "configure",
+            "feed",
+            "pack",
+            "discard",
+            "waiting",
+            "sequence",
+            "resume",
+            "put_checkpoint",
+            "period",
+        ]
+        return Namespace(state=bytearray(4), **{name: Unlocked(getattr(real, name)) for name in names})
 
-        def noting_what_waits(method):
-            def noting(*arguments):
-                result = method(*arguments)
-                state[0] = 32 * real.waiting()
-                return result
-
-            return Unlocked(noting)
-
-        names = "configure", "feed", "pack", "discard", "waiting", "sequence", "resume", "put_checkpoint"
-        fitters[id(state)] = Namespace(
-            state=state, **{name: noting_what_waits(getattr(real, name)) for name in names}
-        )
-        return fitters[id(state)]
+    def no_address(*_):
+        return 0
 
     plain.BATCH = 1000
-    sys.modules["oszfm_board.thumb.fitter"] = Namespace(
-        Fitter=new_fitter,
-        WRITTEN=0,
-        feed_state=Unlocked(lambda state, *rest: fitters[id(state)].feed(*rest)),
-        pack_state=Unlocked(lambda state, *rest: fitters[id(state)].pack(*rest)),
-    )
-    sys.modules["oszfm_board.thumb.framing"] = Namespace(
-        CRC_TABLE=None,
-        copy=Unlocked(plain.copy),
-        seal=Unlocked(wire.seal),
-        seal_with=Unlocked(lambda buffer, at, both, _: wire.seal(buffer, at, both & 0xFF, both >> 8)),
-    )
+    routines = {name: Unlocked(getattr(sieve, name)) for name in ("sift", "scale", "narrow")}
+    for name, module in {
+        "fitter": Namespace(Fitter=new_fitter, feed_state=no_address, pack_state=no_address),
+        "framing": Namespace(
+            crc_table=bytes, copy=Unlocked(plain.copy), seal=Unlocked(wire.seal), seal_with=no_address
+        ),
+        "sieve": Namespace(BATCH=500, **routines),
+        "pump_code": Namespace(pump=lambda table, last: 0b11),  # it leaves both channels to the bytecode
+    }.items():
+        sys.modules["oszfm_board.thumb." + name] = module
 
 
-def measure_with_the_heap_locked(bench, duration_ms, trace=False, express=True):
+def measure_with_the_heap_locked(bench, duration_ms, trace=False, ranges=False, stamps=False):
     global locked
     bench.chip.settle = Unlocked(bench.chip.settle)
     bench.vcp.write = Unlocked(bench.vcp.write)
-    bench.vcp.init(bench.vcp.CTS)
-    stand_in_for_thumb(bench.load("measuring.plain"))
-    streamer = bench.load("stream").Streamer(
-        bench.load("plan").Request("timer", 2, "thumb", 20, 10), bench.vcp, trace
-    )
-    if not express:
-        streamer._express = None
+    stand_in_for_thumb(bench)
+    port = bench.load("stm32.usb").Port().__enter__()
+    request = bench.load("plan").Request("timer", 2, "thumb", 20, 10)
+    streamer = bench.load("stream").Streamer(request, port, trace, ranges, stamps)
     streamer.start()
     locked = True
     micropython.heap_lock()
@@ -94,15 +89,24 @@ def measure_with_the_heap_locked(bench, duration_ms, trace=False, express=True):
     streamer.finish()
 
 
-def test_neither_loop_allocates_with_or_without_tracing():
-    for express in (True, False):
-        for trace in (False, True):
-            bench = Bench(PA1=Tone(20_000), PA2=Tone(21_000))
-            measure_with_the_heap_locked(bench, 300, trace, express)
-            made, faults = bench.totals()
-            assert (made, faults) == (bench.estimates_received(), {})
-            assert made >= 595
-            assert bool(bench.frames(wire.TICKS)) == trace
+def test_the_loop_allocates_nothing_with_or_without_tracing():
+    for trace in (False, True):
+        bench = Bench(PA1=Tone(20_000), PA2=Tone(21_000))
+        measure_with_the_heap_locked(bench, 300, trace)
+        made, faults = bench.totals()
+        assert (made, faults) == (bench.estimates_received(), {})
+        assert made >= 595
+        assert bool(bench.frames(wire.TICKS)) == trace
+
+
+def test_nor_does_following_a_signal_within_its_range_or_sending_its_stamps():
+    for stamps in (False, True):
+        bench = Bench(PA1=Tone(20_000), PA2=Tone(21_000))
+        inputs, faster = bench.chip.inputs, Tone(27_000)
+        bench.at[150] = Unlocked(lambda inputs=inputs, faster=faster: inputs.update(PA1=faster))
+        measure_with_the_heap_locked(bench, 300, True, True, stamps)
+        assert len(bench.frames(wire.COMPACT)) > 30
+        assert bool(bench.frames(wire.STAMPS)) == stamps
 
 
 def test_a_stalled_host_and_a_silent_channel_allocate_nothing():

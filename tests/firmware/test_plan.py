@@ -4,7 +4,7 @@ from tests.firmware.bench import Bench, Namespace
 from tests.portable import Random, refusal
 
 DCKCFGR = 0x4002_388C
-THUMB = Namespace(NAME="thumb", EDGE_CYCLES=11, ESTIMATE_CYCLES=500, SAMPLE_CYCLES=50)
+THUMB = Namespace(NAME="thumb", EDGE_CYCLES=11, DIVIDED_EDGE_CYCLES=11, ESTIMATE_CYCLES=500, SAMPLE_CYCLES=50)
 
 
 def blackpill():
@@ -28,7 +28,7 @@ class Planning:
     def see(self, *millihertz):
         for plan, value in zip(self.plans, millihertz):
             plan.period = plan.shortest = plan.longest = 8000 * self.chip.timer_hz // value
-        self.planner.choose(self.plans)
+        self.planner.choose(self.plans, lambda: None)
         for plan in self.plans:
             self.planner.fit_window(plan)
         return [plan.divider for plan in self.plans]

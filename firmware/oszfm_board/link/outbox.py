@@ -10,7 +10,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SIZE = const(5632)
 _TAIL = const(0)  # where the next frame goes
 _LIMIT = const(1)  # where the room for it ends
 
@@ -18,10 +17,11 @@ _LIMIT = const(1)  # where the room for it ends
 class Outbox:
     """A ring in which every frame lies in one piece. Senders move the tail; `flush` owns everything else."""
 
-    def __init__(self, port: "Any", seal: "Any") -> None:
-        self.buffer = bytearray(SIZE)
-        self.marks = array("H", (0, SIZE))
+    def __init__(self, port: "Any", seal: "Any", size: int) -> None:
+        self.buffer = bytearray(size)
+        self.marks = array("H", (0, size))
         self._write, self._seal = port.write, seal
+        seal(self.buffer, 0, 0, 0)  # whatever it needs of the heap, it takes now
         self._head = 0
         self._fold = 0  # where the data ends and goes on from 0; 0 while it is all in one piece
 
@@ -46,10 +46,12 @@ class Outbox:
             if not self._fold:
                 marks[_TAIL] = 0
                 return True
-            self._fold, marks[_LIMIT] = 0, SIZE
+            self._fold, marks[_LIMIT] = 0, len(self.buffer)
             return self.flush()
         self._head = head
-        if not self._fold and head > SIZE - end:  # there is more room at the front than at the back
+        if (
+            not self._fold and head > len(self.buffer) - end
+        ):  # there is more room at the front than at the back
             self._fold, marks[_TAIL] = end, 0
         if self._fold:
             marks[_LIMIT] = head

@@ -22,12 +22,8 @@ class Reporter:
         if not start:
             return  # the next one has the same totals
         buffer, capture = self._outbox.buffer, self._capture
-        clock, first, follows, copy = (
-            capture.clock,
-            capture.channels[0].range,
-            capture.sink.follows,
-            capture.engine.copy,
-        )
+        clock, first = capture.clock, capture.channels[0].range
+        follows, copy = capture.sink.follows, capture.engine.copy
         shift = 0 if follows else first.shift
         # fmt: off
         struct.pack_into(

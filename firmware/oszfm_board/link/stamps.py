@@ -14,7 +14,8 @@ _WIDE = const(250)  # and as whole times
 
 def send_stamps(outbox: Outbox, channel: Channel, ticks: "bytearray | memoryview", count: int) -> None:
     """Stamps that find no room are lost, which their numbers show."""
-    capture, buffer, clock, start = channel.capture, outbox.buffer, channel.clock, 0
+    capture, buffer, clock = channel.capture, outbox.buffer, channel.clock
+    start = 0
     shift = channel.range.shift if channel.range.interval else 0  # the ADC's detector counts in ticks
     while start < count:
         at = outbox.reserve()

@@ -27,7 +27,7 @@ class Terminal:
     def listen(self) -> str:
         """Echo what has been typed; return a line once it is complete, else ""."""
         for _ in range(_LONGEST_LINE):
-            received = self._port.read(1)
+            received = self._port.any() and self._port.read(1)  # `read` allocates even for nothing
             if not received:
                 break
             self._port.keep_nonblocking()

@@ -32,6 +32,7 @@ usb.Port(receive=False)     a context manager; with `receive`, the host is made 
   * write(buffer[, start, length])     never blocks; gives the count taken, or None for none
   * any(), isconnected()
     read([count])           never blocks; None if nothing has come
+    sleeper(flush)          what to sleep with, in place of `sleep_ms`. It may call `flush` to top USB up
   * keep_nonblocking()      undo whatever a USB enumeration has reset
 """
 

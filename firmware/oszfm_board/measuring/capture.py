@@ -1,6 +1,5 @@
 """A measurement from start to stop: survey the inputs, run the channels, and always stop the DMA."""
 
-import gc
 import time
 
 import micropython
@@ -10,7 +9,7 @@ from oszfm_board.measuring import survey
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.measuring.clock import Clock
-from oszfm_board.measuring.kit import Kit, load_engine
+from oszfm_board.measuring.kit import Kit, load_engine, plug_holes
 from oszfm_board.measuring.ranging import Ranger
 from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-WATCH_MS = const(8)  # between two checks of the ranges
+_WATCH_MS = const(8)  # between two checks of the ranges
 _CTRL_C = const(3)
 _OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
 _FILTER_TRIALS = const(3)  # a glitch can spoil one
@@ -31,6 +30,12 @@ def load_source(board: Board, source: str) -> "tuple[Any, Any]":
     """The source's module, which names its three classes, and the chip's driver for it."""
     name = "sample" if source == "adc" else "edge"
     return __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",)), board.driver(name + "s")
+
+
+def load_express() -> "Any":
+    from oszfm_board.measuring.express import Express
+
+    return Express
 
 
 class Capture:
@@ -57,11 +62,15 @@ class Capture:
             or kit.depth < settings.depth
             or len(kit.fitters) < request.channels
         ):
-            kit = Kit(engine, settings, request.channels, (request.source,))
+            kit = Kit(engine, settings, request.channels, (request.source,), sink.stamp_bytes > 0)
         self.kit = kit
+        self.express: Any = None
+        if engine.NAME == "thumb":  # loaded now, before the rings take the heap
+            load_express()
         self.channels: list[Channel] = []
         self.input: Any = None
         self._attended = self._period_start = 0  # milliseconds
+        self._plugs: object = None
         self.running = False  # the survey is over
         self.keep_up: Callable[[], object] = self.drain  # called between the steps of any long job
 
@@ -69,11 +78,17 @@ class Capture:
         """Returns once the signals are known or the sink's patience ends. See `refusal` then."""
         request, sink, source, chip = self.request, self.sink, self._source, self.board.chip
         rings = memoryview(self._buffer or self.kit.largest_buffer(chip.ring_bytes))
+        if request.source == "adc":
+            self.detector = self.engine.new_detector(rings)
+            rings = rings[self.detector.size :]
         size = len(rings) // request.channels & -4
         buffers = [rings[size * number : size * (number + 1)] for number in range(request.channels)]
         self.input = getattr(self._driver, source.INPUT_CLASS)(chip, buffers)
         self.clock = Clock(self.input.read_clock, chip.timer_hz)
         self.channels += [source.CHANNEL(number, self) for number in range(request.channels)]
+        if self.engine.NAME == "thumb":
+            self.express = load_express()(self.channels, sink)
+            self.drain = self.keep_up = self.express.drain  # type: ignore[method-assign]
         self.ranger = Ranger(self, source.PLANNER(request, chip, self.engine, sink, self.input))
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()
@@ -97,6 +112,7 @@ class Capture:
         try:
             if self.input:
                 self.input.stop()
+            self._plugs = None
         finally:
             micropython.kbd_intr(_CTRL_C)
 
@@ -115,7 +131,7 @@ class Capture:
         now = time.ticks_ms()
         if not 0 <= time.ticks_diff(now, self._attended) < self.clock.quarter_ms:
             self._check_clock()
-        if not self.drain() or not 0 <= time.ticks_diff(now, self._attended) < WATCH_MS:
+        if not self.drain() or not 0 <= time.ticks_diff(now, self._attended) < _WATCH_MS:
             self.attend()
 
     def attend(self, now: bool = False) -> bool:
@@ -151,29 +167,29 @@ class Capture:
             channel.begin()
         if self.running:
             self.sink.on_ready()
-            gc.collect()
+            self._plugs = plug_holes()
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()
 
     def _survey(self) -> None:
         """Wait for the signals. A host that takes one range only needs all of them, and others the first."""
-        sink, channels, waited_ms, began = self.sink, self.channels, 0, time.ticks_ms()
-        patience_ms = sink.survey_ms
-        while waited_ms < patience_ms:
+        sink, channels, began = self.sink, self.channels, time.ticks_ms()
+        patience_ms, waited_ms = sink.survey_ms, 0
+        while waited_ms < patience_ms:  # it allocates nothing: a collection could outlast the ADC's ring
             time.sleep_ms(1)
             self.poll()
             sink.on_survey()
-            waited_ms = time.ticks_diff(time.ticks_ms(), began)
-            waiting = [channel for channel in channels if not channel.settled()]
+            waited_ms, waiting, searching = time.ticks_diff(time.ticks_ms(), began), 0, False
+            for channel in channels:
+                if not channel.settled():
+                    waiting, searching = waiting + 1, searching or channel.state == wire.SEARCHING
             if not waiting:
                 return
             if sink.follows and channels[0].settled():
                 patience_ms = min(patience_ms, waited_ms + _OTHERS_MS)
-            elif any(channel.state == wire.SEARCHING for channel in waiting):
-                patience_ms = (
-                    sink.slow_survey_ms if len(waiting) == len(channels) or not sink.follows else patience_ms
-                )
+            elif searching and (waiting == len(channels) or not sink.follows):
+                patience_ms = sink.slow_survey_ms
 
     def _try_filter(self) -> None:
         """Set the input filter, unless the pulses prove too narrow for it."""

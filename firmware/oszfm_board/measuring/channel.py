@@ -30,10 +30,11 @@ class Sink:
     survey_ms = slow_survey_ms = 400  # how long the start waits for a signal; and once it has seen an edge
     window_ms = 200  # a chosen window lasts about this long,
     largest_n = 180  # but has no more periods than this
-    away_us = 2000  # the rings must last this long unread
+    away_us = 2000  # the rings should last this long unread
     round_cycles = 0  # of the loop, in each millisecond, for each channel and once more for itself
     estimate_bytes = stamp_bytes = 0  # over USB
-    compact = False  # how the fitters pack
+    kind = 0  # of the frames that estimates are packed into, if any;
+    frames, marks = bytearray(4), array("H", (0, 0))  # and the `link.outbox` that takes them
     stamped_period = 0  # in eighths of a clock: signals as slow as this send their edges. 0 for none
 
     def on_survey(self) -> None:
@@ -133,7 +134,7 @@ class Channel:
 
     def begin(self) -> None:
         """Get ready to measure afresh."""
-        self.fitter.configure(self.range.settings, self.sink.compact)
+        self.fitter.configure(self.range.settings, self.sink.kind == wire.COMPACT)
         for index in range(len(self.counts)):
             if self.plan.period or index != wire.NO_SIGNAL:
                 self.counts[index] = 0
@@ -190,7 +191,7 @@ class Channel:
         if self._fruitful or fitter.sequence(0):
             fitter.retune(new.settings)
         else:  # the first window is no restart
-            fitter.configure(new.settings, self.sink.compact)
+            fitter.configure(new.settings, self.sink.kind == wire.COMPACT)
         self.forget()
 
     def refresh(self) -> None:
@@ -231,8 +232,9 @@ class Channel:
     def recover(self, fault: int) -> None:
         """Data is missing or corrupt: start again from the present, and skip the estimates that were due."""
         self.fitter.discard()
+        self.ring.cursor[CONSUMED] += self.ring.size * (fault == wire.LAPPED)  # so the signal is not absent
         self.resynchronise()
-        self.puzzled, self.remembered = True, 0
+        self.remembered = 0
         if self.feeding:
             if self.plan.period or not self.sink.follows:  # or else a fast signal has only just come
                 self.count(fault)

@@ -8,7 +8,7 @@ from micropython import const
 from oszfm_board.measuring import survey
 from oszfm_board.measuring.channel import MEASURING, Channel, Range
 from oszfm_board.measuring.planner import Planner
-from oszfm_board.measuring.ring import BATCH, CONSUMED, POSITION, SURGE, TRACED
+from oszfm_board.measuring.ring import BATCH, BRISK, BRISK_EDGES, CONSUMED, POSITION, SURGE, TRACED
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 _HOLD_OFF = const(4)  # byte offsets in the sieve's state
 _LOW = const(12)
+_FAST_PERIOD = const(1 << 14)  # no slower signal fills a ring between two regular checks
 _PROBE_US = const(200)
 _WHOLE_MS = const(1)  # signals with a longer period are measured from time 0
-_SURGE_MS = const(30)  # more edges than the planned signal gives in this time call for a look,
+_SURGE_MS = const(60)  # more edges than the planned signal gives in this time call for a look,
 _SURGE_EDGES = const(32)  # if there are this many,
 _SURGE_BOUNCES = const(512)  # or this many where they come in bursts
 
@@ -71,7 +72,7 @@ class EdgeChannel(Channel):
             return intact
 
         sieve, ticks = self._sieve, self._sifted
-        taken = min(stop - start, sieve.BATCH)
+        taken = min(stop - start, ring.cursor[BATCH])
         count = sieve.sift(self._state, ring.buffer, taken << 16 | start, ticks)
         if not ring.release(start + taken):
             return False
@@ -90,6 +91,10 @@ class EdgeChannel(Channel):
         if self._dead_time:
             return self.remembered_period()
         ring, clock, divider = self.ring, self.clock, self.range.settings.divider
+        if self.plan.period < _FAST_PERIOD and self.feeding and not thorough and not self._bounces:
+            period = (8 * self.fitter.period() << self.range.shift) // divider  # there is no time for more
+            if self.state == MEASURING and survey.agree(period, self.plan.period):
+                return period
         clock.read()
         ticks, head, cursor = ring.buffer, ring.head(), ring.cursor
         if head == self._surveyed and not thorough:
@@ -104,7 +109,7 @@ class EdgeChannel(Channel):
         steady = period = self._if_current(survey.steady_period(ticks, head, count), head)
         if thorough:
             period = steady or self._if_current(survey.mean_period(ticks, head, count), head)
-            if self._automatic and divider == 1 and (self.plan.period or not steady):
+            if self._automatic and divider == 1 and (not steady or self.plan.period > _FAST_PERIOD):
                 between = survey.burst_period(ticks, head, count, self.capture.keep_up)
                 if between:
                     self._bounces = True
@@ -143,10 +148,17 @@ class EdgeChannel(Channel):
             )
         struct.pack_into("<II", self._state, _HOLD_OFF, self.hold_off, self._bounces)
         sifting = self.stamping or self.hold_off or plan.shift or not self.feeding
-        cursor[BATCH] = self._sieve.BATCH if sifting else 0
+        cursor[BATCH] = len(self._sifted) >> 2 if sifting else 0
         usual = 8 * _SURGE_MS * self.clock.per_ms // plan.period // plan.divider if plan.period else 0
         usual = max(usual, _SURGE_BOUNCES if self.hold_off else _SURGE_EDGES)
         cursor[SURGE] = usual if sink.follows else self.ring.size
+        self._arm()
+
+    def _arm(self) -> None:
+        """Have the streaming loop watch for a signal an eighth faster than the plan has room for."""
+        plan = self.plan
+        fast = self.sink.follows and plan.shortest < _FAST_PERIOD
+        self.ring.cursor[BRISK] = 7 * BRISK_EDGES * plan.shortest * plan.divider >> 6 if fast else 0
 
     def rewind(self, wraps: int, high: int) -> None:
         struct.pack_into("<HHiI", self._state, _LOW, 0, high, wraps, self.range.shift)
@@ -161,6 +173,7 @@ class EdgeChannel(Channel):
         if self.state == MEASURING and not self.puzzled:
             self._overcaptured = False
         self._note_overcapture()
+        self._arm()
         return max(captured - self.removed, 0)
 
     def _note_overcapture(self) -> None:

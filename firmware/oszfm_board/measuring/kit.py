@@ -10,9 +10,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SMALLEST_RING = const(4096)  # bytes
-_SPARE_HEAP = const(5000)  # for the drivers, changes of range, and recovery from faults
+_SMALLEST_RING = const(2048)  # bytes
+_SPARE_HEAP = const(4800)  # for drivers and channels, changes of range, and recovery from faults
 _WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
+_SMALL_BATCH = const(128)  # edges; enough for slow signals
+_BLOCK = const(16)  # bytes; the heap's unit
+_LARGE_HOLE = const(24)  # blocks
+_MOST_PLUGS = const(600)
 _ALWAYS_OPEN = const(8)  # windows that are never refused
 
 
@@ -31,10 +35,40 @@ def load_engine(kernel: str) -> "Any":
     return plain
 
 
+def plug_holes() -> object:
+    """Collect garbage, and fill the heap's small holes for as long as the result is kept.
+
+    All but the smallest functions take their frames from the heap. The search for room starts at the lowest
+    hole, however small, and on a full heap it takes longer than most functions do.
+    """
+    gc.collect()
+    plugs: object = None
+    kept: object = None
+    run = 0
+    for _ in range(min(gc.mem_free() // _BLOCK - 2 * _LARGE_HOLE, _MOST_PLUGS)):
+        before, plugs = plugs, (plugs,)
+        run = run + 1 if id(plugs) - id(before) == _BLOCK else 0
+        kept = kept if run else before
+        if run == _LARGE_HOLE:
+            break
+    else:  # there is no large hole, so the small ones are all needed
+        kept = None
+    before = plugs = None
+    gc.collect()
+    return (kept,)  # which moves the search's start past them
+
+
 class Kit:
     """It can serve one start after another, when the heap has long since broken into small pieces."""
 
-    def __init__(self, engine: "Any", settings: Settings, channels: int, sources: "tuple[str, ...]") -> None:
+    def __init__(
+        self,
+        engine: "Any",
+        settings: Settings,
+        channels: int,
+        sources: "tuple[str, ...]",
+        stamps: bool = False,
+    ) -> None:
         gc.collect()
         # Making a fitter takes twice its size for a moment, and half of the heap is for the rings.
         deepest = max(gc.mem_free() // (2 * (channels + 1) * _WINDOW_BYTES), _ALWAYS_OPEN)
@@ -42,19 +76,22 @@ class Kit:
             raise ValueError(f"the board's memory holds {deepest} open windows; keep N / M within that")
         self.engine, self.depth = engine, settings.depth
         self.fitters = [engine.Fitter(settings) for _ in range(channels)]
-        self.detector: Any = engine.new_detector() if "adc" in sources else None
+        if "adc" in sources:  # its code is loaded now; its state will be part of the ring's buffer
+            engine.new_detector(memoryview(b""))
         room = "thumb" if engine.NAME == "thumb" else "measuring"
         self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
-        if "timer" in sources:
-            self.sifted = bytearray(4 * self.sieve.BATCH)  # what it lets through, for each channel in turn
+        if "timer" in sources:  # room for what the sieve lets through, of each channel in turn
+            self.sifted = bytearray(4 * (self.sieve.BATCH if stamps else min(self.sieve.BATCH, _SMALL_BATCH)))
 
-    def largest_buffer(self, ring_bytes: int) -> bytearray:
+    def largest_buffer(self, ring_bytes: int, spare: int = _SPARE_HEAP) -> bytearray:
         """Call this last: it leaves little of the heap."""
         channels = len(self.fitters)
         gc.collect()
-        worth = ring_bytes if self.engine.NAME == "thumb" else self.engine.RING_BYTES
-        largest = min((gc.mem_free() - _SPARE_HEAP) // channels, worth) & -512
-        for size in range(largest, _SMALLEST_RING - 1, -512):
+        worth = ring_bytes if self.engine.NAME == "thumb" else min(ring_bytes, self.engine.RING_BYTES)
+        # Held back until the return. The small pieces that lie about are of little use.
+        _spare = bytearray(spare >> 1), bytearray(spare >> 1)
+        largest = min(gc.mem_free() // channels, worth) & -256
+        for size in range(largest, _SMALLEST_RING - 1, -256):
             try:
                 return bytearray(size * channels)
             except MemoryError:  # the free memory lies in pieces

@@ -97,9 +97,13 @@ class Fitter:
 
 
 class Detector:
-    """Turns 16-bit samples into edge times: after each `feed`, the first `count` words of `ticks`."""
+    """Turns 16-bit samples into edge times: after each `feed`, the first `count` words of `ticks`.
 
-    def __init__(self) -> None:
+    Given some `room`, a detector may keep its state in the first `size` bytes of that.
+    """
+
+    def __init__(self, room: "memoryview | None" = None) -> None:
+        self.size = 0
         self.ticks = bytearray(4 * BATCH)
         self.count = 0
 

@@ -12,6 +12,7 @@ from oszfm_kernel.settings import MAX_N, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from oszfm_board.measuring.channel import Sink
@@ -72,7 +73,7 @@ class Planner:
         self._edge_link = byte * sink.stamp_bytes * 17 // 16  # with the frames around them
         self._estimate_link = byte * sink.estimate_bytes
 
-    def choose(self, plans: list[Plan]) -> None:
+    def choose(self, plans: list[Plan], keep_up: "Callable[[], object]") -> None:
         """`fit_window` follows for each."""
         divided = False
         for plan in plans:
@@ -80,11 +81,11 @@ class Planner:
             plan.widening = plan.widening if plan.divider == 8 and not plan.limit else 1
             plan.limit = INPUT if 0 < plan.shortest < self.chip.shortest else 0
         if divided:  # a divider falls only if the smaller would do for a signal a quarter faster
-            self._divide(plans, 5)
+            self._divide(plans, 5, keep_up)
             for plan in plans:
                 plan.most = plan.trial
         while True:
-            limit = self._divide(plans, 4)
+            limit = self._divide(plans, 4, keep_up)
             if not limit:
                 break
             fastest: Any = self._fastest(plans, 16)
@@ -135,7 +136,7 @@ class Planner:
             remedy = remedy if name == "thumb" else "use the thumb kernel"
         return f"a signal of about {hz} Hz is too fast for {cause}; {remedy}"
 
-    def _divide(self, plans: list[Plan], quarters: int) -> int:
+    def _divide(self, plans: list[Plan], quarters: int, keep_up: "Callable[[], object]") -> int:
         """Find the least trial dividers for signals `quarters` / 4 as fast. Returns the limit in the way."""
         least = max(8 * _FEWEST_TICKS, self._buffered) * quarters >> 2
         most = 1 if self.request.hold_off_ns else 8  # a hold-off needs every edge
@@ -145,6 +146,7 @@ class Planner:
             while plan.trial < most and 0 < plan.shortest < least // plan.trial:
                 plan.trial *= 2
         while True:
+            keep_up()
             core = link = 0
             for plan in plans:
                 if plan.shortest and not plan.limit:

@@ -9,7 +9,7 @@ import gc
 from micropython import const
 
 from oszfm_board.measuring.channel import Channel, Range
-from oszfm_board.measuring.planner import Planner, resolves
+from oszfm_board.measuring.planner import Plan, Planner, resolves
 from oszfm_board.measuring.ring import SURGE
 
 TYPE_CHECKING = False
@@ -29,15 +29,22 @@ class Ranger:
         self._channels = capture.channels
         self._plans = [channel.plan for channel in capture.channels]
         self.filter = 0  # clocks
+        self.lasts_ms = _UNSEEN  # how long the shortest ring takes to fill
         self._remembered_ms = 0
         band, clocks = capture.request.band_millihertz, 8000 * capture.board.timer_hz
         self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
+        # The ranges of fast signals are made now. Their rings would not outlast that work, nor a collection.
+        self._ready, plan = [], Plan()
+        plan.n = capture.request.n or capture.sink.largest_n
+        for divider in (1, 2, 4, 8) if capture.request.source == "timer" else ():
+            plan.divider = divider
+            self._ready.append(Range(plan, capture.request.m))
         for channel in self._channels:
             self._widen(channel)
-        planner.choose(self._plans)
+        planner.choose(self._plans, lambda: None)
         for channel in self._channels:
             planner.fit_window(channel.plan)
-            channel.use(Range(channel.plan, capture.request.m))
+            channel.use(self._range_for(channel.plan, False))
 
     def watch(self) -> None:
         """Call this every few milliseconds, and at once if a ring holds a surge."""
@@ -84,7 +91,7 @@ class Ranger:
         self._widen(channel)
         if jumped:
             channel.found()
-        self.planner.choose(self._plans)
+        self.planner.choose(self._plans, self._capture.keep_up)
         self._apply(channel if jumped else None)
         if self.filter > self.longest_filter(5):
             self.set_filter(0)
@@ -97,7 +104,7 @@ class Ranger:
         for plan in plans:
             plan.longest, plan.n = slowest * (plan.period > 0), 0
         planner.searching = False
-        planner.choose(plans)
+        planner.choose(plans, self._capture.keep_up)
         divider, limit = max(plan.divider for plan in plans), max(plan.limit for plan in plans)
         for plan in plans:
             plan.period = plan.longest = slowest
@@ -122,8 +129,10 @@ class Ranger:
             channel.forget()
 
     def _look(self, channel: Channel, thorough: bool) -> None:
+        self._capture.keep_up()
         period = channel.survey(thorough)
-        if period:
+        ticks = (period >> channel.plan.shift) * channel.plan.divider >> 3
+        if period and (thorough or not channel.low <= ticks <= channel.high):
             self._capture.keep_up()
             self.follow(channel, max(period, 0))
 
@@ -138,24 +147,26 @@ class Ranger:
                 plan.shortest, plan.longest = min(plan.shortest or shortest, shortest), max(period, longest)
 
     def _apply(self, jumped: "Channel | None") -> None:
-        capture, planner = self._capture, self.planner
+        capture, planner, lasts_ms = self._capture, self.planner, _UNSEEN
         for channel in self._channels:
             capture.keep_up()
             planner.fit_window(channel.plan)
             if not channel.range.serves(channel.plan):
-                if not jumped and self._at_leisure():
-                    gc.collect()  # now, so that none is forced on a later change while the rings are short
-                new = Range(channel.plan, capture.request.m)
+                new = self._range_for(channel.plan, not jumped)
                 capture.keep_up()
                 channel.retune(new, channel is jumped)
+                capture.keep_up()
             was_feeding = channel.feeding
             channel.refresh()
             if channel.feeding and not was_feeding:
                 channel.forget()
+            lasts_ms = min(lasts_ms, planner.lasts_ms(channel.plan))
+        self.lasts_ms = lasts_ms
 
-    def _at_leisure(self) -> bool:
-        for channel in self._channels:
-            lasts_ms = self.planner.lasts_ms(channel.plan) * channel.range.settings.divider
-            if lasts_ms < _COLLECTION_MS * channel.plan.divider:
-                return False
-        return True
+    def _range_for(self, plan: Plan, may_pause: bool) -> Range:
+        for ready in self._ready:
+            if ready.serves(plan):
+                return ready
+        if may_pause and self.lasts_ms >= _COLLECTION_MS:
+            gc.collect()  # now, so that none is forced on a later change while the rings are short
+        return Range(plan, self._capture.request.m)

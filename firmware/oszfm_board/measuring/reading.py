@@ -3,13 +3,15 @@
 from micropython import const
 
 from oszfm_board.measuring.channel import Range
-from oszfm_kernel.estimate import UNSETTLED, Estimate, expand
+from oszfm_kernel.estimate import BRIDGED, DROPPED, UNSETTLED, Estimate, expand
 from oszfm_kernel.settings import isqrt
 
 GIGA = 1_000_000_000
 FLAGS = ("dropped", "bridged", "restarted", "unsettled", "unsteady")  # by bit
 UNSTEADY = 16
 
+_SHORT = const(8)  # periods: too few for the residuals to show a wrong repair
+_CALM = const(256)  # cycles without a restart, after which a short window's repairs are believed
 _ONE = const(16)  # degrees of freedom are counted in sixteenths
 _POOL = const(24 * _ONE)  # earlier windows lend this many at most
 
@@ -70,7 +72,9 @@ class Reading:
         period = (estimate.slope << 33) // norm  # ticks, with 32 fraction bits like the variances
         own = jitter.add(estimate)
         bits = estimate.flags | UNSTEADY * (own << 38 > period * period)  # 1/8 of a period
-        if not jitter.freedom or (bits & UNSTEADY and bits & 3):  # nothing to judge it by, or a bad repair
+        # A repair is a guess if the edges stray from the fit, or if the signal keeps changing, as FSK does.
+        guessed = bits & (DROPPED | BRIDGED) and (bits & UNSTEADY or (n <= _SHORT and estimate.cycle < _CALM))
+        if guessed or not jitter.freedom:
             bits |= UNSETTLED
 
         variance = (4 * max(jitter.widened(), (1 << 32) // 12) << 32) // norm

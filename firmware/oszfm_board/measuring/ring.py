@@ -11,7 +11,11 @@ CONSUMED = const(2)  # a count of the slots read, which the reader clears,
 TRACED = const(3)  # how many more ticks the channel's sink wants to see,
 SURGE = const(4)  # the most slots that may be read before the range is checked,
 BATCH = const(5)  # and 0 if the slots go straight to the fitter, else how many are worth a call.
-LABEL = const(6)  # Two words that frames from this ring begin with
+LABEL = const(6)  # Two words that frames from this ring begin with.
+BRISK = const(
+    8
+)  # If BRISK_EDGES take fewer clocks than this, the range is checked at once; then it is cleared
+BRISK_EDGES = const(64)
 
 
 class Ring:
@@ -27,7 +31,7 @@ class Ring:
     def __init__(self, buffer: memoryview, width: int, counter: int) -> None:
         self.buffer, self.width, self.counter = buffer, width, counter
         self.size = len(buffer) // width
-        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0))
+        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0))
 
     def head(self) -> int:
         """The slot that will be written next."""

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 _SAMPLES_PER_PERIOD = const(500)
 _FEWEST_SAMPLES_PER_PERIOD = const(4)
 _LOWEST_RATE = const(20_000)
+_PAUSE_CYCLES = const(1_000_000)  # the ring must outlast a batch and a garbage collection
+_BATCHES = const(3)  # to a ring
+_BATCH_CYCLES = const(60_000)  # of bytecode
 _SEARCH_MS = const(300)  # the detector's patience with an unknown signal: three periods of 10 Hz
 _SHORTEST_TIMEOUT_MS = const(20)
 _MAX_BLOCK = const(1 << 20)  # these three as in oszfm_kernel.detector, which need not be loaded
@@ -29,7 +32,7 @@ _MAX_STEP = const(0xFFFF)
 class SamplePlanner(Planner):
     fastest = 0  # the least interval that was last found affordable
 
-    def choose(self, plans: list[Plan]) -> None:
+    def choose(self, plans: list[Plan], keep_up: object) -> None:
         """There is no divider to choose."""
 
     def fit_window(self, plan: Plan) -> None:
@@ -38,9 +41,12 @@ class SamplePlanner(Planner):
         wanted = (timer_hz + rate // 2) // rate if rate else 0
         search = -(-self._least(0) * 5 // (4 * source.grain)) * source.grain
         self.fastest = least = self._least(self.core_load(plan, 1) if plan.shortest else 0)
-        interval = wanted or max(
-            min((plan.shortest >> 3) // _SAMPLES_PER_PERIOD, timer_hz // _LOWEST_RATE), least
-        )
+        clocks, calm = plan.shortest >> 3, self.sink.away_us * (timer_hz // 1_000_000) // source.rings[0].size
+        calm = min(
+            calm, clocks // (_FEWEST_SAMPLES_PER_PERIOD + 1)
+        )  # a fast signal comes before the sink's rest
+        least = max(least, 0 if wanted else calm)
+        interval = wanted or max(min(clocks // _SAMPLES_PER_PERIOD, timer_hz // _LOWEST_RATE), least)
         settled = not wanted and plan.interval != search and interval > least
         if settled and least <= plan.interval < 2 * interval < 4 * plan.interval:
             interval = plan.interval
@@ -74,14 +80,15 @@ class SamplePlanner(Planner):
     def _least(self, load: int) -> int:
         """The shortest interval that the ADC, the ring and the core allow. Loads count in coarse steps."""
         spare = max(CORE_SHARE - self.loop - (load + 31 & ~31), 1)
-        buffered = self.sink.away_us * (self.chip.timer_hz // 1_000_000) // self.source.rings[0].size
-        return max(self.source.shortest, buffered, (self.cycle * self.engine.SAMPLE_CYCLES >> 3) // spare + 1)
+        buffered = _PAUSE_CYCLES // 8000 * self.cycle // self.source.rings[0].size
+        cycles = self.engine.SAMPLE_CYCLES + _BATCH_CYCLES * _BATCHES // self.source.rings[0].size
+        return max(self.source.shortest, buffered, (self.cycle * cycles >> 3) // spare + 1)
 
 
 class SampleChannel(Channel):
     def __init__(self, number: int, capture: "Capture") -> None:
         super().__init__(number, capture)
-        self._input, self._detector = capture.input, capture.kit.detector
+        self._input, self._detector = capture.input, capture.detector
         self._confirmed = False
         self._aliases = 0  # periods in a row that the second rate did not confirm
         self._spacing = 0  # samples to a period
@@ -141,7 +148,7 @@ class SampleChannel(Channel):
         if self.sink.follows and not self._confirmed:
             self.feeding, self.low, self.high = False, 1, 0
         self._spacing = (plan.period >> 3) // plan.interval
-        self.ring.cursor[BATCH] = self.ring.size >> 2
+        self.ring.cursor[BATCH] = self.ring.size // _BATCHES
 
     def resynchronise(self) -> None:
         """An overrun halts the DMA and a lap loses count of the samples, so date them afresh."""

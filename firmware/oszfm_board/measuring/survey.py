@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 DEPTH = const(384)  # the most times that are looked at; enough for five bursts of 75 edges
 _BOUNCE_TICKS = const(100_000)  # about a millisecond. Faster edges may be one burst, so they need more proof
-_PAUSE = const(16)  # intervals between two calls of `keep_up`; about half a millisecond
+_PAUSE = const(8)  # intervals between two calls of `keep_up`; about half a millisecond
 
 
 def interval(ticks: "Buffer", index: int, back: int = 1) -> int:

@@ -1,6 +1,12 @@
 """The USB serial port, made never to block. `sys.stdout` does, and on some boards also feeds a slow UART."""
 
+import time
+
 import pyb
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 
 class Port:
@@ -17,6 +23,9 @@ class Port:
 
     def __exit__(self, *_: object) -> None:
         self._vcp.init(flow=self._flow)
+
+    def sleeper(self, _flush: object) -> "Callable[[int], None]":
+        return time.sleep_ms  # the buffer lasts for two milliseconds
 
     def keep_nonblocking(self) -> None:
         """Enumeration clears CTS, and without it a write to a full buffer waits 500 ms for each byte."""

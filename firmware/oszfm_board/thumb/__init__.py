@@ -24,7 +24,7 @@ SAMPLE_CYCLES = 40
 RING_BYTES = 32768  # at most
 
 
-def new_detector() -> "Detector":
+def new_detector(room: "memoryview | None" = None) -> "Detector":
     from oszfm_board.thumb.detector import Detector  # only now: timer capture needs the heap for its rings
 
-    return Detector()
+    return Detector(room)

@@ -33,8 +33,9 @@ _FULL_SCALE = const(4095)  # as in oszfm_kernel.detector, which need not be load
 class Detector:
     """See `oszfm_board.measuring.plain.Detector`. Nothing allocates."""
 
-    def __init__(self) -> None:
-        self._state = bytearray(_SIZE)
+    def __init__(self, room: "memoryview | None" = None) -> None:
+        self.size = _SIZE
+        self._state = bytearray(_SIZE) if room is None else room[:_SIZE]
         self.ticks = memoryview(self._state)[_TICKS:]
         self.count = 0
 

@@ -4,14 +4,21 @@ from array import array
 
 from oszfm_board.thumb.framing_code import copy_words, fill_table, seal_with
 
-__all__ = ["CRC_TABLE", "copy", "seal", "seal_with"]
+__all__ = ["copy", "crc_table", "seal", "seal_with"]
 
-CRC_TABLE = array("I", range(256))
-fill_table(CRC_TABLE)
+_table: "list[array[int]]" = []
+
+
+def crc_table() -> "array[int]":
+    """Made on first use, since a counter needs none. So call this before the heap is given to the rings."""
+    if not _table:
+        _table.append(array("I", range(256)))
+        fill_table(_table[0])
+    return _table[0]
 
 
 def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:
-    seal_with(buffer, at, length << 8 | kind, CRC_TABLE)
+    seal_with(buffer, at, length << 8 | kind, crc_table())
 
 
 def copy(buffer: bytearray, at: int, ticks: object, start: int, count: int) -> None:

@@ -22,4 +22,16 @@ def link(sources: Mapping[str, Path]) -> dict[str, str]:
     trees = {name: stripped(path.read_text("utf-8")) for name, path in sources.items()}
     modules = merge(trees, PUBLIC_MODULES, PUBLIC_NAMES)
     shorten(modules)
-    return {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in modules.items()}
+    return {name: _text(tree) for name, tree in modules.items()}
+
+
+def _text(tree: ast.Module) -> str:
+    """MicroPython assigns `a, b = c, d` without making a tuple, but not if `unparse` adds its brackets."""
+    for node in ast.walk(tree):
+        if (
+            isinstance(node, ast.Assign)
+            and isinstance(node.targets[0], ast.Tuple)
+            and isinstance(node.value, ast.Tuple)
+        ):
+            node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
+    return ast.unparse(ast.fix_missing_locations(tree))

@@ -4,6 +4,7 @@ import ast
 import builtins
 import itertools
 import keyword
+import re
 import string
 from collections import Counter
 from collections.abc import Mapping
@@ -47,6 +48,7 @@ FOREIGN_NAMES = {
     *(name for kind in (bytearray, dict, int, list, set, str) for name in dir(kind)),
     *dir(builtins),
 }
+SYMBOL = re.compile(r"__\d+$")  # how `merge` ends the names that it makes
 ASSEMBLERS = "asm_thumb", "asm_pio"  # their functions' bodies are not Python
 
 
@@ -72,13 +74,28 @@ def shorten(modules: Mapping[str, ast.Module]) -> dict[str, str]:
         if name not in uses and name not in kept
     )
     wanted = [name for name, _ in uses.most_common() if name in ours - kept and not name.startswith("__")]
-    new = dict(zip(wanted, (name for name in free if not keyword.iskeyword(name)), strict=False))
+    symbols = [name for name in wanted if SYMBOL.search(name)]
+    others = (name for name in wanted if name not in symbols)
+    new = dict(zip(others, (name for name in free if not keyword.iskeyword(name)), strict=False))
+    _share_names(symbols, new, modules)
     for statement in statements:
         _rename(statement, new)
         for function in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
             if isinstance(function, ast.FunctionDef) and not _is_assembly(function):
                 _shorten_arguments(function, kept)
     return new
+
+
+def _share_names(symbols: list[str], new: dict[str, str], modules: Mapping[str, ast.Module]) -> None:
+    """A merged module's names are never attributes. So each can have one that no variable near it has."""
+    short = list(new.values())
+    variables = [
+        {getattr(node, field, None) for node in ast.walk(tree) for field in ("id", "name", "arg", "asname")}
+        for tree in modules.values()
+    ]
+    for symbol in symbols:
+        near = {new.get(name or "") for names in variables if symbol in names for name in names}
+        new[symbol] = next(name for name in short if name not in near)
 
 
 def _names_for_others(statements: list[ast.stmt], modules: Mapping[str, ast.Module]) -> set[str]:

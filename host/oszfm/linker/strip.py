@@ -4,7 +4,7 @@ import ast
 
 
 def stripped(source: str) -> ast.Module:
-    """Without docstrings, annotations and what stands under TYPE_CHECKING, and with no f-strings."""
+    """Without docstrings, annotations, abstract methods, f-strings, and what stands under TYPE_CHECKING."""
     tree: ast.Module = _Stripper().visit(ast.parse(source))
     return tree
 
@@ -27,7 +27,9 @@ class _Stripper(ast.NodeTransformer):
         node.body = node.body or [ast.Pass()]
         return node
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
+        if ast.unparse(node.body[-1]) == "raise NotImplementedError" and len(node.body) <= 2:
+            return None
         node.returns = None
         for argument in ast.walk(node.args):
             if isinstance(argument, ast.arg):

@@ -1,16 +1,17 @@
-// One round of the streaming loop: edges from every ring, through its fitter, into sealed frames.
+// One round of measuring: edges from every ring, through its fitter, into sealed frames.
 //
 // For edges that go straight to a fitter this does what `Channel.poll` and `Streamer.on_estimates` do, on the
-// same cursors. It leaves everything else to them. oszfm_board/link/express.py lays out the table.
+// same cursors. It leaves everything else to them. oszfm_board.measuring.express.py lays out the table.
 
 #include "routine.h"
 #include <oszfm_board.thumb.fitter>
-#undef SIZE                             // two of its fields have the names of constants below
-#undef COMPACT
-#include <oszfm_board.link.express>
+#undef COMPACT                          // a field of the fitter's, and below a kind of frame
+#include <oszfm_board.measuring.express>
 #include <oszfm_board.link.outbox>
 #include <oszfm_board.measuring.ring>
 #include <oszfm_kernel.wire>
+
+FIRST_PIECE = 256                       // slots
 
 cursor  .req r4
 ring    .req r5
@@ -97,11 +98,36 @@ next_lane:
         cmp     r2, #0
         bne     batch
 
+        cmp     r0, #BRISK_EDGES        // has the signal sped up?
+        it      hi
+        cmphi   stop, #BRISK_EDGES
+        bls     feed
+        add     r0, ring, stop, lsl #2
+        sub     r1, r0, #4 * BRISK_EDGES
+        ldr     r0, [r0, #-4]
+        ldr     r1, [r1, #-4]
+        subs    r0, r1
+        ldr     r1, [cursor, #4 * BRISK]
+        cmp     r0, r1
+        itt     lo
+        strlo   r2, [cursor, #4 * BRISK]  // 0
+        orrlo   events, #SURGED
+
 feed:   unless_intact poll              // which finds the lap again, and recovers
         mov     r3, stop
         cmp     stop, r2
         it      lo
         movlo   r3, size
+        subs    r0, stop, r2            // a ring over half full gets its oldest slots back soon
+        it      mi
+        addmi   r0, size
+        cmp     r0, size, lsr #1
+        bls     1f
+        add     r0, r2, #FIRST_PIECE
+        cmp     r0, r3
+        it      lo
+        movlo   r3, r0
+1:
         ldr     r0, [lane, #LANE_STATE]
         mov     r1, ring
         call    FEED

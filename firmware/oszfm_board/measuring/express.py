@@ -1,23 +1,24 @@
-"""The streaming loop for the Thumb engine, around thumb/asm/pump.S.
+"""Emptying the rings with the Thumb engine, by thumb/asm/pump.S.
 
 At a thousand rounds a second, the same work in bytecode would take more than half of the core.
 """
 
 import struct
-from time import sleep_ms, ticks_us
+from time import ticks_us
 
 from micropython import const
 from uctypes import addressof
 
 from oszfm_board.thumb.fitter import feed_state, pack_state
-from oszfm_board.thumb.framing import CRC_TABLE, seal_with
+from oszfm_board.thumb.framing import crc_table, seal_with
 from oszfm_board.thumb.pump_code import pump
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from oszfm_board.link.outbox import Outbox
-    from oszfm_board.measuring.channel import Channel
+    from collections.abc import Callable
+
+    from oszfm_board.measuring.channel import Channel, Sink
 
 # Byte offsets into the pump's table. First come addresses: of three routines,
 _FEED = const(0)
@@ -34,21 +35,21 @@ _LANE_PREFIX = const(24)  # the bytes of range that they begin with,
 _LANE_EVENT = const(28)  # and the bit that asks for the channel to be polled
 _LANE_SIZE = const(32)
 
-_SURGED = const(1 << 4)  # an event: a ring holds a surge, and was left alone
+_SURGED = const(1 << 4)  # an event: a signal has sped up, so the ranges need checking
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _ROUND_US = const(1000)
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
 class Express:
-    def __init__(self, channels: "list[Channel]", outbox: "Outbox", kind: int) -> None:
-        self._channels, self._flush = channels, outbox.flush
+    def __init__(self, channels: "list[Channel]", sink: "Sink") -> None:
+        self._channels, self._eager, kind = channels, not sink.kind, sink.kind
         words = [
             feed_state(0, 0, 0, 0),
             pack_state(0, 0, 0),
             seal_with(0, 0, 0, 0),
         ]  # they tell where they are
-        words += addressof(CRC_TABLE), addressof(outbox.buffer), addressof(outbox.marks)
+        words += kind and addressof(crc_table()), addressof(sink.frames), addressof(sink.marks)
         for channel in channels:
             ring, number = channel.ring, channel.number
             words += addressof(ring.cursor), addressof(ring.buffer), ring.size, ring.counter
@@ -56,13 +57,16 @@ class Express:
             words += wire.RANGE_SIZE * (kind == wire.COMPACT), 1 << number
         self._table = struct.pack(f"<{len(words)}I4x", *words)
 
-    def once(self) -> None:
-        self._serve(pump(self._table, False))
-        self._flush()
+    def drain(self) -> bool:
+        """As `Capture.drain`. A sink with no frames gets every estimate at once."""
+        events = pump(self._table, self._eager)
+        if events:
+            self._serve(events)
+        return events < _SURGED
 
-    def run(self, duration_us: int) -> int:
+    def run(self, duration_us: int, flush: "Callable[[], object]", sleep_ms: "Callable[[int], None]") -> int:
         """Do a round each millisecond for this long, or until a surge. Returns the microseconds asleep."""
-        table, flush, asleep = self._table, self._flush, 0
+        table, asleep = self._table, 0
         began = woke = ticks_us()
         while True:
             last = woke - began & _TICKS_MASK >= duration_us
@@ -84,3 +88,5 @@ class Express:
         for channel in self._channels:
             if events >> channel.number & 1:
                 channel.poll()
+                if channel.fitter.waiting():
+                    channel.sink.on_estimates(channel)
