@@ -97,7 +97,7 @@ def test_every_plan_fits_the_gate_and_leaves_a_quarter_of_the_core():
 def test_what_cannot_be_measured_is_refused_with_its_cause():
     assert "USB with M = 1; choose a larger M" in Planning(Bench(), n=2, m=1).complaint(1_500_000)
     assert "divide it down" in Planning(Bench()).complaint(40_000_000)
-    assert "at most 1166666" in Planning(Bench(), source="adc", rate=2_000_000).complaint(1000)
+    assert "at most 1166666" in Planning(Bench(), source="adc", ring=16384, rate=2_000_000).complaint(1000)
     assert "raise the sample rate" in Planning(Bench(), source="adc", rate=100_000).complaint(50_000)
 
 

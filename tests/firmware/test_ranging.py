@@ -77,11 +77,15 @@ def test_a_ramp_over_four_decades_loses_nothing_and_keeps_its_count_or_says_so(w
     good = series[series.flags == 0]
     assert good.frequency_hz == pytest.approx(hz(good.time_s), rel=0.03)
 
+    spans = series.row_settings()["n"] * series.row_settings()["divider"]
     rows = oszfm.measure(series)
-    rows = rows[(rows.flags == 0) & (rows.frequency_hz > 1e5)]  # where a window's bend is far below a cycle
-    for segment in np.unique(rows.segment):
-        part = rows[rows.segment == segment]
-        assert np.ptp(part.cycles - cycles(part.time_s)) < 0.3
+    window_s = np.interp(rows.time_s, series.time_s, spans) / rows.frequency_hz
+    bend = (hz(rows.time_s + 1e-6) - hz(rows.time_s)) / 1e-6 * window_s**2 / 24  # of the phase, over a window
+    error = rows.cycles - bend - cycles(rows.time_s)
+    judged = (rows.flags == 0) & (np.abs(bend) < 2)
+    assert judged.sum() > 1000
+    for segment in np.unique(rows.segment[judged]):
+        assert np.ptp(error[judged & (rows.segment == segment)]) < 0.3
 
 
 def test_what_the_user_fixed_stays_fixed(wire_up):

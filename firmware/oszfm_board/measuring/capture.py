@@ -116,8 +116,11 @@ class Capture:
         finally:
             micropython.kbd_intr(_CTRL_C)
 
-    def drain(self) -> bool:
-        """Work through the rings, but for any that hold a surge. False if one does."""
+    def drain(self, eager: bool = False) -> bool:
+        """Work through the rings, but for any that hold a surge. False if one does.
+
+        The Thumb engine leaves work that is not yet worth a call, unless it is `eager`.
+        """
         calm = True
         for channel in self.channels:
             if channel.ring.backlog() > channel.ring.cursor[SURGE]:
@@ -131,7 +134,7 @@ class Capture:
         now = time.ticks_ms()
         if not 0 <= time.ticks_diff(now, self._attended) < self.clock.quarter_ms:
             self._check_clock()
-        if not self.drain() or not 0 <= time.ticks_diff(now, self._attended) < _WATCH_MS:
+        if not self.drain(True) or not 0 <= time.ticks_diff(now, self._attended) < _WATCH_MS:
             self.attend()
 
     def attend(self, now: bool = False) -> bool:

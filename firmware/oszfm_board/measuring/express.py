@@ -57,9 +57,9 @@ class Express:
             words += wire.RANGE_SIZE * (kind == wire.COMPACT), 1 << number
         self._table = struct.pack(f"<{len(words)}I4x", *words)
 
-    def drain(self) -> bool:
+    def drain(self, eager: bool = False) -> bool:
         """As `Capture.drain`. A sink with no frames gets every estimate at once."""
-        events = pump(self._table, self._eager)
+        events = pump(self._table, eager or self._eager)
         if events:
             self._serve(events)
         return events < _SURGED

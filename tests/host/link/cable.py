@@ -26,7 +26,7 @@ class Cable:
         if self._forge and (frames := self._finder.feed(data)):
             return b"".join(map(forged, frames))
         data = bytearray(data)
-        for at in reversed(range(len(data) - 200)) if self._damage_every else ():
+        for at in reversed(range(len(data) - 20)) if self._damage_every else ():
             if not self._random.randrange(self._damage_every):
                 data[at : at + 1] = self._random.choice([b"", bytes([data[at] ^ 4]), bytes([data[at], 0x5A])])
         return bytes(data)
