@@ -1,6 +1,6 @@
-"""Time `oszfm analyze` beside the Hilbert transform, and watch its memory on a long record.
+"""Time `oszfm analyze` with no options beside the Hilbert transform, and watch its memory.
 
-python tools/benchmark_analysis.py [--millions 20] [--long 50]
+python tools/benchmark_analysis.py [--millions 20] [--repeats 3]
 """
 
 import argparse
@@ -10,18 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from oszfm.analysis import analyze
-from oszfm.motion import Optics
 from oszfm.signals import Harmonic, Recording
 
 RATE_HZ = 20e6
-OPTIONS = "--rate", "20e6", "--reference", "2", "--wavelength", "632.8e-9", "--json"
+OPTIONS = "--rate", "20e6", "--reference", "2", "--wavelength", "632.8e-9"
 
 
 def by_hilbert(samples: "np.typing.NDArray[np.int8]") -> list[object]:
@@ -41,64 +37,57 @@ def write_record(path: Path, millions: float, bits: int | None, snr_db: float) -
     return path
 
 
-def process(*arguments: object, repeats: int = 3) -> tuple[float, float]:
-    """The least time in seconds, and the peak memory in MB, of Python with these arguments."""
-    results = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise SystemExit(f"failed: {arguments}")
-        results.append((time.perf_counter() - start, usage.ru_maxrss / 1e3))
-    return min(results)
+def process(*arguments: object) -> tuple[float, float, float]:
+    """The time in seconds, the processor time and the peak memory in MB, of Python with these arguments."""
+    start = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"failed: {arguments}")
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
 
 
-def command(path: Path, detector: str, repeats: int = 3) -> tuple[float, float]:
-    return process("-m", "oszfm", "analyze", path, *OPTIONS, "--detector", detector, repeats=repeats)
+def command(*arguments: object) -> tuple[float, float, float]:
+    return process("-m", "oszfm", "analyze", *arguments, "--json")
 
 
-def least_time(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def growth(folder: Path, long_millions: float) -> None:
-    for millions in long_millions / 10, long_millions:
-        path = write_record(folder / "record.npy", millions, None, 10)
-        for detector in "plain", "auto":
-            seconds, megabytes = command(path, detector, repeats=2)
-            print(f"2 x {millions:g} M floats at 10 dB, {detector}: {seconds:.2f} s, {megabytes:.0f} MB")
-
-
-def race(folder: Path, millions: float) -> None:
-    def report(what: str, ours: float, theirs: float) -> None:
+def race(folder: Path, millions: float, repeats: int) -> None:
+    """The two take turns, and the best time of each counts."""
+    for bits, snr_db in (8, 10), (8, 20), (8, 30), (None, 10), (None, 30):
+        path = write_record(folder / "record.npy", millions, bits, snr_db)
+        script = f"import numpy as np\n{inspect.getsource(by_hilbert)}\nby_hilbert(np.load({str(path)!r}))"
+        turns = [(command(path, *OPTIONS), process("-c", script)) for _ in range(repeats)]
+        ours, theirs = (min(each) for each in zip(*turns, strict=True))
         print(
-            f"2 x {millions:g} M bytes, {what}: {ours:.2f} s, Hilbert {theirs:.2f} s, {theirs / ours:.1f} x"
+            f"2 x {millions:g} M {'bytes' if bits else 'floats'} at {snr_db} dB: {ours[0]:.2f} s "
+            f"({ours[1]:.2f} s of processor, {ours[2]:.0f} MB), Hilbert {theirs[0]:.2f} s "
+            f"({theirs[1]:.2f} s, {theirs[2]:.0f} MB): {theirs[0] / ours[0]:.1f} x",
+            flush=True,
         )
 
-    path = write_record(folder / "record.npy", millions, 8, 44)
-    script = f"import numpy as np\n{inspect.getsource(by_hilbert)}\nby_hilbert(np.load({str(path)!r}))"
-    report("whole process", command(path, "plain")[0], process("-c", script, repeats=2)[0])
 
-    samples, optics = np.asfortranarray(np.load(path)), Optics(wavelength_m=632.8e-9)
-    ours = partial(analyze, samples, rate_hz=RATE_HZ, reference=2, detector="plain", optics=optics)
-    report("computation", least_time(ours, 5), least_time(partial(by_hilbert, samples), 2))
+def growth(folder: Path) -> None:
+    for millions in 5, 50:
+        seconds, _, megabytes = command(write_record(folder / "record.npy", millions, None, 10), *OPTIONS)
+        print(f"2 x {millions} M floats at 10 dB: {seconds:.2f} s, {megabytes:.0f} MB")
+    for rows in 200_000, 2_000_000:
+        np.save(path := folder / "edges.npy", np.random.default_rng(0).normal(np.arange(rows), 1e-3) / 1e3)
+        seconds, _, megabytes = command(path, "--edges", "-N", 16, "-M", 1, "-o", folder / "rows.csv")
+        print(f"{rows} rows from a list of edges into a table: {seconds:.2f} s, {megabytes:.0f} MB")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=float, default=20, help="samples to a channel in the race")
-    parser.add_argument("--long", type=float, default=50, help="and in the long record; 0 leaves it out")
+    parser.add_argument("--repeats", type=int, default=3, help="of each race; 0 leaves them out")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        if options.long:
-            growth(Path(folder), options.long)
-        race(Path(folder), options.millions)
+        # An installed package has its bytecode, whatever this environment says about writing it.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = folder
+        growth(Path(folder))
+        if options.repeats:
+            race(Path(folder), options.millions, options.repeats)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,8 @@ def _judge(result: Analysis, case: Case, cycles: Floats) -> tuple[int, np.typing
         drift = rows.cycles - (middle - carrier * rows.time_s)
         wrong |= np.abs(drift - drift[np.searchsorted(rows.segment, rows.segment)]) > 0.4
 
-    bounds = np.searchsorted(times, (edges[:, 0], edges[:, -1]))
+    reach = 0.75 * (edges[:, -1] - edges[:, 0])  # a row may lie a step short of where the next would fit
+    bounds = np.searchsorted(times, (rows.time_s - reach, rows.time_s + reach))
     covered = np.cumsum(
         np.bincount(bounds[0], minlength=len(times) + 1) - np.bincount(bounds[1], minlength=len(times) + 1)
     )

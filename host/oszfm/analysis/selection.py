@@ -144,7 +144,7 @@ def _paired(in_phase: Channel, quadrature: Channel, request: Request) -> Input:
     first, second = _cropped(in_phase, request), _cropped(quadrature, request)
     if isinstance(first, EdgeList) or isinstance(second, EdgeList):
         raise OszfmError("--quadrature needs two waveforms, and this file lists edges; leave it out")
-    return Paired(first, second, request.detector, request.band_hz, corrected=first.quadrature is not None)
+    return Paired(first, second, request.detector, request.band_hz)
 
 
 def _cropped(channel: Channel, request: Request) -> Channel:

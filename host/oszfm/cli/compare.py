@@ -5,6 +5,7 @@ import os
 from dataclasses import asdict, replace
 from functools import partial
 
+from oszfm.cli import quantities
 from oszfm.cli.common import add_window_options, note
 from oszfm.cli.progress import progress_bar
 from oszfm.errors import OszfmError
@@ -12,6 +13,7 @@ from oszfm.motion import Optics
 from oszfm.output.figures import picture_format
 from oszfm.output.files import check_outputs
 from oszfm.output.summary import to_json
+from oszfm.readers.pipes import regular_file
 from oszfm.study import Plan, study_file, study_harmonic, study_impact
 from oszfm.study.pictures import draw_file, draw_paper
 from oszfm.study.tables import file_table, harmonic_tables, impact_table
@@ -28,19 +30,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the paper's study").add_argument
     for_study = [
         add("--full", action="store_true", help="the paper's size: 1000 realisations of 0.25 s; takes hours"),
-        add("--realisations", type=int, metavar="COUNT", help=f"for the test (default {Plan.realisations})"),
-        add("--seconds", type=float, metavar="S", help=f"of each realisation (default {Plan.seconds})"),
-        add("--snr", type=float, nargs="+", metavar="DB", help="test at these levels only"),
+        add(
+            "--realisations",
+            type=quantities.count,
+            metavar="COUNT",
+            help=f"for the test (default {Plan.realisations})",
+        ),
+        add(
+            "--seconds",
+            type=quantities.duration,
+            metavar="S",
+            help=f"of each realisation (default {Plan.seconds})",
+        ),
+        add("--snr", type=quantities.decibels, nargs="+", metavar="DB", help="test at these levels only"),
         add("--seed", type=int, metavar="NUMBER", help="fixes the noise (default 0)"),
         add("--jobs", type=int, metavar="COUNT", help=f"processes (default: one a core, up to {USUAL_JOBS})"),
     ]
     add = parser.add_argument_group("with FILE, as for 'oszfm analyze'").add_argument
     for_file = [
-        add("--rate", type=float, metavar="HZ", help="samples a second"),
+        add("--rate", type=quantities.frequency, metavar="HZ", help="samples a second"),
         add("--channel", metavar="C", help="a name, or a number from 1"),
         add("--reference", metavar="C", help="the channel that the beat is measured against"),
         add("--edges", action="store_true", help="the file lists edge times in seconds"),
-        add("--wavelength", type=float, metavar="METRES", help="plot acceleration against displacement"),
+        add("--time-unit", metavar="UNIT", help="the unit of the times in the file, as in ms or us"),
+        add(
+            "--wavelength",
+            type=quantities.length,
+            metavar="METRES",
+            help="plot acceleration against displacement",
+        ),
     ]
     parser.set_defaults(for_study=for_study, for_file=for_file)
 
@@ -83,10 +101,13 @@ def _paper(options: argparse.Namespace) -> None:
 
 
 def _own_file(options: argparse.Namespace) -> None:
-    passed = {name: getattr(options, name) for name in ("channel", "reference", "edges", "n", "m")}
-    study = study_file(
-        options.file, rate_hz=options.rate, optics=Optics(wavelength_m=options.wavelength), **passed
-    )
+    passed = {
+        name: getattr(options, name) for name in ("channel", "reference", "edges", "time_unit", "n", "m")
+    }
+    with regular_file(options.file) as path:
+        study = study_file(
+            path, rate_hz=options.rate, optics=Optics(wavelength_m=options.wavelength), **passed
+        )
     for remark in study.notes:
         note(remark)
     scores = [asdict(score) for score in study.scores]

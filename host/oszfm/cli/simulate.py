@@ -2,10 +2,12 @@
 
 import argparse
 import shlex
+from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
+from oszfm.cli import quantities
 from oszfm.cli.progress import progress_bar
 from oszfm.output.summary import to_json
 from oszfm.signals import Harmonic, Impact, Recording
@@ -13,6 +15,15 @@ from oszfm.signals.saving import WRITERS, save
 from oszfm.signals.waveforms import NOISES
 
 ONSET_SHARE = 0.4  # of the record, unless --onset is given
+TYPES: dict[str, Callable[[str], float]] = {
+    "HZ": quantities.frequency,
+    "S": quantities.duration,
+    "KG": quantities.mass,
+    "METRES": quantities.length,
+    "DB": quantities.decibels,
+    "COUNT": quantities.count,
+    "NUMBER": int,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add(impact, "--contact", "contact_s", "S", Impact.contact_s, "the time in contact")
     _add(impact, "--damping", "damping", "0..1", Impact.damping, "the rubber's viscosity")
     impact.add_argument(
-        "--onset", dest="onset_s", type=float, metavar="S", help="(default 40%% of the record)"
+        "--onset", dest="onset_s", type=quantities.duration, metavar="S", help="(default 40%% of the record)"
     )
 
 
@@ -71,7 +82,12 @@ def _add_recording_options(
     )
     _add(parser, "--bits", "bits", "COUNT", bits, "of the converter; 0 keeps volts")
     parser.add_argument(
-        "--harmonics", nargs="+", type=float, default=(), metavar="SHARE", help="of the 2nd, 3rd, ... as 0.1"
+        "--harmonics",
+        nargs="+",
+        type=quantities.number,
+        default=(),
+        metavar="SHARE",
+        help="of the 2nd, 3rd, ... as 0.1",
     )
     _add(parser, "--dropouts", "dropouts", "COUNT", Recording.dropouts, "losses of the beat")
     _add(parser, "--dropout-length", "dropout_s", "S", Recording.dropout_s, "of each loss")
@@ -84,7 +100,7 @@ def _add(parser: argparse.ArgumentParser, flag: str, name: str, unit: str, defau
     parser.add_argument(
         flag,
         dest=name,
-        type=type(default),
+        type=TYPES.get(unit, quantities.number),
         default=default,
         metavar=unit,
         help=f"{what} (default {default:g})",

@@ -16,6 +16,7 @@ from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
+from oszfm_kernel.settings import MAX_N
 
 DETECTORS = ("auto", "plain", "tracking")
 
@@ -121,6 +122,12 @@ class Input(ABC):
     ) -> Iterator[list[Series]]:
         return fit_edges(edges, timing, lengths, m)
 
+    def _long_enough(self, n: int) -> int:
+        """This length, or one with a margin over `shortest_n` if the record has room."""
+        if max(n, 2) < self.shortest_n < self.cycles / 2:
+            return min(2 * self.shortest_n, max(self.shortest_n, int(self.cycles / 4)), MAX_N)
+        return n
+
     def _note_bounce(self) -> None:
         self.notes.append(
             f"the edges of channel {self.name} come in bursts, as from a contact that bounces, so each is "
@@ -133,7 +140,7 @@ class Input(ABC):
                 progress(share)
                 yield ticks
 
-        hold_off = round(min(self.hold_off_s, self.span_s[1] - self.span_s[0]) * timing.tick_hz)
+        hold_off = round(self.hold_off_s * timing.tick_hz)
         return held_off(reported(), hold_off) if hold_off else reported()
 
     def _confined(self, series: Series) -> Series:

@@ -1,70 +1,63 @@
 """A pair in quadrature on its way to a series: corrected to a circle, and shifted onto a carrier."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from oszfm.detection import samples
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.baseband import Baseband
-from oszfm.detection.detectors.ellipse import Ellipse, fit_ellipse
-from oszfm.detection.detectors.fringes import Fringes
+from oszfm.detection.detectors.figure import figure
+from oszfm.detection.detectors.fringes import Fringes, pace_and_scatter
 from oszfm.detection.detectors.tracking import Target, Tracking
 from oszfm.detection.edges import Timing
-from oszfm.detection.edges.lengths import USUAL_N, suitable_n
-from oszfm.detection.samples import Band, Floats, Samples, averaged, excerpt, read
-from oszfm.detection.search.pairing import in_quadrature
-from oszfm.detection.search.survey import MAD, survey
+from oszfm.detection.edges.lengths import MISFIT, USUAL_N, suitable_n
+from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spread
+from oszfm.detection.search.survey import Survey, survey
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 from oszfm_kernel.settings import MAX_N
 
-POINTS = 1 << 18  # that the ellipse is fitted to, at most
-LEAST_ARC = 0.4  # of the ellipse; a shorter arc does not fix it
-THIN_RING = 0.2  # radii rms; no other figure lies as close to an ellipse
-THICK_RING = 0.42  # a cloud of noise has 0.5
 CLEAN = 0.16  # radii rms of noise, which then carries one phasor in 10**8 past the centre
+UNEVEN = 0.1  # radii rms; a wider ring may hold a second signal, or be no true ellipse
 CARRIER = 8  # times the fastest fringe rate, at least, if the samples allow
-PACE_BLOCK = 64  # phasors that tell that rate
 FEWEST_PHASORS = 2000  # that averaging leaves
-MISFIT = 0.002  # fringes rms that a parabola may leave; a vibration of one fringe then loses 2%
+LEAST_MISFIT = 0.002  # fringes rms that a parabola may leave; a vibration of one fringe then loses 2%
 
 
 class Paired(Input):
-    """`quadrature` lags `in_phase` when the frequency is positive. A `corrected` pair may trace any arc."""
+    """The frequency, which is added to the carrier's, is positive when `quadrature` lags `in_phase`."""
 
     def __init__(
-        self,
-        in_phase: Waveform,
-        quadrature: Waveform,
-        detector: str = "auto",
-        band_hz: Band | None = None,
-        corrected: bool = False,
+        self, in_phase: Waveform, quadrature: Waveform, detector: str = "auto", band_hz: Band | None = None
     ) -> None:
-        if (in_phase.length, in_phase.rate_hz, in_phase.start_s) != (
-            quadrature.length,
-            quadrature.rate_hz,
-            quadrature.start_s,
-        ):
+        if (in_phase.length, in_phase.rate_hz) != (quadrature.length, quadrature.rate_hz) or abs(
+            in_phase.start_s - quadrature.start_s
+        ) * in_phase.rate_hz > 0.01:
             raise OszfmError(
                 f"channels {in_phase.name} and {quadrature.name} were not sampled together; "
                 "give --quadrature a channel with the same times"
             )
-        self.name, self.notes, self._pair = in_phase.name, [], (in_phase, quadrature)
-        self.rate_hz = in_phase.rate_hz
+        self.name, self.notes, self.rate_hz, self._pair = (
+            in_phase.name,
+            [],
+            in_phase.rate_hz,
+            (in_phase, quadrature),
+        )
         self.span_s = in_phase.start_s, in_phase.start_s + in_phase.length / in_phase.rate_hz
-        x, y = _points(in_phase, quadrature)
-        ring = self._ring(x, y, corrected)
-        self.ellipse = ring or self._cloud(x, y)
-        if ring and not band_hz:
-            self._step, self._scatter = self._averaging()
-            self._target = self._carrier(1 / (2 * self._scatter**2 * self._step))
+        self._figure = figure(in_phase, quadrature, corrected=in_phase.quadrature is not None)
+        self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
+        if not self._figure.fitted:
+            self.notes.append(
+                "the pair covers too little of a circle to fit offsets and gains, so they are taken as right"
+            )
+        if math.isinf(self._figure.width) or band_hz:
+            self._follow_line(survey(in_phase, band_hz))
         else:
-            self._target, self._scatter = self._surveyed(band_hz), math.inf
+            self._follow_ring()
+
         if detector == "plain" and math.isinf(self._scatter):
             self.notes.append("this pair needs the tracking filter, so --detector plain has no effect")
         plain = self._scatter < (math.inf if detector == "plain" else CLEAN) and detector != "tracking"
@@ -74,136 +67,77 @@ class Paired(Input):
 
     @property
     def settings(self) -> dict[str, Any]:
-        ellipse = {
-            "offsets": [self.ellipse.x0, self.ellipse.y0],
-            "gain": self.ellipse.gain,
-            "skew_deg": math.degrees(self.ellipse.skew),
-        }
+        ellipse = self._figure.ellipse
         return {
             "quadrature": self._pair[1].name,
             **super().settings,
             "carrier_hz": self.carrier_hz,
-            **{f"quadrature_{key}": value for key, value in ellipse.items()},
+            "quadrature_offsets": [ellipse.x0, ellipse.y0],
+            "quadrature_gain": ellipse.gain,
+            "quadrature_skew_deg": math.degrees(ellipse.skew),
         }
 
+    def _follow_ring(self) -> None:
+        """Average as many samples as the fastest fringes anywhere in the record allow."""
+        while True:
+            phasors = self._phasors(0, self._pair[0].length)
+            fastest, self._scatter = pace_and_scatter(phasors)
+            more = min(1 / (CARRIER * fastest + 1e-9), phasors.length / FEWEST_PHASORS, 16)
+            if more < 2:
+                break
+            self._step <<= int(math.log2(more))
+        self._target = self._on_carrier(1 / (2 * self._scatter**2 * self._step))
+
+        if self._figure.width > UNEVEN:
+            with suppress(OszfmError):
+                if (found := survey(self._pair[0])).second:
+                    self._follow_line(found)
+                    return
+        if self._figure.width > max(UNEVEN, 2 * self._scatter * math.sqrt(self._step)):
+            self.notes.append(
+                f"the pair strays {self._figure.width:.0%} from its ellipse; unless only its amplitude "
+                f"changes, the count errs by some {self._figure.width / math.tau:.1g} fringes in each fringe"
+            )
+
+    def _follow_line(self, found: Survey) -> None:
+        """The one that the in-phase channel shows, on whichever side of zero it lies."""
+        self.notes += found.notes
+        self._step, self._scatter = max(int(1 / (CARRIER * found.fastest)), 1), math.inf
+        self._target = replace(
+            self._on_carrier(2 * found.carrier_to_noise),
+            allowed=found.band,
+            clearance=min(found.clearance, found.slowest),  # clutter lies at zero
+            frame=found.frame,
+        )
+
+    def _on_carrier(self, carrier_to_noise: float) -> Target:
+        rate = 1 / self._step
+        return Target(slowest=rate, fastest=rate, shift=rate, carrier_to_noise=carrier_to_noise)
+
     def _suitable_n(self) -> int:
-        whole, n = self._pair[0], min(max(USUAL_N, self.shortest_n), MAX_N)
-        bounds = excerpt_bounds(whole.length, samples.spread(whole.length, 64), self._step, n)
+        whole, n = self._pair[0], max(USUAL_N, self.shortest_n)
+        bounds = excerpt_bounds(whole.length, spread(whole.length, 64), self._step, n)
         trial = Trial.run([self._make(n, *each) for each in bounds], whole, 1 / self._step)
-        n = suitable_n(trial.cycles, trial.jitter, MISFIT)
-        return min(2 * self.shortest_n, MAX_N) if max(n, 2) < self.shortest_n < self.cycles / 4 else n
+        # What strays from the ring strays as far along it, and that is no motion to follow.
+        misfit = min(max(1.5 * self._figure.width / math.tau, LEAST_MISFIT), MISFIT)
+        return self._long_enough(suitable_n(trial.cycles, trial.jitter, misfit))
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
         return in_ticks(self._make(n, 0, self._pair[0].length), self._pair[0], 1 / self._step)
 
     def _make(self, n: int, start: int, stop: int) -> Detector:
-        phasors = self._phasors(self._step, start, stop)
+        phasors = self._phasors(start, stop)
         return (
             Fringes(phasors, self._scatter)
             if self.detector == "plain"
             else Tracking(phasors, self._target, n)
         )
 
-    def _phasors(self, step: int, start: int, stop: int) -> Baseband:
+    def _phasors(self, start: int, stop: int) -> Baseband:
+        step = self._step
         x, y = (averaged(excerpt(each, start, stop), step) for each in self._pair)
 
         def read_phasors(first: int, last: int) -> Samples:
-            return self.ellipse.phasors(read(x, first, last), read(y, first, last))
+            return self._figure.ellipse.phasors(read(x, first, last), read(y, first, last))
 
         return Baseband(x.length, read_phasors, (step - 1) / 2, step, (-0.5 / step, 0.5 / step))
-
-    def _ring(self, x: Floats, y: Floats, corrected: bool) -> Ellipse | None:
-        """The ellipse of an interferometer, whose amplitude is steady."""
-        if (fitted := fit_ellipse(x, y)) and fitted[1] >= LEAST_ARC:
-            width = _width(fitted[0], x, y)
-            if width < THIN_RING or (width < THICK_RING and self._in_quadrature()):
-                return fitted[0]
-        as_given = Ellipse(radius=float(np.median(np.hypot(x, y))) if len(x) else 0.0)
-        if corrected and as_given.radius and _width(as_given, x, y) < THIN_RING:
-            self.notes.append(
-                "the phase turns too little to fit offsets and gains, so they are taken as right"
-            )
-            return as_given
-        return None
-
-    def _cloud(self, x: Floats, y: Floats) -> Ellipse:
-        """That of a signal that comes and goes, as a radar's does, or that is lost in noise."""
-        if not self._in_quadrature():
-            raise OszfmError(
-                f"channels {self._pair[0].name} and {self._pair[1].name} do not trace half a circle, as a "
-                "pair in quadrature does; check that they are about 90 degrees apart, and record half a "
-                "fringe of travel"
-            )
-        return Ellipse.from_moments(np.array([x.mean(), y.mean()]), np.cov(x, y))
-
-    def _in_quadrature(self) -> bool:
-        try:
-            return in_quadrature(*self._pair, survey(self._pair[0]))
-        except OszfmError:
-            return False
-
-    def _averaging(self) -> tuple[int, float]:
-        """How many samples may be taken as one anywhere in the record, and the noise that is then left."""
-        step, length = 1, self._pair[0].length
-        while True:
-            phasors, fastest, noises = self._phasors(step, 0, length), 0.0, []
-            for start in range(0, phasors.length, samples.CHUNK // 4):
-                values = np.nan_to_num(phasors.read(start, min(start + samples.CHUNK // 4, phasors.length)))
-                turned = (
-                    np.add.reduceat(
-                        values[1:] * values[:-1].conj(),
-                        np.arange(0, max(len(values) - PACE_BLOCK, 1), PACE_BLOCK),
-                    )
-                    if len(values) > 1
-                    else np.ones(1)
-                )
-                strong = np.abs(turned) > PACE_BLOCK / 100
-                fastest = max(fastest, np.abs(np.angle(turned[strong])).max(initial=0) / math.tau)
-                sizes = np.abs(values[:4096])
-                noises.append(np.median(np.abs(np.diff(sizes, append=sizes[0]))) / MAD / math.sqrt(2))
-            more = min(1 / (CARRIER * fastest + 1e-9), phasors.length / FEWEST_PHASORS, 16)
-            if more < 2:
-                return step, max(float(np.median(noises)), 1e-7)
-            step *= 1 << int(math.log2(more))
-
-    def _carrier(self, carrier_to_noise: float) -> Target:
-        rate = 1 / self._step
-        return Target(
-            slowest=rate, fastest=rate, shift=rate, carrier_to_noise=carrier_to_noise, allowed=np.isfinite
-        )
-
-    def _surveyed(self, band_hz: Band | None) -> Target:
-        """The line that the in-phase channel shows, on whichever side of zero it lies."""
-        found = survey(self._pair[0], band_hz)
-        self.notes += found.notes
-        self._step = max(int(1 / (CARRIER * found.fastest)), 1)
-        low, high = found.band
-        return replace(
-            self._carrier(2 * found.carrier_to_noise),
-            allowed=lambda frequencies: (np.abs(frequencies) >= low) & (np.abs(frequencies) <= high),
-            clearance=min(found.clearance, found.slowest),  # clutter lies at zero
-            frame=found.frame,
-        )
-
-
-def _points(in_phase: Waveform, quadrature: Waveform) -> tuple[Floats, Floats]:
-    """Samples from all over the record, picked at random lest they keep step with the motion."""
-    length, random, parts = in_phase.length, np.random.default_rng(0), [np.empty((2, 0))]
-    for start in range(0, length, samples.CHUNK):
-        stop = min(start + samples.CHUNK, length)
-        picked = (
-            random.integers(0, stop - start, POINTS * (stop - start) // length)
-            if length > POINTS
-            else slice(None)
-        )
-        parts.append(
-            np.array([read(each, start, stop)[picked] for each in (in_phase, quadrature)], np.float64)
-        )
-    points = np.hstack(parts)
-    x, y = points[:, np.isfinite(points).all(axis=0)]
-    return x, y
-
-
-def _width(ellipse: Ellipse, x: Floats, y: Floats) -> float:
-    """The points' scatter about the ellipse, in radii rms."""
-    return float(np.median(np.abs(np.abs(ellipse.phasors(x, y)) - 1))) / MAD

@@ -20,6 +20,7 @@ from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 from oszfm_kernel.settings import MAX_N
 
+NARROW = 0.1  # of the frequency; the plain detector's filter for a narrower band is long and slow
 CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter
 
 
@@ -53,7 +54,7 @@ class Sampled(Input):
             slowest=found.slowest,
             fastest=found.fastest,
             carrier_to_noise=found.carrier_to_noise,
-            allowed=lambda frequencies: (frequencies >= found.band[0]) & (frequencies <= found.band[1]),
+            allowed=found.band,
             clearance=found.clearance,
             frame=found.frame,
             grid=float(found.sharp),
@@ -87,11 +88,7 @@ class Sampled(Input):
             for trial, count in zip(trials, counts, strict=True)
             if 1.1 * count >= max(counts)
         )
-        if max(n, 2) < self.shortest_n < self.cycles / 2:
-            return min(
-                2 * self.shortest_n, max(self.shortest_n, int(self.cycles / 4)), MAX_N
-            )  # with a margin
-        return n
+        return self._long_enough(n)
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
         timing, edges = in_ticks(
@@ -126,7 +123,8 @@ class Sampled(Input):
     def _promising(self) -> list[str]:
         """The detectors worth a try. A filter would blur bursts, and might carry on through their pauses."""
         found = self._survey
-        if found.second or (not found.crossed and found.snr < 2):
+        narrow = found.band[1] - found.band[0] < NARROW * found.frequency
+        if found.second or narrow or (not found.crossed and found.snr < 2):
             return ["tracking"]
         plain = self._trial("plain", USUAL_N)
         logic, bursts = found.two_level and found.snr > CLEAN_SNR, plain.clean() and plain.breaks() > 2

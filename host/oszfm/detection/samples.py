@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
+FEWEST = 12  # samples in a record
 LARGEST = 1e16  # instruments write 9.9e37 for "out of range"
 
 

@@ -83,7 +83,7 @@ class Trial:
     def count(self, band_hz: Band) -> int:
         """The cycles that passed the gate and are of a frequency in this band."""
         periods = np.concatenate([np.diff(cycles.time) for cycles in self.cycles]) / self.timing.tick_hz
-        return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 1)))
+        return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 0.999)))
 
     def sound(self, band_hz: Band) -> bool:
         """Whether most of the edges are such cycles."""

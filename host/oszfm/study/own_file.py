@@ -41,19 +41,22 @@ def study_file(
     channel: str | int | None = None,
     reference: str | int | None = None,
     edges: bool = False,
+    time_unit: str | None = None,
     n: int | None = None,
     m: int | None = None,
     optics: Optics | None = None,
 ) -> FileStudy:
     """The arguments are those of `analyze`, which also chooses whatever is left out."""
     given: dict[str, Any] = {"channel": channel, "reference": reference, "n": n, "m": m}
-    first = analyze(path, rate_hz=rate_hz, edges=edges, **given)
+    first = analyze(path, rate_hz=rate_hz, edges=edges, time_unit=time_unit, **given)
     settings = {key: first.settings.get(key) for key in ("format", *given)}
     if settings["format"] == "oszfm recording":
         raise OszfmError("a board's recording holds estimates, not edges; compare a waveform or an edge list")
+    if "quadrature" in first.settings:
+        raise OszfmError("the other methods take no complex samples; compare a file with the real part alone")
 
     methods = lineup(first.beat.n, first.beat.m)
-    with open_file(path, rate_hz=rate_hz, edges=edges) as source:
+    with open_file(path, rate_hz=rate_hz, edges=edges, time_unit=time_unit) as source:
         names = [name for name in (settings["channel"], settings["reference"]) if name is not None]
         channels = [source.channel(name) for name in names]
         if any(each.length > MOST_SAMPLES for each in channels):

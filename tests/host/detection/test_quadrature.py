@@ -69,6 +69,30 @@ def test_complex_samples_need_no_option_and_swapped_channels_turn_the_sign(tmp_p
     assert swapped.velocity_m_s == pytest.approx(expected, abs=1e-4)
 
 
+def test_a_signal_that_fades_is_still_followed_through_standstill():
+    centre = np.array([2.4, -0.7])
+    columns = (
+        centre + (pair(position_m(TIME), 0.01) - centre) * (1 + 0.6 * np.sin(2 * np.pi * 35 * TIME))[:, None]
+    )
+    rows = motion(columns, quadrature=2).measurement
+    assert not np.any(rows.flags & ~np.uint16(Flag.UNSTEADY))
+    assert np.ptp(rows.displacement_m - position_m(rows.time_s)) < 0.05 * HALF_WAVE_M
+
+
+def test_a_second_target_gets_a_note():
+    result = analyze(
+        np.exp(2j * np.pi * 31e3 * TIME) + 0.4 * np.exp(-2j * np.pi * 52e3 * TIME), rate_hz=RATE_HZ
+    )
+    assert result.measurement.frequency_hz == pytest.approx(31e3, abs=1)
+    assert "two signals at once" in result.notes[0]
+
+
+@pytest.mark.parametrize("samples", [np.empty(0), np.full(500, np.nan), np.zeros(500)])
+def test_complex_samples_with_nothing_in_them_are_refused(samples):
+    with pytest.raises(OszfmError, match=r"too short|do not trace"):
+        motion(samples.astype(complex))
+
+
 def test_a_blocked_beam_is_a_gap_and_no_standstill():
     columns = pair(position_m(TIME))
     columns[14_000:19_000] = np.random.default_rng(1).normal(0, 0.02, (5000, 2))
@@ -83,7 +107,7 @@ def test_a_short_arc_is_refused_unless_the_samples_are_complex():
         motion(columns, quadrature=2)
     result = motion((columns - [2.4, -0.7]) @ [1, 1j])
     assert np.ptp(result.measurement.displacement_m) == pytest.approx(30e-9, rel=0.03)
-    assert "turns too little" in result.notes[0]
+    assert "too little of a circle" in result.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 
 from oszfm.detection.filters import Decimator, analytic
 from oszfm.detection.samples import Band, Floats, Samples, about, averaged, read
+from oszfm.detection.search.lines import HIGHEST
 from oszfm.detection.search.survey import REACH, Survey
 from oszfm.readers.channels import Waveform
 
@@ -33,7 +34,11 @@ class Baseband:
 def baseband(waveform: Waveform, survey: Survey) -> Baseband:
     """Flat across the frequencies that were seen, and still at half its gain where they might yet go."""
     factor = max(int(1 / (AMPLE_PERIOD * survey.fastest)), 1)
-    coarse, slowest, fastest = averaged(waveform, factor), survey.slowest * factor, survey.fastest * factor
+    coarse, slowest, fastest = (
+        averaged(waveform, factor),
+        survey.slowest * factor,
+        min(survey.fastest * factor, HIGHEST),
+    )
     low, high = slowest / 2, min(fastest * REACH, 0.5)
     transition = 2 * min(slowest - low, high - fastest)
     taps = 1j * analytic((low, high), transition, STOP_DB) * (2 / survey.swing)

@@ -54,8 +54,8 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
         return Levels(size, np.array([survey.middle]), np.full(len(level) + 1, np.inf))
 
     # A block in which a burst begins or ends takes after its neighbours; one of a decay does not.
-    around = np.pad(np.nan_to_num(amplitude) * (usable | ~active), 1, "edge")
-    largest = np.fmax.reduce([around[:-2], amplitude, around[2:]])
+    around = np.pad(np.nan_to_num(amplitude), 1, "edge")
+    largest = np.maximum.reduce([around[:-2], around[1:-1], around[2:]])
     whole = usable & (np.minimum(around[:-2], around[2:]) > GRADUAL * amplitude)
     largest = np.where(amplitude > GRADUAL * largest, np.minimum(largest, half_range), largest)
     trusted = np.flatnonzero(next(each for each in (whole, usable, active) if 4 * each.sum() > active.sum()))

@@ -1,15 +1,14 @@
 """The carrier's frequency and strength from moment to moment, from the peaks of short spectra."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from oszfm.detection.detectors.baseband import Baseband
-from oszfm.detection.samples import Floats, Indices, Mask, Samples
-from oszfm.detection.search.lines import HANN_BINS, between_bins, mean_of_noise, taper
+from oszfm.detection.samples import Band, Floats, Indices, Samples
+from oszfm.detection.search.lines import FLANK, HANN_BINS, between_bins, mean_of_noise, taper
 
 PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5
 FAINTEST = 1e-5  # of the surveyed amplitude; below it lies rounding
@@ -31,21 +30,17 @@ class Ridge:
 
 
 class RidgeFinder:
-    """Frames have about `length` samples, and may `overlap` by half. Peaks count where `allowed`."""
+    """Frames have about `length` samples, and may `overlap` by half. Peaks count in the `allowed` band."""
 
-    def __init__(
-        self, baseband: Baseband, length: float, overlap: bool, allowed: Callable[[Floats], Mask]
-    ) -> None:
+    def __init__(self, baseband: Baseband, length: float, overlap: bool, allowed: Band) -> None:
         self.size = size = _quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
         self.hop = size // 2 if overlap else size
         low, high = (edge * baseband.step * size for edge in baseband.band)
         self._bins = np.arange(math.floor(low), math.ceil(high) + 1)  # these wrap around the spectrum
         frequencies = self._bins / (size * baseband.step)
         self._flatten = (1 / baseband.gain(frequencies) ** 2).astype(np.float32)[:, None]
-        half_bin = 0.5 / (size * baseband.step)
-        self._barred = ~(
-            allowed(frequencies - half_bin) | allowed(frequencies) | allowed(frequencies + half_bin)
-        )
+        nearest = np.clip(np.abs(frequencies), *allowed)
+        self._barred = np.abs(np.abs(frequencies) - nearest) > 0.5 / (size * baseband.step)
 
     def __call__(self, phasors: Samples) -> Ridge | None:
         size = self.size
@@ -63,6 +58,9 @@ class RidgeFinder:
         candidates[self._barred[1:-1]] = -np.inf
         peak, index = candidates.argmax(axis=0), np.arange(len(frames))
         trio = level[peak + np.arange(3)[:, None], index]
+        level[self._barred] = np.minimum(
+            level[self._barred], level.mean(axis=0)
+        )  # another signal is no noise
         noise = _noise_beside(level, peak + 1)
         over_noise = np.exp(np.minimum(candidates[peak, index] - noise, 50))
         amplitude = np.sqrt(np.exp(trio).sum(axis=0) / HANN_BINS / self._flatten[peak + 1, 0])
@@ -85,8 +83,12 @@ class RidgeFinder:
 
 def _noise_beside(level: Samples, peak: Indices) -> Samples:
     """As in the search: from the bins below each column's peak or those above, whichever are greater."""
-    index, top = np.arange(len(level), dtype=np.float32)[:, None], peak.astype(np.float32)
-    sides = (index < top - 1, peak - 1), (index > top + 1, len(level) - 2 - peak)
+    offset = np.arange(len(level), dtype=np.float32)[:, None] - peak.astype(np.float32)
+    flanks = (np.abs(offset) > 1) & (np.abs(offset) <= FLANK + 1)
+    sides = (
+        (flanks & (offset < 0), np.minimum(peak - 1, FLANK)),
+        (flanks & (offset > 0), np.minimum(len(level) - 2 - peak, FLANK)),
+    )
     means = [
         np.where(count >= FEWEST_BESIDE, (level * side).sum(axis=0) / np.maximum(count, 1), -np.inf)
         for side, count in sides

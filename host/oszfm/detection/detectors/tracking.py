@@ -6,7 +6,7 @@ whatever the ridge's errors. An edge is where that phase is whole.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
 from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
-from oszfm.detection.samples import Floats, Mask
+from oszfm.detection.samples import Band, Floats
 
 NARROWEST = 3  # the cutoff, in edge rates over N; the window's own response ends at 1.43
 BROADEST = 24  # likewise; a wider filter would show the window nothing more, and only cost time
@@ -38,7 +38,7 @@ class Target:
     slowest: float  # rate of edges
     fastest: float
     carrier_to_noise: float
-    allowed: Callable[[Floats], Mask]  # the frequencies that it may have
+    allowed: Band = (0.0, math.inf)  # the frequencies that it may have, of either sign
     clearance: float = math.inf  # to anything that the filter must keep out
     frame: float = math.inf  # samples; in a longer spectrum its line would be smeared
     shift: float = 0.0  # a carrier that is added to it

@@ -15,7 +15,7 @@ FEWEST_BURSTS = 8
 
 def held_off(batches: Iterable[Ticks], hold_off: int) -> Iterator[Ticks]:
     """Without the edges that come less than `hold_off` after one that counted."""
-    ready = np.iinfo(np.int64).min
+    ready, hold_off = np.iinfo(np.int64).min, min(hold_off, 1 << 61)  # longer than any record, in int64
     for edges in batches:
         following = np.searchsorted(edges, edges + hold_off).tolist()
         index, kept = int(np.searchsorted(edges, ready)), []

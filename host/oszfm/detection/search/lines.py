@@ -27,6 +27,7 @@ THRESHOLD = 9  # times the noise, where many bins tell the noise
 LOWEST_BIN = 6  # below it there are too few
 FLANK = 32  # bins on either side that tell the noise, at most
 DRIFT = 2  # bins that a line may move from one frame to the next
+CLICK = 0.7  # more noise than this logarithm over the quietest frame's is that of a click in the others
 HIGHEST = 0.49  # cycles per sample; a faster tone cannot be parted from its image
 ROUNDING = 1e-13  # of the strongest bin; below it lies the arithmetic's own noise
 HANN_BINS = 1.5  # the taper's noise bandwidth
@@ -79,7 +80,9 @@ def find_lines(stretches: Samples) -> Lines:
     lines["moment"], lines["frame"], lines["height"] = row, size, least
     lines["frequency"] = (peak + between_bins(*level[1][trio].T)) / size
     lines["power"] = power[1][trio].sum(axis=1) / HANN_BINS
-    lines["density"] = np.exp((below[:, row, peak] + above[:, row, peak]).mean(axis=0) / 2) * size / HANN_BINS
+    noise = (below[:, row, peak] + above[:, row, peak]) / 2
+    noise = np.minimum(noise.mean(axis=0), noise.min(axis=0) + CLICK)
+    lines["density"] = np.exp(noise) * size / HANN_BINS
     return lines.compress((least > 0) & (lines["frequency"] < HIGHEST))
 
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Indices, Samples, blocks, excerpt
+from oszfm.detection.samples import FEWEST, Floats, Indices, Samples, blocks, excerpt
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
-FEWEST_SAMPLES = 12
 LONGEST_BLOCK = 2048  # samples
 PACE_SAMPLES = 128  # at the start of each block, which show how fast it varies
 EVEN_MOMENTS = 32
@@ -29,9 +28,9 @@ class Outline:
 def outline(waveform: Waveform) -> Outline:
     """Refuses a waveform that is too short, empty or flat."""
     name = f"channel {waveform.name}"
-    if waveform.length < FEWEST_SAMPLES:
+    if waveform.length < FEWEST:
         raise OszfmError(f"{name} is too short, at {waveform.length} samples; record at least four periods")
-    size = min(max(waveform.length // 512, FEWEST_SAMPLES), LONGEST_BLOCK)
+    size = min(max(waveform.length // 512, FEWEST), LONGEST_BLOCK)
     tail = excerpt(waveform, waveform.length - size, waveform.length)
     lows, highs, steps = np.hstack(
         [_describe(rows) for part in (waveform, tail) for rows in blocks(part, size)]

@@ -13,10 +13,11 @@ from oszfm.readers.channels import Waveform
 
 FRAME = 4096  # samples or means in the longest frame of a scale, and in a look at its crossings
 SHORTEST_FRAME = 32
-LONG_FRAMES = (1 << 14, 1 << 16)  # for a line that shorter ones cannot lift out of the noise
+LONG_FRAMES = (1 << 14, 1 << 16)  # for lines that shorter ones cannot lift out of the noise, or part
 ZOOM = 8  # samples to a mean, from one scale to the next
 SLOW_BLOCK = 256  # whatever is too slow for a scale shows in the means of so many
 SLIGHT = 0.03  # of the power of the lines seen; with less left over, no coarser scale is needed
+BEATING = 2.5  # from its greatest power to its least, as with a second tone a quarter as strong
 BOLD = 1 / 72  # the power of logic that fills a third of the record's range
 
 
@@ -38,7 +39,7 @@ def search(waveform: Waveform, outline: Outline, band: Band) -> Lines:
         coarse, factor = _kept_if_small(averaged(coarse, ZOOM)), factor * ZOOM
 
     for frame in LONG_FRAMES:
-        if not within(lines, band).any() and waveform.length > frame // 2:
+        if _unresolved(lines[within(lines, band)]) and waveform.length > frame // 2:
             view = _View(fine, outline.moments[some := spread(len(outline.moments), 8)], 2 * frame)
             long = view.lines(view.size // 2)
             long["moment"] = some[long["moment"]]
@@ -98,7 +99,7 @@ def _frames(shortest: int, longest: int) -> Iterator[int]:
     while 1.4 * shortest <= longest:
         yield shortest
         shortest *= 2
-    if shortest <= 2 * longest and longest >= SHORTEST_FRAME:
+    if shortest <= 2 * longest and longest >= SHORTEST_FRAME * 0.7:
         yield longest
 
 
@@ -116,6 +117,13 @@ def _suffice(lines: Lines, slow_power: float) -> bool:
     strong = lines[lines["power"] > lines["power"].max(initial=0) / 2]
     logic = strong["two_level"] & (strong["frequency"] * strong["frame"] > 24) & (strong["power"] > BOLD)
     return len(strong) > 0 and bool(logic.any() or slow_power < SLIGHT * np.median(strong["power"]))
+
+
+def _unresolved(lines: Lines) -> bool:
+    """Whether longer frames may show more: there is no line, or the strongest beats as two would."""
+    longest = lines[(lines["frame"] == FRAME) & ~lines["crossed"]]
+    strongest = [longest["power"][longest["moment"] == moment].max() for moment in set(longest["moment"])]
+    return not len(lines) or (len(strongest) > 0 and max(strongest) > BEATING * min(strongest))
 
 
 def _normalised(waveform: Waveform, outline: Outline) -> Waveform:

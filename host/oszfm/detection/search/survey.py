@@ -8,7 +8,7 @@ import numpy as np
 from oszfm.detection.samples import Band, Floats, Indices, read
 from oszfm.detection.search import remarks
 from oszfm.detection.search.choice import signal_lines
-from oszfm.detection.search.lines import DRIFT, Lines, taper, within
+from oszfm.detection.search.lines import DRIFT, HANN_BINS, HIGHEST, Lines, taper, within
 from oszfm.detection.search.outline import Outline, outline
 from oszfm.detection.search.scales import FRAME, search
 from oszfm.detection.search.second import LIKE_STRENGTH, second_signal, strong_overtone
@@ -123,7 +123,7 @@ def _room(seen: Floats, others: Lines, asked: Band, reach: float) -> tuple[Band,
     above = others["frequency"][others["frequency"] - blur > fastest].min(initial=np.inf) - fastest
     low = max(slowest / reach, slowest - below / 2, asked[0])
     high = min(fastest * reach, fastest + above / 2, asked[1], 0.5)
-    return (float(low), float(high)), float(min(below, above, 1 - 2 * fastest))
+    return (float(low), float(high)), float(min(below, above, max(1 - 2 * fastest, 1 - 2 * HIGHEST)))
 
 
 def _cycles(signal: Lines, whole: Outline, length: int) -> float:
@@ -142,8 +142,11 @@ def _close_up(waveform: Waveform, signal: Lines, two_level: bool) -> tuple[float
     if len(values) < 4:
         return 0.0, 0.0
     if not two_level:
-        bins = np.abs(np.fft.rfft((values - values.mean()) * taper(len(values)))) ** 2
-        return float(np.median(bins)) / math.log(2) / (1.5 * len(values)), 0.0
+        parts = values[: len(values) // 4 * 4].reshape(
+            4 if len(values) > 256 else 1, -1
+        )  # one may hold a click
+        bins = np.abs(np.fft.rfft((parts - values.mean()) * taper(parts.shape[1]))) ** 2
+        return float(np.median(bins, axis=1).min()) / math.log(2) / (HANN_BINS * parts.shape[1]), 0.0
     # The harmonics of sharp edges fold over the whole spectrum, but between the edges there is only noise.
     steps, middle, swing = np.diff(values), (values.min() + values.max()) / 2, np.ptp(values)
     flats = np.abs(steps[np.abs(steps) < swing / 2])
