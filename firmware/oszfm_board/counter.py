@@ -33,7 +33,7 @@ _kit = Kit(load_engine("auto"), Settings(8, 2), 2, wire.SOURCES)
 if _kit.engine.NAME == "thumb":
     load_express()
 gc.collect()
-_rings = _kit.largest_buffer(min(_board.chip.ring_bytes * 5 // 16, gc.mem_free() * 9 // 32), 0)  # each of two
+_rings = _kit.largest_buffer(min(_board.chip.counter_bytes >> 1, gc.mem_free() * 9 // 32), 0)  # each of two
 
 
 class Counter(Sink):

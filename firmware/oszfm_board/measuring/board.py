@@ -9,6 +9,8 @@ chip.Chip(profile)
     outrunning              and in eight of the fastest that it can capture with a divider below 8
     usb_cycles, usb_rate    what a byte to the host costs the core, and the bytes a second that get through
     ring_bytes              the most that a ring is worth
+    counter_bytes           the most that `Counter` takes for all its rings
+    collection_ms           rings that last this long outlast a garbage collection
 
 edges.EdgeInput(chip, buffers)     a buffer for each channel
     rings                   a `Ring` for each: the rising edges' times, in 32 bits that count up and wrap

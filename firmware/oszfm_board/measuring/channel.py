@@ -136,7 +136,7 @@ class Channel:
         """Get ready to measure afresh."""
         self.fitter.configure(self.range.settings, self.sink.kind == wire.COMPACT)
         for index in range(len(self.counts)):
-            if self.plan.period or index != wire.NO_SIGNAL:
+            if self.plan.period or index != wire.NO_SIGNAL or not self.whole:
                 self.counts[index] = 0
         self.ring.cursor[CONSUMED] = self.edges = self.removed = self.remembered = 0
         self._fruitless = self._unexplained = self._strain = self._asleep_ms = 0

@@ -173,6 +173,7 @@ class EdgeChannel(Channel):
         if self.state == MEASURING and not self.puzzled:
             self._overcaptured = False
         self._note_overcapture()
+        self.puzzled |= self._overcaptured and not captured
         self._arm()
         return max(captured - self.removed, 0)
 

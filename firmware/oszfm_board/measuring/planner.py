@@ -44,6 +44,9 @@ class Plan:
         self.widening = 1  # a chosen N may be this many times the usual, where no divider is left to raise
         self.shift = 0  # a tick is 2**shift clocks
         self.interval = self.timeout = 0  # of the ADC: clocks between samples, and samples without an edge
+        self.slowing = (
+            0  # the ADC's search is 2**slowing times slower than it can be, for a reader that is away
+        )
         self.max_period = self.limit_for = 0  # the gate's, in ticks; and the N and divider that it is for
         self.trial = self.most = 1  # dividers: the one being costed, and the largest that is not wasteful
 

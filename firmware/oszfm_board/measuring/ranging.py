@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _MEMORY_MS = const(2000)  # the plan keeps room for the fastest that the signal has been in this time
 _BAND_BITS = const(14)  # and for a band's top, if that is at most 2**14 times the signal
-_COLLECTION_MS = const(8)  # rings that last this long outlast a garbage collection
 _FILTERED_HZ = const(500)  # slower signals are left to the hold-off, which adds no delay
 _UNSEEN = const(1 << 29)
 
@@ -167,6 +166,6 @@ class Ranger:
         for ready in self._ready:
             if ready.serves(plan):
                 return ready
-        if may_pause and self.lasts_ms >= _COLLECTION_MS:
+        if may_pause and self.lasts_ms >= self.planner.chip.collection_ms:
             gc.collect()  # now, so that none is forced on a later change while the rings are short
         return Range(plan, self._capture.request.m)

@@ -22,6 +22,7 @@ _LOWEST_RATE = const(20_000)
 _PAUSE_CYCLES = const(1_000_000)  # the ring must outlast a batch and a garbage collection
 _BATCHES = const(3)  # to a ring
 _BATCH_CYCLES = const(60_000)  # of bytecode
+_MOST_SLOWING = const(6)
 _SEARCH_MS = const(300)  # the detector's patience with an unknown signal: three periods of 10 Hz
 _SHORTEST_TIMEOUT_MS = const(20)
 _MAX_BLOCK = const(1 << 20)  # these three as in oszfm_kernel.detector, which need not be loaded
@@ -47,7 +48,7 @@ class SamplePlanner(Planner):
         )  # a fast signal comes before the sink's rest
         least = max(least, 0 if wanted else calm)
         interval = wanted or max(min(clocks // _SAMPLES_PER_PERIOD, timer_hz // _LOWEST_RATE), least)
-        settled = not wanted and plan.interval != search and interval > least
+        settled = not wanted and plan.interval != search << plan.slowing and interval > least
         if settled and least <= plan.interval < 2 * interval < 4 * plan.interval:
             interval = plan.interval
         plan.limit = (
@@ -55,7 +56,7 @@ class SamplePlanner(Planner):
         )
         patience = max(5 * (plan.longest >> 4), _SHORTEST_TIMEOUT_MS * (timer_hz // 1000))
         if plan.limit or not plan.period:
-            interval = search if self.searching or plan.limit else interval
+            interval = search << plan.slowing if self.searching or plan.limit else interval
             patience, plan.shift = _SEARCH_MS * (timer_hz // 1000), 0
 
         while interval >> plan.shift > _MAX_STEP >> 1:
@@ -90,6 +91,7 @@ class SampleChannel(Channel):
         super().__init__(number, capture)
         self._input, self._detector = capture.input, capture.detector
         self._confirmed = False
+        self._outrun = False  # the ring was lapped during a search
         self._aliases = 0  # periods in a row that the second rate did not confirm
         self._spacing = 0  # samples to a period
 
@@ -127,13 +129,16 @@ class SampleChannel(Channel):
 
     def survey(self, thorough: bool) -> int:
         plan = self.plan
+        if self._outrun:
+            self._outrun, plan.slowing = False, min(plan.slowing + 2, _MOST_SLOWING)
+            return -1
         period = self.remembered_period() << self.range.shift
         if not period or not plan.period or plan.limit:
             return period
         if survey.agree(period, plan.period) if self._confirmed else abs(period - plan.period) < period >> 2:
             self._confirmed, self._aliases = True, 0
             return period
-        self._aliases += not self._confirmed
+        self._aliases, plan.slowing = self._aliases + (not self._confirmed), 0
         return -1
 
     def switch(self, new: Range, jumped: bool) -> None:
@@ -152,6 +157,7 @@ class SampleChannel(Channel):
 
     def resynchronise(self) -> None:
         """An overrun halts the DMA and a lap loses count of the samples, so date them afresh."""
+        self._outrun = not self.plan.period and self.plan.slowing < _MOST_SLOWING
         self.count(wire.STAMPED, self.stamping and self.feeding)  # at least one is lost
         self._sample(self.range)
 

@@ -16,6 +16,8 @@ class Chip:
     usb_cycles = 55  # MicroPython copies byte by byte, and each packet takes an interrupt
     usb_rate = 480_000  # the one published figure is 520,000
     ring_bytes = 32768
+    counter_bytes = 20480
+    collection_ms = 8
 
     def __init__(self, profile: "Any") -> None:
         self.profile = profile
