@@ -22,6 +22,7 @@ _BUSY = 1 << reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0
 _QUEUE = const(256)  # bytes
 _BURST = const(319)  # the endpoint takes 64 at once. One fewer spares the empty packet that ends a full one
 _SET_CONTROL_LINE_STATE = const(0x2221)  # the type and the code of the request that carries DTR
+_BACKLOG = const(512)  # bytes; less can wait for the next round, which is cheaper than waking for it
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 _TEXT_PATIENCE_US = const(1500)  # a computer that reads asks for more in every millisecond
 
@@ -38,7 +39,7 @@ class Port:
         self._request = reg.USB_DPRAM + reg.USB_DPRAM_SETUP_PACKET_LOW
         self._request_value = self._request + 2
         self._room = 0  # that the queue has at least
-        self._behind = False  # the last write was not taken whole
+        self._behind = False  # the last write left a backlog
         self._unread = False  # the last text was not taken
 
     def __enter__(self) -> "Port":
@@ -56,7 +57,7 @@ class Port:
         if length > self._room and self._idle():
             self._room = _BURST
         count = min(length, self._room)
-        self._behind = count < length
+        self._behind = length - count > _BACKLOG
         if not count:
             return None
         self._room = min(self._room - count, _QUEUE)
