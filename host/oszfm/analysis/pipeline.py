@@ -96,19 +96,15 @@ def analyze(
     for axis in axes:
         if remark := coverage_note(axis, counted.span_s):
             counted.notes.append(f"channel {axis.channel}: {remark}" if len(axes) > 1 else remark)
-    beat, reference_series = (
-        _shown(whole.axes[0], request),
-        whole.references and _shown(whole.references, request),
-    )
     return Analysis(
-        axes[0],
-        beat,
-        reference_series or None,
-        counted.settings,
-        counted.notes,
-        axes,
-        whole.stamps,
-        counted.span_s,
+        measurement=axes[0],
+        beat=_shown(whole.axes[0], request),
+        reference=_shown(whole.references, request) if whole.references else None,
+        settings=counted.settings,
+        notes=counted.notes,
+        axes=axes,
+        stamps=whole.stamps,
+        span_s=counted.span_s,
     )
 
 
@@ -181,7 +177,9 @@ def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
 
 
 def _several(given: Selector | Sequence[Selector] | None) -> tuple[Selector, ...]:
-    return tuple(given) if isinstance(given, list | tuple | range) else () if given is None else (given,)  # type: ignore[return-value]
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Sequence) and not isinstance(given, str) else (given,)
 
 
 def _shown(lengths: list[Series], request: Request) -> Series:

@@ -75,17 +75,11 @@ def _axes(
 def quadrature_note(source: Channels, selection: Selection, request: Request) -> str | None:
     """If the reference, or else the file's one other channel, looks like the beat's quadrature."""
     beat, others = selection.axes[0], [name for name in source.names if name != selection.axes[0].name]
-    if (
-        not isinstance(beat, Sampled)
-        or len(selection.axes) > 1
-        or request.pps
-        or not (selection.reference or len(others) == 1)
-    ):
+    others = [selection.reference.name] if selection.reference else others
+    if not isinstance(beat, Sampled) or len(selection.axes) > 1 or len(others) != 1 or request.pps:
         return None
     try:
-        other = _cropped(
-            source.channel(selection.reference.name if selection.reference else others[0]), request
-        )
+        other = _cropped(source.channel(others[0]), request)
     except OszfmError:
         return None
     if not isinstance(other, Waveform) or not beat.in_quadrature_with(other):

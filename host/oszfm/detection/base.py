@@ -14,6 +14,7 @@ from oszfm.detection.edges.fitting import fit_edges
 from oszfm.detection.samples import Band
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
+from oszfm.readers.channels import Channel, Waveform
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
 from oszfm_kernel.settings import MAX_N
@@ -33,17 +34,18 @@ class Batch:
 class Input(ABC):
     """A channel with a signal. Making one refuses a channel without."""
 
-    name: str
-    rate_hz: float | None  # of its samples, or of the clock that its edges are rounded to
-    span_s: tuple[float, float]  # of the record
     cycles: float  # about how many the signal has
-    prominence = 1.0  # the share of the channel's range that the signal fills
+    prominence = 1.0  # the share of the channel's usual range that the signal fills
     detector: str | None = None  # with "auto", this is final after `settle`
     shortest_n = 2  # the least at which noise and other signals are no obstacle
     carrier_hz = 0.0  # that the signal was shifted onto
-    band_hz: Band | None = None  # rows outside it have no frequency
     hold_off_s = 0.0
-    notes: list[str]
+
+    def __init__(self, channel: Channel, rate_hz: float | None, band_hz: Band | None) -> None:
+        self.name, self.span_s = channel.name, _span_s(channel)
+        self.rate_hz = rate_hz  # of its samples, or of the clock that its edges are rounded to
+        self.band_hz = band_hz  # rows outside it have no frequency
+        self.notes: list[str] = []
 
     @cached_property
     def suitable_n(self) -> int:
@@ -153,6 +155,15 @@ class Input(ABC):
             u_frequency_hz=np.where(outside, np.nan, series.u_frequency_hz),
             flags=series.flags | outside * np.uint16(Flag.UNSETTLED),
         )
+
+
+def _span_s(channel: Channel) -> tuple[float, float]:
+    if isinstance(channel, Waveform):
+        return channel.start_s, channel.start_s + channel.length / channel.rate_hz
+    first, last = (
+        channel.start_s + int(channel.read(k, k + 1)[0]) * channel.unit_s for k in (0, channel.length - 1)
+    )
+    return float(first), float(last)
 
 
 def _stamps(batches: list[Ticks], timing: Timing) -> Stamps:

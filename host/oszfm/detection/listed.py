@@ -10,7 +10,7 @@ import numpy as np
 from oszfm.detection import samples
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.bounce import find_hold_off, held_off
+from oszfm.detection.edges.bounce import each_held_off, find_hold_off
 from oszfm.detection.edges.fitting import fit_as_a_board, fit_edges
 from oszfm.detection.edges.gate import gate
 from oszfm.detection.edges.hidden_clock import hidden_grid
@@ -39,32 +39,25 @@ class Listed(Input):
                 f"channel {edges.name} is too short, at {edges.length} rising edges; record at least four, "
                 "or choose another with --channel"
             )
-        self.name, self.band_hz, self.notes, self.rate_hz = edges.name, band_hz, [], tick_hz
         grid = max(float(edges.unit_s) * tick_hz, 1) if tick_hz else 1.0
         self._list = edges = _on_clock(edges, Fraction(tick_hz)) if tick_hz else edges
-        self._first, last = _ends(edges)
-        start_s, tick_s = float(edges.start_s + self._first * edges.unit_s), float(edges.unit_s)
-        self.span_s = start_s, float(edges.start_s + last * edges.unit_s)
-
-        excerpts = _excerpts(edges)
-        grid = hidden_grid(excerpts, grid)
-        hold_off = (
-            find_hold_off(excerpts, grid)
-            if hold_off_s is None
-            else round(min(hold_off_s / tick_s, last - self._first))
+        super().__init__(edges, tick_hz, band_hz)
+        found = _excerpts(edges)
+        self._timing = Timing(
+            tick_hz=float(1 / edges.unit_s), start_s=self.span_s[0], grid=hidden_grid(found, grid)
         )
-        self.hold_off_s, found = hold_off * tick_s, sum(map(len, excerpts))
-        if hold_off:
-            excerpts = [next(held_off([each], hold_off)) for each in excerpts]
-            if hold_off_s is None:
-                self._note_bounce()
+
+        self.hold_off_s = hold_off_s or 0.0
+        if hold_off_s is None and (hold_off := find_hold_off(found, self._timing.grid)):
+            self.hold_off_s = hold_off / self._timing.tick_hz
+            self._note_bounce()
+        excerpts = each_held_off(found, round(self.hold_off_s * self._timing.tick_hz))
         self._periods = [float(np.median(np.diff(each))) for each in excerpts if len(each) > 1] or [math.inf]
         if np.median(self._periods) < 1:
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
-        self._timing = Timing(tick_hz=float(1 / edges.unit_s), start_s=start_s, grid=grid)
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
-        self.cycles = edges.length * sum(map(len, self._sample)) / found
+        self.cycles = edges.length * sum(map(len, self._sample)) / sum(map(len, found))
 
     def settle(self, n: int, m: int) -> None:
         if self.rate_hz and not self._suits_a_board(n):
@@ -77,11 +70,13 @@ class Listed(Input):
         return suitable_n(self._sample, self._timing.grid / np.median(self._periods) / math.sqrt(12))
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
-        length, step = self._list.length, max(samples.CHUNK // 8, 1)
-        stops = ((start, min(start + step, length)) for start in range(0, length, step))
-        return self._timing, (
-            (self._list.read(start, stop) - self._first, stop / length) for start, stop in stops
-        )
+        return self._timing, self._batches()
+
+    def _batches(self) -> Edges:
+        length, step, (first, _) = self._list.length, max(samples.CHUNK // 8, 1), _ends(self._list)
+        for start in range(0, length, step):
+            stop = min(start + step, length)
+            yield self._list.read(start, stop) - first, stop / length
 
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int

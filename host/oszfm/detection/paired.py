@@ -33,20 +33,14 @@ class Paired(Input):
     def __init__(
         self, in_phase: Waveform, quadrature: Waveform, detector: str = "auto", band_hz: Band | None = None
     ) -> None:
-        if (in_phase.length, in_phase.rate_hz) != (quadrature.length, quadrature.rate_hz) or abs(
-            in_phase.start_s - quadrature.start_s
-        ) * in_phase.rate_hz > 0.01:
+        apart = abs(in_phase.start_s - quadrature.start_s) * in_phase.rate_hz  # in samples
+        if (in_phase.length, in_phase.rate_hz) != (quadrature.length, quadrature.rate_hz) or apart > 0.01:
             raise OszfmError(
                 f"channels {in_phase.name} and {quadrature.name} were not sampled together; "
                 "give --quadrature a channel with the same times"
             )
-        self.name, self.notes, self.rate_hz, self._pair = (
-            in_phase.name,
-            [],
-            in_phase.rate_hz,
-            (in_phase, quadrature),
-        )
-        self.span_s = in_phase.start_s, in_phase.start_s + in_phase.length / in_phase.rate_hz
+        super().__init__(in_phase, in_phase.rate_hz, None)  # the band does not hold for rows on a carrier
+        self._pair = in_phase, quadrature
         self._figure = figure(in_phase, quadrature, corrected=in_phase.quadrature is not None)
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
         if not self._figure.fitted:

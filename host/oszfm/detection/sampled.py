@@ -15,7 +15,7 @@ from oszfm.detection.edges.lengths import USUAL_N, suitable_n
 from oszfm.detection.samples import Band, excerpt
 from oszfm.detection.search.pairing import in_quadrature
 from oszfm.detection.search.survey import survey
-from oszfm.detection.trial import Trial, excerpt_bounds, filter_helps, in_ticks
+from oszfm.detection.trial import CLEARLY, Trial, excerpt_bounds, filter_helps, in_ticks
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 from oszfm_kernel.settings import MAX_N
@@ -34,21 +34,11 @@ class Sampled(Input):
     ) -> None:
         if detector not in DETECTORS:
             raise OszfmError(f"there is no detector {detector!r}; choose {', '.join(DETECTORS)}")
-        self.waveform, self._asked, self.band_hz, self.hold_off_s = (
-            waveform,
-            detector,
-            band_hz,
-            hold_off_s or 0.0,
-        )
+        super().__init__(waveform, waveform.rate_hz, band_hz)
+        self.waveform, self._asked, self.hold_off_s = waveform, detector, hold_off_s or 0.0
         self._survey = found = survey(waveform, band_hz)
-        self.name, self.cycles, self.prominence, self.notes = (
-            waveform.name,
-            found.cycles,
-            found.share,
-            list(found.notes),
-        )
-        self.rate_hz = waveform.rate_hz
-        self.span_s = waveform.start_s, waveform.start_s + waveform.length / waveform.rate_hz
+        self.cycles, self.prominence = found.cycles, found.share
+        self.notes += found.notes
         self._plausible_hz = found.band[0] * waveform.rate_hz, found.band[1] * waveform.rate_hz
         self._target = Target(
             slowest=found.slowest,
@@ -70,15 +60,15 @@ class Sampled(Input):
 
     def settle(self, n: int, m: int) -> None:
         if len(self._candidates) > 1 and not self._settled:
-            helps = filter_helps(
-                self._trial("plain", n), self._trial("tracking", n), n, m, self._plausible_hz
-            )
-            self.detector, self._settled = "tracking" if helps else "plain", True
+            plain, tracking = (self._trial(name, n) for name in self._candidates)
+            self.detector = "tracking" if filter_helps(plain, tracking, n, m, self._plausible_hz) else "plain"
+            self._settled = True
 
     def in_quadrature_with(self, other: Waveform) -> bool:
         return in_quadrature(self.waveform, other, self._survey)
 
     def _suitable_n(self) -> int:
+        """By the detector that counts clearly more of the signal, or else the longer of theirs."""
         n = max(self._target.shortest_n, min(USUAL_N, int(self.cycles / 4)), 2)
         trials = [self._trial(name, min(n, MAX_N)) for name in self._candidates]
         counts = [trial.count(self._plausible_hz) for trial in trials]
@@ -86,14 +76,13 @@ class Sampled(Input):
         n = max(
             suitable_n(trial.cycles, max(trial.jitter, rounding))
             for trial, count in zip(trials, counts, strict=True)
-            if 1.1 * count >= max(counts)
+            if CLEARLY * count >= max(counts)
         )
         return self._long_enough(n)
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
-        timing, edges = in_ticks(
-            self._make(str(self.detector), self.waveform, n), self.waveform, self._survey.frequency
-        )
+        detector = self._make(str(self.detector), self.waveform, n)
+        timing, edges = in_ticks(detector, self.waveform, self._survey.frequency)
         return self._on_grid(timing), edges
 
     def refusal(self, n: int) -> OszfmError:
@@ -128,7 +117,11 @@ class Sampled(Input):
             return ["tracking"]
         plain = self._trial("plain", USUAL_N)
         logic, bursts = found.two_level and found.snr > CLEAN_SNR, plain.clean() and plain.breaks() > 2
-        return ["plain"] if (logic or bursts) and plain.sound(self._plausible_hz) else ["plain", "tracking"]
+        return (
+            ["plain"]
+            if (logic or bursts) and plain.mostly_counted(self._plausible_hz)
+            else ["plain", "tracking"]
+        )
 
     def _make(self, name: str, waveform: Waveform, n: int) -> Detector:
         if name == "plain":
@@ -140,8 +133,7 @@ class Sampled(Input):
         key = name, max(n, USUAL_N) if name == "plain" else n
         if key not in self._trials:
             bounds = excerpt_bounds(whole.length, found.moments, 1 / found.frequency, max(n, USUAL_N))
-            trial = Trial.run(
-                [self._make(name, excerpt(whole, *each), n) for each in bounds], whole, found.frequency
-            )
+            detectors = [self._make(name, excerpt(whole, *each), n) for each in bounds]
+            trial = Trial.run(detectors, whole, found.frequency)
             self._trials[key] = replace(trial, timing=self._on_grid(trial.timing)).held_off(self.hold_off_s)
         return self._trials[key]

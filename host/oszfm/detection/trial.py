@@ -10,7 +10,7 @@ import numpy as np
 from oszfm.detection.base import Edges
 from oszfm.detection.detectors import Detector
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.bounce import held_off
+from oszfm.detection.edges.bounce import each_held_off
 from oszfm.detection.edges.fitting import fit_edges
 from oszfm.detection.edges.gate import Cycles, gate
 from oszfm.detection.edges.lengths import EXCERPT
@@ -23,6 +23,7 @@ TICKS = 1 << 26  # to a period, about; rounding to them is lost in any noise
 EXCERPTS = 4
 MOST_SAMPLES = 1 << 22  # in all excerpts together, unless one alone needs more
 CLEAN = 0.016  # periods from one interval to the next, as a median; a sine at 20 dB has as much
+CLEARLY = 1.1  # times as many cycles or rows
 WORTHWHILE = 0.9  # a filter must bring the uncertainty down to this share
 
 
@@ -47,9 +48,8 @@ def excerpt_bounds(length: int, moments: Indices, period: float, n: int) -> list
     if 2 * count * size >= length:
         return [(0, length)]
     chosen = moments[spread(len(moments), count + 2)[1:-1] if len(moments) > count + 1 else slice(count)]
-    return [
-        (start, start + size) for start in np.unique(np.clip(chosen - size // 2, 0, length - size)).tolist()
-    ]
+    starts = set(np.clip(chosen - size // 2, 0, length - size).tolist())
+    return [(start, start + size) for start in sorted(starts)]
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,7 @@ class Trial:
 
     def held_off(self, hold_off_s: float) -> "Trial":
         hold_off = round(hold_off_s * self.timing.tick_hz)
-        return (
-            replace(self, edges=[next(held_off([each], hold_off)) for each in self.edges])
-            if hold_off
-            else self
-        )
+        return replace(self, edges=each_held_off(self.edges, hold_off))
 
     @cached_property
     def cycles(self) -> list[Cycles]:
@@ -83,9 +79,9 @@ class Trial:
     def count(self, band_hz: Band) -> int:
         """The cycles that passed the gate and are of a frequency in this band."""
         periods = np.concatenate([np.diff(cycles.time) for cycles in self.cycles]) / self.timing.tick_hz
-        return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 0.999)))
+        return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 1 - 1e-9)))
 
-    def sound(self, band_hz: Band) -> bool:
+    def mostly_counted(self, band_hz: Band) -> bool:
         """Whether most of the edges are such cycles."""
         return 2 * self.count(band_hz) > sum(map(len, self.edges))
 
@@ -110,7 +106,7 @@ def filter_helps(plain: Trial, tracking: Trial, n: int, m: int, band_hz: Band) -
     """If it yields clearly more rows; or less noise and no more breaks, and loses only its own length."""
     m = max(m, n // 8)  # closer rows would tell nothing more
     without, within = plain.rows(n, m, band_hz), tracking.rows(n, m, band_hz)
-    if not len(without) or not len(within) or len(within) > 1.1 * len(without):
+    if not len(without) or not len(within) or len(within) > CLEARLY * len(without):
         return len(within) > len(without)
     excusable = min(2 * (plain.breaks() + len(plain.edges)) * (n + 8) / m, len(without) / 5)
     quieter = np.nanmedian(within.u_frequency_hz) < WORTHWHILE * np.nanmedian(without.u_frequency_hz)

@@ -65,8 +65,9 @@ def test_a_clock_too_slow_for_the_board_is_rescaled_and_noted():
     assert "has 12; the ticks were rescaled" in result.notes[0]
 
 
-def test_bytes_of_eight_clocks():
-    times = (np.arange(20)[:, None] * 10.6 + np.arange(8)).ravel() * 1e-6
+@pytest.mark.parametrize("clocks", [5, 6, 8])
+def test_words_of_a_few_clocks(clocks):
+    times = (np.arange(20)[:, None] * (clocks + 2.6) + np.arange(clocks)).ravel() * 1e-6
     series = analyze(times, edges=True).beat
     assert series.frequency_hz == pytest.approx(1e6)
     assert len(np.unique(series.run)) == 20

@@ -10,7 +10,8 @@ from oszfm.detection.samples import Floats, Samples
 CELLS = 24  # across the figure, each way
 CROWD = 150  # points that one cell may give; a standstill would otherwise outweigh the motion
 SECTORS = 64  # of the circle; the ellipse is fitted to their mean points, which have little noise
-PASSES = 3
+PASSES = 3  # each sorts the points into sectors by the ellipse of the one before
+LONE = 2e-4  # of the points, on each side, may be spikes
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,8 @@ def fit_ellipse(x: Floats, y: Floats) -> tuple[Ellipse, float] | None:
         sector = (np.angle(phasors[on]) * (SECTORS / math.tau) // 1 % SECTORS).astype(np.intp)
         counts = np.bincount(sector, minlength=SECTORS)
         filled = counts > counts.mean() / 10
-        ellipse = _through(
-            *(np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
-        )
+        means = (np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
+        ellipse = _through(*means)
         gaps = np.diff(np.flatnonzero(np.tile(filled, 2)))
         covered = 1 - (gaps.max(initial=1) - 1) / SECTORS
     return (ellipse, float(covered)) if ellipse else None
@@ -61,14 +61,16 @@ def fit_ellipse(x: Floats, y: Floats) -> tuple[Ellipse, float] | None:
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """About as many points from each part of the figure, and none of the lone ones far from it."""
-    column, row = (
-        np.clip((v - low) / (high - low or 1) * CELLS, -1, CELLS) // 1
-        for v, (low, high) in ((v, np.quantile(v, (2e-4, 1 - 2e-4))) for v in (x, y))
-    )
+    column, row = _cell(x), _cell(y)
     cell = ((column + 1) * (CELLS + 2) + row + 1).astype(np.intp)
     inside = (np.minimum(column, row) >= 0) & (np.maximum(column, row) < CELLS)
     kept = inside & (np.random.default_rng(0).random(len(x)) * np.bincount(cell)[cell] < CROWD)
     return x[kept], y[kept]
+
+
+def _cell(values: Floats) -> Floats:
+    low, high = np.quantile(values, (LONE, 1 - LONE))
+    return np.asarray(np.clip((values - low) / (high - low or 1) * CELLS, -1, CELLS) // 1)
 
 
 def _through(x: Floats, y: Floats) -> Ellipse | None:
@@ -88,8 +90,6 @@ def _through(x: Floats, y: Floats) -> Ellipse | None:
     inverse = np.linalg.inv([[1 + a, b], [b, 1 - a]])
     centre = -inverse @ linear / 2
     size = -centre @ linear / 2 - constant
-    return (
-        Ellipse.from_moments(mean + unmap @ centre, size / 2 * unmap @ inverse @ unmap.T)
-        if size > 0
-        else None
-    )
+    if size <= 0:
+        return None
+    return Ellipse.from_moments(mean + unmap @ centre, size / 2 * unmap @ inverse @ unmap.T)

@@ -1,4 +1,4 @@
-"""The figure that a pair in quadrature draws: a ring, as an interferometer's does, or a cloud."""
+"""The figure that a pair in quadrature draws: an interferometer's ring, or a radar's cloud."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from oszfm.detection import samples
 from oszfm.detection.detectors.ellipse import Ellipse, fit_ellipse
-from oszfm.detection.samples import Floats, read
+from oszfm.detection.samples import MAD, Floats, read
 from oszfm.detection.search.pairing import in_quadrature
-from oszfm.detection.search.survey import MAD, survey
+from oszfm.detection.search.survey import survey
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -22,9 +22,7 @@ HOLE = 0.25  # radii; a ring that fades keeps out of this, and a cloud does not
 @dataclass(frozen=True)
 class Figure:
     ellipse: Ellipse
-    width: float = (
-        np.inf
-    )  # of a ring, in radii rms. A signal that comes and goes, or is lost in noise, has none
+    width: float = np.inf  # of a ring, in radii rms; infinite for a cloud
     fitted: bool = True
 
 

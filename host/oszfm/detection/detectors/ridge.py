@@ -24,9 +24,7 @@ class Ridge:
     centre: Floats
     frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
     amplitude: Floats  # with dips filled in, though not a decay or a rise
-    carrier_to_noise: (
-        Floats  # the mean of three frames, as a bandwidth in cycles per phasor; 0 where it is absent
-    )
+    carrier_to_noise: Floats  # as a bandwidth in cycles per phasor; 0 where the carrier is absent
 
 
 class RidgeFinder:
@@ -43,56 +41,50 @@ class RidgeFinder:
         self._barred = np.abs(np.abs(frequencies) - nearest) > 0.5 / (size * baseband.step)
 
     def __call__(self, phasors: Samples) -> Ridge | None:
-        size = self.size
-        if len(phasors) < size:
+        """None if the carrier is nowhere among these."""
+        if len(phasors) < self.size:
             return None
-        frames = sliding_window_view(phasors, size)[:: self.hop] * taper(size)
+        line, amplitude, over_noise = self._peaks(phasors)
+        found, index = (over_noise > PRESENT) & (amplitude > FAINTEST), np.arange(len(line))
+        if not found.any():
+            return None
+        present = _with_neighbours(found.view(np.int8)) >= 2
+        steady_over_noise = np.minimum(_with_neighbours(over_noise) / 3, 2 * over_noise)
+        spans = np.arange(-DIP, len(line)) + np.arange(DIP + 1)[:, None]
+        greatest = (amplitude * found).take(spans, mode="clip").max(axis=0)
+        return Ridge(
+            centre=np.asarray(index * self.hop + self.size / 2, np.float64),
+            frequency=(line if found.all() else np.interp(index, index[found], line[found])) / self.size,
+            amplitude=np.minimum(greatest[:-DIP], greatest[DIP:]),  # up to each frame, and from it on
+            carrier_to_noise=present * steady_over_noise * (HANN_BINS / self.size),
+        )
+
+    def _peaks(self, phasors: Samples) -> tuple[Floats, Samples, Samples]:
+        """Each frame's peak: its fractional bin, its amplitude, and its power over the noise in a bin."""
+        frames = sliding_window_view(phasors, self.size)[:: self.hop] * taper(self.size)
         spectra = np.fft.fft(frames, norm="forward")  # this norm stays in single precision
-        power = (np.abs(spectra) ** 2).T[self._bins % size] * self._flatten  # a column for each frame
+        power = (np.abs(spectra) ** 2).T[self._bins % self.size] * self._flatten  # a column for each frame
         level = np.log(np.fmax(power, 1e-30))
 
         inner = level[1:-1]
-        candidates = np.where(
-            (inner >= level[:-2]) & (inner >= level[2:]), inner, -np.inf
-        )  # a slope is no peak
-        candidates[self._barred[1:-1]] = -np.inf
-        peak, index = candidates.argmax(axis=0), np.arange(len(frames))
-        trio = level[peak + np.arange(3)[:, None], index]
-        level[self._barred] = np.minimum(
-            level[self._barred], level.mean(axis=0)
-        )  # another signal is no noise
-        noise = _noise_beside(level, peak + 1)
-        over_noise = np.exp(np.minimum(candidates[peak, index] - noise, 50))
-        amplitude = np.sqrt(np.exp(trio).sum(axis=0) / HANN_BINS / self._flatten[peak + 1, 0])
-        found = (over_noise > PRESENT) & (amplitude > FAINTEST)
-        if not found.any():
-            return None
-
-        line = self._bins[peak + 1] + between_bins(*trio)
-        present = sum(_beside(found.view(np.int8))) >= 2
-        peaks = sliding_window_view(np.pad(amplitude * found, DIP, "edge"), DIP + 1).T.copy().max(axis=0)
-        return Ridge(
-            centre=np.asarray(index * self.hop + size / 2, np.float64),
-            frequency=(line if found.all() else np.interp(index, index[found], line[found])) / size,
-            amplitude=np.minimum(peaks[:-DIP], peaks[DIP:]),
-            carrier_to_noise=present
-            * np.minimum(sum(_beside(over_noise)) / 3, 2 * over_noise)
-            * (HANN_BINS / size),
-        )
+        is_peak = (inner >= level[:-2]) & (inner >= level[2:]) & ~self._barred[1:-1, None]
+        candidates = np.where(is_peak, inner, -np.inf)
+        peak, columns = candidates.argmax(axis=0) + 1, np.arange(len(frames))
+        trio = level[peak + np.arange(-1, 2)[:, None], columns]
+        # Another signal in the barred bins is no noise.
+        level[self._barred] = np.minimum(level[self._barred], level.mean(axis=0))
+        height = candidates[peak - 1, columns] - _noise_beside(level, peak)
+        amplitude = np.sqrt(np.exp(trio).sum(axis=0) / HANN_BINS / self._flatten[peak, 0])
+        return self._bins[peak] + between_bins(*trio), amplitude, np.exp(np.minimum(height, 50))
 
 
 def _noise_beside(level: Samples, peak: Indices) -> Samples:
     """As in the search: from the bins below each column's peak or those above, whichever are greater."""
     offset = np.arange(len(level), dtype=np.float32)[:, None] - peak.astype(np.float32)
-    flanks = (np.abs(offset) > 1) & (np.abs(offset) <= FLANK + 1)
-    sides = (
-        (flanks & (offset < 0), np.minimum(peak - 1, FLANK)),
-        (flanks & (offset > 0), np.minimum(len(level) - 2 - peak, FLANK)),
-    )
-    means = [
-        np.where(count >= FEWEST_BESIDE, (level * side).sum(axis=0) / np.maximum(count, 1), -np.inf)
-        for side, count in sides
-    ]
+    means = []
+    for distance, room in (-offset, peak - 1), (offset, len(level) - 2 - peak):
+        total = (level * ((distance > 1) & (distance <= FLANK + 1))).sum(axis=0)
+        means.append(np.where(room >= FEWEST_BESIDE, total / np.clip(room, 1, FLANK), -np.inf))
     return mean_of_noise(np.maximum(*means))
 
 
@@ -102,6 +94,6 @@ def _quick_size(least: float) -> int:
     return next(unit * count for count in (8, 9, 10, 12, 15, 16) if unit * count >= least)
 
 
-def _beside(values: Samples) -> list[Samples]:
-    """Each value's neighbour before, itself, and its neighbour after."""
-    return [np.append(values[:1], values[:-1]), values, np.append(values[1:], values[-1:])]
+def _with_neighbours(values: Samples) -> Samples:
+    """The sum of each value and the two beside it."""
+    return np.asarray(np.append(values[:1], values[:-1]) + values + np.append(values[1:], values[-1:]))

@@ -16,6 +16,7 @@ from oszfm.detection.detectors.phase import in_segments, turned_back, turns, who
 from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
 from oszfm.detection.samples import Band, Floats
+from oszfm.detection.search.lines import HANN_BINS
 
 NARROWEST = 3  # the cutoff, in edge rates over N; the window's own response ends at 1.43
 BROADEST = 24  # likewise; a wider filter would show the window nothing more, and only cost time
@@ -24,11 +25,13 @@ STOP_DB = 51  # with a transition as wide as the cutoff, this is flat to 0.3% up
 STOP = 1.6  # cutoffs; from here on the filter rejects
 AMPLE_SNR = 1000  # in the passband, or in a frame's bin; there is no gain in going narrower
 WORKABLE_SNR = 12  # in the passband; with less, noise slips cycles
-FEWEST_FRAME_PERIODS = 16
+FRAME_PERIODS = 16  # at least
+RESOLVED = 6  # bins of a frame, at least, from the signal to zero and to any other
+NODE = 0.3  # cycles of the cutoff from one node to the next, at most
 SHORT_RECORD = 10  # the least cutoff, in cycles per record, if the noise allows; the filter eats the ends
 UNNOTICED = 400  # likewise, the cutoff at which its loss at the ends no longer matters
 NIMBLE = 2.5  # cycles of the cutoff to a frame; with fewer the ridge is quick enough without overlap
-SEGMENT = 1 << 15  # phasors, at least, that are filtered together
+SEGMENT = 1 << 16  # phasors, at least, that are filtered together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,27 +62,19 @@ class Tracking:
     def __init__(self, baseband: Baseband, target: Target, n: int) -> None:
         self._baseband, self._target, self.grid = baseband, target, target.grid
         step, window_rate = baseband.step, target.fastest / n
-        record_rate = 1 / (step * max(baseband.length, 1))
-        broadest = max(BROADEST * window_rate, UNNOTICED * record_rate)
-        cutoff = min(target.carrier_to_noise / (2 * AMPLE_SNR), broadest)
-        affordable = min(SHORT_RECORD * record_rate, target.carrier_to_noise / (3 * WORKABLE_SNR))
-        cutoff = max(cutoff, NARROWEST * window_rate, affordable)
-        cutoff = min(cutoff, WIDEST * target.slowest, target.clearance / STOP, 0.3 / step)
-        frame = min(1.5 * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
-        frame = max(frame, FEWEST_FRAME_PERIODS / target.fastest, 4 / target.slowest, 6 / target.clearance)
-        self._ridge = RidgeFinder(
-            baseband, frame, frame * max(cutoff, UNNOTICED * record_rate) > NIMBLE, target.allowed
-        )
+        cutoff = _cutoff(target, n, baseband)
+        frame = min(HANN_BINS * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
+        frame = max(frame, FRAME_PERIODS / target.fastest, RESOLVED / min(target.slowest, target.clearance))
+        brief = baseband.length < SEGMENT // 16
+        self._ridge = RidgeFinder(baseband, frame, brief or frame * cutoff > NIMBLE, target.allowed)
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.
-        self._node = node = max(int(min(0.3 / cutoff, 1 / (BROADEST * window_rate)) / step), 1)
+        self._node = node = max(int(min(NODE / cutoff, 1 / (BROADEST * window_rate)) / step), 1)
         # A filter with room to spare falls off gently, which makes it shorter.
         gentle = 2 * min(cutoff - NARROWEST / 2 * window_rate, target.clearance - cutoff)
         taps = lowpass(cutoff * step, max(cutoff, gentle) * step, STOP_DB)
-        self._filter_phasors, self._filter_phase = (
-            Decimator(taps.astype(np.complex64), node),
-            Decimator(taps, node),
-        )
+        self._filter_phasors = Decimator(taps.astype(np.complex64), node)
+        self._filter_phase = Decimator(taps, node)
         between_nodes = np.convolve(taps, np.bartlett(2 * node + 1) / node)
         self.noise = edge_noise(between_nodes, 2 / (step * (target.slowest + target.fastest)))
         self._bandwidth = float(taps @ taps)  # of the noise, in cycles per phasor
@@ -87,7 +82,7 @@ class Tracking:
 
         # Segments start on a frame and on a node, so that both are the same however the record is cut.
         unit = math.lcm(node, self._ridge.hop)
-        unit = unit if unit < SEGMENT // 8 else node
+        unit = unit if unit < SEGMENT // 16 else node
         self._margin = -(-(len(taps) + 3 * self._ridge.size) // unit) * unit
         self._segment = max(SEGMENT // self._margin, 8) * self._margin
 
@@ -121,3 +116,14 @@ class Tracking:
         noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
         dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
         return np.where(snr < 0.7 * WORKABLE_SNR, np.inf, dip * ridge.amplitude)
+
+
+def _cutoff(target: Target, n: int, baseband: Baseband) -> float:
+    """As wide as is of use; but wide enough for the window and the record, and clear of other lines."""
+    window_rate, record_rate = target.fastest / n, 1 / (baseband.step * max(baseband.length, 1))
+    useful = min(
+        target.carrier_to_noise / (2 * AMPLE_SNR), max(BROADEST * window_rate, UNNOTICED * record_rate)
+    )
+    for_the_record = min(SHORT_RECORD * record_rate, target.carrier_to_noise / (3 * WORKABLE_SNR))
+    clear = min(WIDEST * target.slowest, target.clearance / STOP, NODE / baseband.step)
+    return min(max(useful, NARROWEST * window_rate, for_the_record), clear)

@@ -8,8 +8,10 @@ from oszfm.detection.edges import Ticks
 
 ALIKE = 0.15  # of an interval: how much the next may differ in a regular signal
 REGULAR = 0.9  # the share of intervals alike that a hold-off must bring about
-BOUNCING = 0.7  # with more alike than this as they are, the gate copes
-SHARES = 0.8 / 1.25 ** np.arange(9)  # of the period, to try; with more, any noise would come out regular
+BOUNCING = 0.5  # with so many alike as they are, the gate copes, or the bursts are a bus clock's words
+TIE = 0.002  # between two such shares
+# Of the period, to try. With more than the first, any noise would come out regular.
+SHARES = 0.8, 0.64, 0.51, 0.41, 0.33, 0.26, 0.2, 0.13, 0.07, 0.03, 0.01
 FEWEST_BURSTS = 8
 
 
@@ -27,25 +29,26 @@ def held_off(batches: Iterable[Ticks], hold_off: int) -> Iterator[Ticks]:
         yield edges[kept]
 
 
+def each_held_off(excerpts: Sequence[Ticks], hold_off: int) -> list[Ticks]:
+    return [next(held_off([edges], hold_off)) if hold_off else edges for edges in excerpts]
+
+
 def find_hold_off(excerpts: Sequence[Ticks], grid: float) -> int:
     """A hold-off that turns irregular edges into regular ones; or 0.
 
     Of those that do it best, the middle one leaves room both for a longer bounce and for a faster signal.
     """
     intervals = np.sort(np.concatenate([np.diff(edges) for edges in excerpts]))
-    if len(intervals) < 2 * FEWEST_BURSTS or _regularity(excerpts, grid) > BOUNCING:
+    if len(intervals) < 2 * FEWEST_BURSTS or _regularity(excerpts, grid) >= BOUNCING:
         return 0
-    # Most of the time passes between bursts. A contact may bounce as it opens too, which halves that gap.
-    gap = intervals[np.searchsorted(np.cumsum(intervals), intervals.sum() / 2)]
+    gap = intervals[np.searchsorted(np.cumsum(intervals), intervals.sum() / 2)]  # most time passes in these
     if intervals[len(intervals) // 7] > gap / 3:  # uneven, but not in bursts
         return 0
-    for period in gap, 1.6 * gap:
-        trials = [
-            int(hold_off) + 1 for hold_off in period * np.append(SHARES, SHARES[-1] / 2 ** np.arange(1, 5))
-        ]
-        scores = np.array([_regularity([next(held_off([e], t)) for e in excerpts], grid, t) for t in trials])
+    for period in gap, 1.6 * gap:  # a contact that also bounces as it opens has two gaps to a period
+        trials: list[int] = np.ceil(period * np.array(SHARES)).astype(np.int64).tolist()
+        scores = np.array([_regularity(each_held_off(excerpts, trial), grid, trial) for trial in trials])
         if scores.max() >= REGULAR:
-            best = np.flatnonzero(scores >= scores.max() - 0.002)
+            best = np.flatnonzero(scores >= scores.max() - TIE)
             return trials[int(best[len(best) // 2])]
     return 0
 

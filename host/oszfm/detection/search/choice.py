@@ -3,7 +3,7 @@
 import numpy as np
 
 from oszfm.detection.samples import Floats, Indices
-from oszfm.detection.search.lines import LINE, Lines, same_frequency
+from oszfm.detection.search.lines import BIN_ERROR, IN_TUNE, LINE, Lines, same_frequency
 
 SPEED_BONUS = 0.7  # a line's merit is its power times this power of its frequency, so drift and hum lose
 FUNDAMENTAL_SHARE = 0.04  # of a line's power, for a weaker one at a whole fraction to be its fundamental
@@ -15,77 +15,76 @@ FAINTEST = 0.01  # of the signal's power; a weaker line at another frequency is 
 
 
 def signal_lines(lines: Lines) -> Lines:
-    """A line for each moment at which the signal was seen."""
-    moments = [lines[lines["moment"] == moment] for moment in np.unique(lines["moment"])]
-    leaders = np.array([_leader(each) for each in moments], LINE)
-    ratios = leaders["frequency"] / leaders["frequency"][:, None]
-    alike = np.abs(np.log(ratios)) < NEAR
-    at_home = alike[(alike @ _merit(leaders)).argmax()]  # where it leads at its most telling frequency
-    home = np.sort(leaders[at_home], order="power")[at_home.sum() // 2]
-    home_lines = lines[np.isin(lines["moment"], leaders["moment"][at_home])]
+    """A line for each moment at which the signal was seen.
 
-    found = list(leaders[at_home])
-    for leader, present in zip(leaders, moments, strict=True):
-        if leader["moment"] in leaders["moment"][at_home]:
-            continue
-        if len(beside := _repeats(home, present, lines)):  # another signal leads, but this one goes on
-            found.append(beside[beside["height"].argmax()])
-        elif leader["power"] > FAINTEST * home["power"]:
-            also_at_home = np.unique(_repeats(leader, home_lines, lines)["moment"])
-            if 2 * len(also_at_home) <= at_home.sum():
+    Its anchor is the frequency at which lines lead with the most merit. A line that leads at another is the
+    same signal at another time, unless the two are ever there together.
+    """
+    moments = [lines[lines["moment"] == moment] for moment in sorted(set(lines["moment"]))]
+    leaders = np.concatenate([_leader(each) for each in moments])
+    alike = np.abs(np.log(leaders["frequency"] / leaders["frequency"][:, None])) < NEAR
+    anchored = alike[(alike @ _merit(leaders)).argmax()]
+    anchor = np.sort(leaders[anchored], order="power")[anchored.sum() // 2]
+    beside_anchor = np.concatenate([moments[index] for index in np.flatnonzero(anchored)])
+
+    found = list(leaders[anchored])
+    for index in np.flatnonzero(~anchored):
+        leader = leaders[index]
+        if len(led := _repeats(anchor, moments[index], lines)):  # another signal leads, but this one goes on
+            found.append(led[led["height"].argmax()])
+        elif leader["power"] > FAINTEST * anchor["power"]:
+            together = set(_repeats(leader, beside_anchor, lines)["moment"])
+            if 2 * len(together) <= anchored.sum():
                 found.append(leader)
     return np.sort(np.array(found, LINE), order="moment")
-
-
-def harmonic_order(lines: Lines, of: Lines | np.void) -> Indices:
-    """Which harmonic the one is of the other, or 0."""
-    order = np.rint(lines["frequency"] / of["frequency"])
-    slack = 0.3 * (order / of["frame"] + 1 / lines["frame"]) + 0.003 * lines["frequency"]
-    slack = np.minimum(slack, of["frequency"] / 6)
-    return np.where(np.abs(lines["frequency"] - order * of["frequency"]) < slack, order, 0).astype(np.intp)
 
 
 def _merit(lines: Lines) -> Floats:
     return np.asarray(lines["power"] * lines["frequency"] ** SPEED_BONUS)
 
 
-def _leader(lines: Lines) -> np.void:
-    """Of the lines at one moment: the fundamental of the best, as the frame that suits it best saw it."""
-    best = lines[(_merit(lines) * np.where(lines["centred"], 1, 1e-6)).argmax()]
-    logic = lines[lines["two_level"] & (lines["power"] > best["power"] / 2)]
+def _leader(lines: Lines) -> Lines:
+    """One of the lines at a moment: the fundamental of the best, as the frame that suits it best saw it."""
+    best = lines[np.lexsort((_merit(lines), lines["centred"]))[-1]]
     # The harmonics of logic, and their aliases, are all over the spectrum; its crossings know better.
+    logic = lines[lines["two_level"] & (lines["power"] > best["power"] / 2)]
     best = logic[_merit(logic).argmax()] if len(logic) else _fundamental(best, lines)
+
     versions = lines[same_frequency(lines, best)]
-    fitting = versions["power"] > versions["power"][versions["height"] > 0].max(initial=0) / DILUTED
-    leader = np.array(versions[np.lexsort((versions["height"], versions["centred"], fitting))[-1]])
-    crossed = lines["crossed"] & (np.abs(np.log(lines["frequency"] / best["frequency"])) < 2 * NEAR)
-    leader["crossed"], leader["two_level"] = crossed.any(), len(logic) > 0
+    undiluted = versions["power"] > versions["power"][versions["height"] > 0].max(initial=0) / DILUTED
+    leader: Lines = versions[np.lexsort((versions["height"], versions["centred"], undiluted))[-1:]]
+    near = np.abs(np.log(lines["frequency"] / best["frequency"])) < 2 * NEAR
+    leader["crossed"], leader["two_level"] = lines["crossed"][near].any(), len(logic) > 0
     if len(logic):
         leader["power"], leader["frequency"] = best["power"], best["frequency"]
-    return leader[()]  # type: ignore[return-value]
+    return leader
 
 
 def _fundamental(line: np.void, lines: Lines) -> np.void:
     # A longer frame than it takes may reach a time when the signal itself was that slow.
-    frames = lines["frame"][~lines["crossed"] & same_frequency(lines, line)]
-    needed = frames[:, None] * lines["frequency"] > AMPLE_BIN
-    beside = lines["crossed"] | (
-        lines["frame"] <= np.where(needed, frames[:, None], np.inf).min(axis=0, initial=np.inf)
-    )
-    orders = harmonic_order(np.array([line]), lines) * (
-        beside & (lines["power"] > FUNDAMENTAL_SHARE * line["power"])
-    )
+    frames = lines["frame"][~lines["crossed"] & same_frequency(lines, line)][:, None]
+    enough = np.where(frames * lines["frequency"] > AMPLE_BIN, frames, np.inf).min(axis=0, initial=np.inf)
+    strong = lines["power"] > FUNDAMENTAL_SHARE * line["power"]
+    candidates = lines[strong & (lines["crossed"] | (lines["frame"] <= enough))]
+
+    orders = _order(line, candidates)
     for index in np.argsort(-orders)[: np.count_nonzero(orders > 1)]:
-        if orders[index] <= HIGHEST_OVERTONE or {2, orders[index] - 1} <= set(
-            harmonic_order(lines, lines[index])
-        ):
-            return lines[index]  # type: ignore[no-any-return]
+        fundamental: np.void = candidates[index]
+        if orders[index] <= HIGHEST_OVERTONE or {2, orders[index] - 1} <= set(_order(lines, fundamental)):
+            return fundamental
     return line
+
+
+def _order(harmonic: Lines | np.void, of: Lines | np.void) -> Indices:
+    """Which harmonic the one is of the other, as closely as their frames can tell; or 0."""
+    order = np.rint(harmonic["frequency"] / of["frequency"])
+    slack = BIN_ERROR * (order / of["frame"] + 1 / harmonic["frame"]) + IN_TUNE * harmonic["frequency"]
+    miss = np.abs(harmonic["frequency"] - order * of["frequency"])
+    return np.where(miss < np.minimum(slack, of["frequency"] / 6), order, 0).astype(np.intp)
 
 
 def _repeats(line: np.void, among: Lines, lines: Lines) -> Lines:
     """Where this line shows again with much the same power, and not just because a long frame reaches it."""
-    there = among["centred"] | (
-        among["frame"] <= lines["frame"][same_frequency(lines, line)].min(initial=line["frame"])
-    )
+    shortest = lines["frame"][same_frequency(lines, line)].min(initial=line["frame"])
+    there = among["centred"] | (among["frame"] <= shortest)
     return among.compress(same_frequency(among, line) & there & (among["power"] > line["power"] / 4))

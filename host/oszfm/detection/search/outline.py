@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import FEWEST, Floats, Indices, Samples, blocks, excerpt
+from oszfm.detection.samples import FEWEST, Floats, Indices, Samples, blocks, excerpt, keep_freed_memory
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -30,6 +30,7 @@ def outline(waveform: Waveform) -> Outline:
     name = f"channel {waveform.name}"
     if waveform.length < FEWEST:
         raise OszfmError(f"{name} is too short, at {waveform.length} samples; record at least four periods")
+    keep_freed_memory()
     size = min(max(waveform.length // 512, FEWEST), LONGEST_BLOCK)
     tail = excerpt(waveform, waveform.length - size, waveform.length)
     lows, highs, steps = np.hstack(

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from oszfm.detection.samples import Indices, averaged, excerpt, read, spread
-from oszfm.detection.search.lines import DRIFT, HANN_BINS, LINE, THRESHOLD, Lines, taper
+from oszfm.detection.samples import Indices, averaged, excerpt, read, spread, start_about
+from oszfm.detection.search.lines import BIN_ERROR, DRIFT, HANN_BINS, IN_TUNE, LINE, THRESHOLD, Lines, taper
 from oszfm.readers.channels import Waveform
 
 LIKE_STRENGTH = 1 / 16  # of the signal's power: a quarter of its amplitude
-HIGHEST_HARMONIC = 40
+HIGHEST_HARMONIC = 40  # beyond it, any frequency is near some multiple
 HARMONIC_WIDTH = 0.04  # of the fundamental: room for a harmonic's own sidebands
 STRONG_OVERTONE = 0.6  # of the signal's power
 FAR = 8  # times the frequency, either way; no sideband lies so far off
@@ -25,12 +25,27 @@ def second_signal(waveform: Waveform, signal: Lines, lines: Lines) -> tuple[Line
         pair for own in signal if (pair := _strongest_other(own, lines[lines["moment"] == own["moment"]]))
     ]
     others, owns = (np.array([pair[side] for pair in pairs], LINE) for side in (0, 1))
+    # Lines in one frame are put to a test. Those too far apart to share one need only last.
     together = others["frame"] == owns["frame"]
     suspects = np.flatnonzero(together)[spread(int(together.sum()), TESTS)]
     passed = sum(_at_once(waveform, others[index], owns[index]) for index in suspects)
     lasting = 2 * np.count_nonzero(~together) > len(signal)
     found = together if 2 * passed > max(len(suspects), 2) else ~together & lasting
     return others[found], owns[found]
+
+
+def parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
+    """Two signals may lead in turn. Keep to one, and give it no line that is more like the other's."""
+    other, own = np.log(others["frequency"]), np.log(owns["frequency"])
+    above = other > own
+    if np.ptp(other + own) < np.abs(other - own).min():  # the same two tones throughout
+        usual = above == (2 * above.sum() >= len(above))
+        others, other, own = others[usual], other[usual], own[usual]
+    to_other, to_own = (
+        np.abs(np.log(signal["frequency"])[:, None] - each).min(axis=1) for each in (other, own)
+    )
+    kept = to_other >= np.minimum(to_own, CLOSE)
+    return signal[kept] if kept.any() else signal, others
 
 
 def strong_overtone(signal: Lines, lines: Lines) -> int:
@@ -47,10 +62,9 @@ def _near_harmonic(lines: Lines, own: np.void) -> Indices:
     """The order of the harmonic that each line is, or is a sideband of; or 0."""
     ratio = lines["frequency"] / own["frequency"]
     order = np.rint(ratio)
-    slack = HARMONIC_WIDTH + order * (0.003 + 0.3 / (own["frame"] * own["frequency"]))
-    return np.where(
-        (order > 1) & (order <= HIGHEST_HARMONIC) & (np.abs(ratio - order) < slack), order, 0
-    ).astype(np.intp)
+    slack = HARMONIC_WIDTH + order * (IN_TUNE + BIN_ERROR / (own["frame"] * own["frequency"]))
+    near = (order > 1) & (order <= HIGHEST_HARMONIC) & (np.abs(ratio - order) < slack)
+    return np.where(near, order, 0).astype(np.intp)
 
 
 def _strongest_other(own: np.void, lines: Lines) -> tuple[np.void, np.void] | None:
@@ -79,10 +93,7 @@ def _at_once(waveform: Waveform, other: np.void, own: np.void) -> bool:
     """Two tones at once beat, unlike tones in turn; and they have no like neighbours, unlike sidebands."""
     low, high = sorted((float(other["frequency"]), float(own["frequency"])))
     close, frames = high - low < CLOSE * low, 2 * int(own["frame"])
-    start, factor = (
-        min(max(int(own["moment"]) - frames // 2, 0), waveform.length - frames),
-        max(int(1 / (32 * high)), 1),
-    )
+    start, factor = start_about(waveform, int(own["moment"]), frames), max(int(1 / (32 * high)), 1)
     # One frame cannot tell close lines from the ripple of a pause, so they must last through all three.
     start, size = (start, frames) if close else (start + frames // 4, frames // 2)
     frame = averaged(excerpt(waveform, start, start + size), factor)

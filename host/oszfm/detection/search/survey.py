@@ -5,21 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Band, Floats, Indices, read
+from oszfm.detection.samples import Band, Floats, Indices
 from oszfm.detection.search import remarks
 from oszfm.detection.search.choice import signal_lines
-from oszfm.detection.search.lines import DRIFT, HANN_BINS, HIGHEST, Lines, taper, within
+from oszfm.detection.search.close_up import close_up, steepness, white_variance
+from oszfm.detection.search.lines import DRIFT, HIGHEST, Lines, within
 from oszfm.detection.search.outline import Outline, outline
-from oszfm.detection.search.scales import FRAME, search
-from oszfm.detection.search.second import LIKE_STRENGTH, second_signal, strong_overtone
-from oszfm.detection.trigger import HYSTERESIS, Trigger
+from oszfm.detection.search.scales import search
+from oszfm.detection.search.second import LIKE_STRENGTH, parted, second_signal, strong_overtone
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
 REACH = 1.7  # how far beyond the frequencies seen the signal may go; less than an octave
+NEAR_REACH = 1.4  # the same where a harmonic is strong, and must be kept well out
 SHARP = 0.7  # of the swing within one sample
-LONGEST_CLOSE_UP = 1 << 20  # samples
-MAD = 0.6745  # the median size of a standard normal variable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,18 +65,18 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
     two_level = 2 * signal["two_level"].sum() > len(signal)
     others, owns = (signal[:0], signal[:0]) if two_level else second_signal(waveform, signal, lines[inside])
     if len(others):
-        signal, others = _parted(signal, others, owns)
+        signal, others = parted(signal, others, owns)
     seen = signal["frequency"]
     # A spectrum averages bursts with their pauses, but the crossings of logic give its true swing.
     frequency, power = float(np.median(seen)), float(np.quantile(signal["power"], 0.1 if two_level else 0.75))
     strong_outside = lines[~inside & (lines["power"] > LIKE_STRENGTH * power)]
     overtone = 0 if two_level else strong_overtone(signal, lines[inside])
-    band, clearance = _room(seen, np.append(others, strong_outside), asked, 1.4 if overtone else REACH)
+    band, clearance = _room(seen, np.append(others, strong_outside), asked, NEAR_REACH if overtone else REACH)
 
     notes = [remarks.second_signal_note(waveform, seen, others["frequency"])] if len(others) else []
     if overtone:
         notes.append(remarks.overtone_note(waveform, seen, overtone))
-    noise, steepness = _close_up(waveform, signal, two_level)
+    noise = white_variance(values := close_up(waveform, signal), two_level)
     density = np.where(np.isnan(signal["density"]), 2 * noise / whole.extent**2, signal["density"])
     return Survey(
         frequency=frequency,
@@ -97,23 +96,9 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
         carrier_to_noise=float(np.quantile(signal["power"] / (density + 1e-30), 0.25)),
         crossed=bool(2 * signal["crossed"].sum() > len(signal)),
         two_level=bool(two_level),
-        sharp=bool(two_level and steepness > SHARP),
+        sharp=bool(two_level and steepness(values) > SHARP),
         notes=notes,
     )
-
-
-def _parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
-    """Two signals of equal strength lead in turn. Keep to one, and count the other's lines as the second."""
-    above = others["frequency"] > owns["frequency"]
-    steady = (
-        np.ptp(others["frequency"] + owns["frequency"])
-        < np.abs(others["frequency"] - owns["frequency"]).min()
-    )
-    if steady and above.any() and not above.all():
-        upward, divide = 2 * above.sum() >= len(above), np.median(others["frequency"] + owns["frequency"]) / 2
-        if (kept := (signal["frequency"] < divide) == upward).any():
-            return signal[kept], others[above == upward]
-    return signal, others
 
 
 def _room(seen: Floats, others: Lines, asked: Band, reach: float) -> tuple[Band, float]:
@@ -130,31 +115,3 @@ def _cycles(signal: Lines, whole: Outline, length: int) -> float:
     """Each moment stands for the samples that are nearest to it."""
     bounds = np.concatenate(([0], (whole.moments[1:] + whole.moments[:-1]) / 2, [length]))
     return float(np.diff(bounds)[np.searchsorted(whole.moments, signal["moment"])] @ signal["frequency"])
-
-
-def _close_up(waveform: Waveform, signal: Lines, two_level: bool) -> tuple[float, float]:
-    """The variance of the white noise, and the share of its swing that the signal rises by in one sample."""
-    line = np.sort(signal, order=["two_level", "power"])[len(signal) * 3 // 4]
-    size = min(max(round(4 / line["frequency"]), FRAME), LONGEST_CLOSE_UP, waveform.length)
-    start = min(max(int(line["moment"]) - size // 2, 0), waveform.length - size)
-    values = read(waveform, start, start + size).astype(np.float64)
-    values = values[np.isfinite(values)]
-    if len(values) < 4:
-        return 0.0, 0.0
-    if not two_level:
-        parts = values[: len(values) // 4 * 4].reshape(
-            4 if len(values) > 256 else 1, -1
-        )  # one may hold a click
-        bins = np.abs(np.fft.rfft((parts - values.mean()) * taper(parts.shape[1]))) ** 2
-        return float(np.median(bins, axis=1).min()) / math.log(2) / (HANN_BINS * parts.shape[1]), 0.0
-    # The harmonics of sharp edges fold over the whole spectrum, but between the edges there is only noise.
-    steps, middle, swing = np.diff(values), (values.min() + values.max()) / 2, np.ptp(values)
-    flats = np.abs(steps[np.abs(steps) < swing / 2])
-    noise = float(np.median(flats) / MAD) ** 2 / 2 if len(flats) else 0.0
-    edges = Trigger(middle, np.array([HYSTERESIS * swing / 2])).feed(values)
-    high, low = values[values > middle + swing / 8], values[values < middle - swing / 8]
-    if not len(edges):
-        return noise, 0.0
-    return noise, float(
-        np.median(steps[np.ceil(edges).astype(np.intp) - 1]) / (np.median(high) - np.median(low))
-    )
