@@ -3,12 +3,13 @@
 So nothing that happens to the computer or its link can leave a part of the firmware behind.
 """
 
+import gc
 import os
 from binascii import a2b_base64, b2a_base64, crc32
 
 import micropython
 
-staged: "dict[str, bytearray]" = {}
+staged: "dict[str, list[bytes]]" = {}  # in pieces, as the heap may have no room for a whole file
 
 
 def size(path: str) -> int:
@@ -20,18 +21,22 @@ def size(path: str) -> int:
 
 
 def read(path: str, start: int, length: int) -> bytes:
+    gc.collect()
     with open(path, "rb") as file:
         file.seek(start)
         return b2a_base64(file.read(length))
 
 
-def receive(path: str, start: int, text: str) -> None:
-    data = a2b_base64(text)
-    staged[path][start : start + len(data)] = data
+def receive(path: str, text: str) -> None:
+    staged.setdefault(path, []).append(a2b_base64(text))
+    gc.collect()  # or what lasts would be strewn over the whole heap
 
 
-def checksums() -> "dict[str, int]":
-    return {path: crc32(data) for path, data in staged.items()}
+def checksum(path: str) -> int:
+    value = 0
+    for piece in staged[path]:
+        value = crc32(piece, value)
+    return value
 
 
 def remove(path: str) -> None:
@@ -39,16 +44,13 @@ def remove(path: str) -> None:
         os.remove(path)
 
 
-def write(path: str, data: bytearray) -> None:
-    """In one piece: an STM32 would erase two sectors for each."""
+def write(path: str, pieces: "list[bytes]") -> None:
     with open(path, "wb") as file:
-        written = file.write(data)
-    if written != len(data):
-        raise OSError("the flash is full")
+        if any(file.write(piece) != len(piece) for piece in pieces):
+            raise OSError("the flash is full")
     with open(path, "rb") as file:
-        for start in range(0, len(data), 512):
-            if file.read(512) != data[start : start + 512]:
-                raise OSError("the flash does not hold what was written")
+        if any(file.read(len(piece)) != piece for piece in pieces):
+            raise OSError("the flash does not hold what was written")
     print()  # a sign of life
 
 
@@ -56,15 +58,15 @@ def commit(unwanted: "list[str]", beside: bool) -> None:
     """With room to write `beside` the old files, these last until all the new ones are whole."""
     micropython.kbd_intr(-1)
     try:
-        for path, data in staged.items() if beside else ():
-            write(path + "~", data)
+        for path, pieces in staged.items() if beside else ():
+            write(path + "~", pieces)
         for path in unwanted + ([] if beside else list(staged)):
             remove(path)
-        for path, data in staged.items():
+        for path, pieces in staged.items():
             if beside:
                 os.rename(path + "~", path)
             else:
-                write(path, data)
+                write(path, pieces)
     finally:
         for path in staged:
             remove(path + "~")

@@ -11,7 +11,9 @@ from oszfm.link.repl import Repl
 
 Changes = Mapping[str, bytes | None]  # new contents by path; None removes the file
 
-SENT_BYTES = 660  # at a time: as base64 they fit an STM32's receive buffer, which drops what does not
+# At a time. As base64 it fits an STM32's receive buffer. And it is a whole block: for a part of one, that
+# chip would erase two sectors.
+SENT_BYTES = 512
 READ_BYTES = 3072
 FOLDER_BLOCKS = 2  # for a folder's list of files
 WRITING_S = 120.0  # of silence: an STM32 takes up to a second for each sector that it erases
@@ -49,16 +51,14 @@ class BoardFiles:
     def apply(self, changes: Changes) -> None:
         """The flash is not touched until all has reached the board's RAM unharmed."""
         files = {path: content for path, content in changes.items() if content is not None}
-        for path in sorted(files, key=lambda path: -len(files[path])):  # while the heap is in one piece
-            self._repl.run(f"staged[{path!r}] = bytearray({len(files[path])})")
         for path, content in files.items():
-            for start in range(0, len(content), SENT_BYTES):
+            for start in range(0, len(content) or 1, SENT_BYTES):
                 text = base64.b64encode(content[start : start + SENT_BYTES]).decode()
-                self._repl.run(f"receive({path!r}, {start}, {text!r})")
-        if self._ask("checksums()") != {path: zlib.crc32(content) for path, content in files.items()}:
-            raise OszfmError(
-                "the firmware was garbled on its way to the board; check the cable and try again"
-            )
+                self._repl.run(f"receive({path!r}, {text!r})")
+            if self._ask(f"checksum({path!r})") != zlib.crc32(content):
+                raise OszfmError(
+                    "the firmware was garbled on its way to the board; check the cable and try again"
+                )
         unwanted = [path for path in changes if path not in files]
         self._repl.run(f"commit({unwanted!r}, {self.spare_bytes(changes, beside=True) >= 0})", WRITING_S)
 
