@@ -14,7 +14,7 @@ from oszfm.link.ports import Port, opened
 from oszfm_kernel import wire
 
 RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
-ATTEMPTS = 6  # to reach the prompt
+ATTEMPTS = 14  # to reach the prompt; an emulated board on a busy computer takes 20 s to start
 ATTEMPT_S = 1.5  # of silence,
 CHATTER_S = 4.0  # or of anything else than the prompt
 PATIENCE_S = 30.0  # of silence from a board that has been reached; while anything arrives there is no limit

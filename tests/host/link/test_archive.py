@@ -1,5 +1,6 @@
 """What the three routes put on a board: `install`, `mip` and a frozen build."""
 
+import ast
 import json
 import runpy
 import struct
@@ -12,7 +13,7 @@ import pytest
 from oszfm.link import firmware
 from oszfm.link.archive import DIGEST_BYTES, WINDOW_BITS, pack, source_digest
 from oszfm.link.mpy import compile_module
-from tools.pack_firmware import BLACKPILL_BLOCKS, blackpill_spare_bytes
+from tools.pack_firmware import BLACKPILL_BLOCKS, bare_sources, blackpill_spare_bytes
 
 ROOT = Path(__file__).parents[3]
 
@@ -49,6 +50,10 @@ def test_mip_installs_todays_firmware_and_every_profile(family, package):
     profiles = [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
     assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *profiles))}
     assert files["_oszfm.bin"][-DIGEST_BYTES:] == source_digest(family), "run tools/pack_firmware.py"
+    for path, text in bare_sources().items():
+        assert ast.dump(ast.parse(path.read_bytes())) == ast.dump(ast.parse(text)), (
+            "run tools/pack_firmware.py"
+        )
     if family == "stm32":  # on a BlackPill with only boot.py, main.py and the lib folder
         assert sum(-(-len(content) // 512) for content in files.values()) <= BLACKPILL_BLOCKS - 3
 
