@@ -189,14 +189,16 @@ data = b"." * 1000
 longest = refused = began = _ = 0
 with __import__(f"oszfm_board.{family}.usb", None, None, ("*",)).Port() as port:
     micropython.heap_lock()
-    for _ in range(2000):
-        began = time.ticks_ms()
-        refused = 0 if port.write(data, 0, 1000) else refused + 1
-        longest = max(longest, time.ticks_diff(time.ticks_ms(), began))
-        time.sleep_ms(1)
-        if refused == 50:
-            break
-    micropython.heap_unlock()
+    try:
+        for _ in range(2000):
+            began = time.ticks_ms()
+            refused = 0 if port.write(data, 0, 1000) else refused + 1
+            longest = max(longest, time.ticks_diff(time.ticks_ms(), began))
+            time.sleep_ms(1)
+            if refused == 50:
+                break
+    finally:
+        micropython.heap_unlock()
 print("refused", refused, "longest", longest, "end")
 """
     with connect(real_port) as repl:

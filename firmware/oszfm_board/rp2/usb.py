@@ -35,6 +35,7 @@ class Port:
         poll = select.poll()
         poll.register(sys.stdin, select.POLLIN)
         self._poll = poll.ipoll
+        self.any()  # its first call allocates
         self._endpoint = reg.USB_DPRAM + reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL
         self._request = reg.USB_DPRAM + reg.USB_DPRAM_SETUP_PACKET_LOW
         self._request_value = self._request + 2
