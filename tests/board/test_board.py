@@ -31,7 +31,7 @@ DMA = {
 }
 ENDLESS = "from oszfm_board import plan, stream\nstream.run(plan.Request({!r}))"
 COUNTER = "from oszfm_board.counter import Counter\nwith Counter() as counter:\n    "
-UNCLOSED = "from oszfm_board.counter import Counter\ncounter = Counter().__enter__()"
+UNCLOSED = "from oszfm_board.counter import Counter\ncounter = Counter().__enter__()\n"
 
 pytestmark = pytest.mark.xdist_group("board")
 
@@ -120,7 +120,7 @@ def test_the_check_sees_a_running_stream(port, profile):
 
 def test_a_soft_reset_stops_the_dma(real_port, profile):
     with connect(real_port) as repl:
-        repl.start(f"import machine\n{UNCLOSED}\nmachine.soft_reset()")
+        repl.start(f"import machine\n{UNCLOSED if profile.FAMILY == 'rp2' else COUNTER}machine.soft_reset()")
         read_until(repl, b"soft reboot")
         repl.enter()
         assert not dma_running(repl, profile)

@@ -17,7 +17,6 @@ Say = Callable[[str], None]
 RESTART_S = 20
 SETTINGS_BYTES = 1024  # kept free for oszfm.json, and for its new copy while it is saved
 CARD = "/sd"  # a pyboard with a card starts from there, and looks there first for modules
-RISC_V = 11  # the architecture's code, from bit 10 of sys.implementation._mpy
 
 # These run on the board.
 HAS_DRIVE = "'MSC' in (getattr(pyb, 'usb_mode', str)() or '')"
@@ -65,7 +64,7 @@ def check_board(identity: Identity) -> str:
             "this board has the first Pico's RP2040, whose cores cannot run the fast kernel;"
             " buy a Raspberry Pi Pico 2, which has the RP2350"
         )
-    if "RP2350" in identity.machine and identity.mpy >> 10 == RISC_V:
+    if "RP2350-RISCV" in identity.machine:
         raise OszfmError(
             "this MicroPython is built for the RP2350's RISC-V cores; flash the Arm build,"
             f" without RISCV in its name, from micropython.org/download/{identity.board or 'RPI_PICO2'}"
