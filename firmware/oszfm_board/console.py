@@ -61,7 +61,8 @@ class Console:
 
     def serve(self) -> None:
         while not self._leaving:
-            if not self._values["running"] or not self._measure():
+            wanted = self._values["running"] and self._terminal.connected()
+            if not wanted or not self._measure():
                 self._attend()
 
     def _measure(self) -> bool:
@@ -88,11 +89,11 @@ class Console:
         return True
 
     def _attend(self) -> None:
-        """Show readings and obey commands, until one of them calls for a new start."""
+        """Show readings and obey commands, until one calls for a new start, or the terminal comes or goes."""
         terminal, counter = self._terminal, self._counter
-        shown = time.ticks_ms()
+        shown, connected = time.ticks_ms(), terminal.connected()
         self._changed = False
-        while not self._changed:
+        while not self._changed and terminal.connected() == connected:
             line = terminal.listen()
             if line:
                 self._obey(line)

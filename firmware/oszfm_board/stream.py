@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _TURN_MS = const(25)  # between two checks of the ranges, unless the loop sees a signal speed up
 _OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fastest stream
 _COMPACT_OUTBOX = const(4096)
-_CHORE_CYCLES = const(110_000)  # the longest job between two rounds; tracing doubles it
+_CHORE_CYCLES = const(110_000)  # the longest job between two rounds; a burst of ticks takes three times that
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 _STAMPED_HZ = const(2000)  # slower signals send their edges unasked, which costs little
 
@@ -57,7 +57,7 @@ class Streamer(Sink):
         self.follows = ranges
         self.kind = wire.COMPACT if ranges else wire.ESTIMATES
         self.estimate_bytes = 6 if ranges else 14
-        self.stamp_bytes = 2 * (ranges and stamps)
+        self.stamp_bytes = int(ranges and stamps)
         self.capture = capture = Capture(request, self)
         self._outbox = Outbox(
             port, capture.engine.seal, _OUTBOX if trace or stamps or not ranges else _COMPACT_OUTBOX
@@ -70,7 +70,7 @@ class Streamer(Sink):
         self._load = 0  # thousandths
         self._asleep_us = 0  # in this status period
         if capture.engine.NAME == "thumb":
-            self.away_us = 1100 + _CHORE_CYCLES * (1 + trace) // (capture.board.chip.cpu_hz // 1_000_000)
+            self.away_us = 1100 + _CHORE_CYCLES * (1 + 2 * trace) // (capture.board.chip.cpu_hz // 1_000_000)
         else:
             self.away_us = 2500 * _ROUND_MS
         if ranges:
@@ -138,6 +138,7 @@ class Streamer(Sink):
             if channel.fitter.waiting():
                 self.on_estimates(channel)
         self._drain()
+        self.capture.keep_up = self._flush
         self._reporter.send(self._load, True)
         self._drain()
         self._port.read()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from oszfm.link.repl import connect
+from oszfm.virtual import Oscillator
 
 SETTINGS = "/flash/oszfm.json"
 
@@ -117,3 +118,43 @@ def test_the_host_gets_in_and_the_console_returns(terminal):
         assert repl.evaluate("6 * 7") == 42
         assert not terminal.board.chip.dma_running()
     Terminal(terminal.board).expect("1: 12345")
+
+
+def test_no_write_blocks_after_usb_has_enumerated_again(terminal):
+    terminal.expect("1: 12345")
+    vcp = terminal.board._vcp
+    vcp.flow, before = 0, vcp.blocking_writes  # as usbd_cdc_init leaves it
+    terminal.command("status", "source timer")
+    terminal.expect("1: 12345")
+    assert vcp.blocking_writes == before
+
+
+def test_it_says_what_it_sees_and_recovers_from_a_signal_that_was_too_fast(wire_up):
+    terminal = Terminal(wire_up(PA1=40e6, step_s=0.001))
+    terminal.expect("1: the signal is too fast for this board")
+    terminal.board.chip.inputs["PA1"] = Oscillator(10_000_123.4)
+    terminal.expect(r"1: 10000123\.\d+ Hz")
+    terminal.board.chip.inputs["PA1"] = Oscillator(0.2)
+    terminal.expect("1: no signal")
+
+
+def test_a_line_comes_at_least_every_two_seconds(wire_up):
+    board, times = wire_up(PA1=0.2, step_s=0.02), []
+    write = board._vcp.write
+    board._vcp.write = lambda *arguments: times.append(board.chip.now / 84e6) or write(*arguments)
+    terminal = Terminal(board)
+    terminal.expect("1: edges; waiting for more")
+    terminal.expect(r"1: measuring about 0\.20 Hz")
+    terminal.expect(r"1: 0\.20000\d+ Hz")
+    assert np.diff(times).max() < 2
+
+
+def test_a_band_and_a_hold_off_are_kept(terminal):
+    terminal.command("band 1e3 2e4", "ok")
+    terminal.command("holdoff 1e-4", "ok")
+    terminal.expect(r"1: 6172\.8\d+ Hz")  # which passes every second edge
+    terminal.command("band 5 4", "a band goes from low to high")
+    terminal.command("save", "saved")
+    terminal.board.reset()
+    terminal.expect("oszfm frequency counter")
+    terminal.command("status", r".* band 1000.000 20000.000, holdoff 0.000100000\r\n")

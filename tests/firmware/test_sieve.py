@@ -21,10 +21,10 @@ def through(sieve, times, hold_off, retrigger, shift, cuts):
     )
     passed, scaled, frames = b"", b"", []
     for start, stop in pairwise(cuts):
-        ticks, frame = bytearray(4 * (stop - start)), bytearray(2 * (stop - start))
+        ticks, frame = bytearray(4 * (stop - start)), bytearray(8 + stop - start)
         if count := sieve.sift(state, ring, int(stop - start << 16 | start), ticks):
             passed += ticks[: 4 * count]
-            frames.append((sieve.narrow(frame, 2, ticks, count) > 0, frame))
+            frames.append((count > 1 and sieve.narrow(frame, 4, ticks, count) > 0, frame))
             sieve.scale(state, ticks, count)
             scaled += ticks[: 4 * count]
     return passed, scaled, frames
@@ -33,7 +33,7 @@ def through(sieve, times, hold_off, retrigger, shift, cuts):
 @pytest.mark.parametrize("seed", range(12))
 def test_both_give_the_same(seed):
     random = np.random.default_rng(seed)
-    times = 3 * 2**31 + np.cumsum(2 ** random.uniform(0, random.choice([15, 31]), 300)).astype(np.int64)
+    times = 3 * 2**31 + np.cumsum(2 ** random.uniform(0, random.choice([7, 8, 31]), 300)).astype(np.int64)
     hold_off, retrigger, shift = int(random.choice([0, 100, 2**20])), seed % 2, int(random.choice([0, 1, 20]))
     cuts = np.unique([0, *random.integers(0, 300, 30), 300])
     plain, thumb = (through(sieve, times, hold_off, retrigger, shift, cuts) for sieve in SIEVES)

@@ -39,8 +39,9 @@ class Outbox:
         """Give USB what it will take at once. True if nothing is left."""
         marks, head = self.marks, self._head
         end = self._fold or marks[_TAIL]
-        if end > head:
-            head += self._write(self.buffer, head, end - head) or 0
+        if not end:
+            return True
+        head += self._write(self.buffer, head, end - head) or 0
         if head == end:
             self._head = 0
             if not self._fold:

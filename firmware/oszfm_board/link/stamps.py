@@ -8,8 +8,7 @@ from oszfm_board.link.outbox import Outbox
 from oszfm_board.measuring.channel import Channel
 from oszfm_kernel import wire
 
-_NARROW = const(500)  # the most stamps to a frame, with intervals of 16 bits
-_WIDE = const(250)  # and as whole times
+_WHOLE = const(250)  # the most stamps to a frame, if each takes four bytes
 
 
 def send_stamps(outbox: Outbox, channel: Channel, ticks: "bytearray | memoryview", count: int) -> None:
@@ -23,16 +22,16 @@ def send_stamps(outbox: Outbox, channel: Channel, ticks: "bytearray | memoryview
             channel.count(wire.STAMPED, count - start)
             return
         first = at + wire.STAMPS_SIZE
-        if not start and count <= _NARROW and not capture.kit.sieve.narrow(buffer, first + 4, ticks, count):
-            taken, width, words = count, 2, 1
+        if not start and count > 2 and not capture.kit.sieve.narrow(buffer, first + 4, ticks, count):
+            taken, width, length = count, 1, count + 6
         else:
-            taken = words = min(count - start, _WIDE)
-            width = 4
-        capture.engine.copy(buffer, first, ticks, start, words)
+            taken = min(count - start, _WHOLE)
+            width, length = 4, 4 * taken
+        capture.engine.copy(buffer, first, ticks, start, taken if width == 4 else 1)
         number, divider = channel.counts[wire.STAMPED], channel.range.settings.divider
         struct.pack_into(
             wire.STAMPS_HEAD, buffer, at, number, clock.wraps, clock.high, taken, width, divider, shift
         )
-        outbox.send(wire.STAMPS + channel.number, wire.STAMPS_SIZE + (4 + width * (taken - 1) + 3 & -4))
+        outbox.send(wire.STAMPS + channel.number, wire.STAMPS_SIZE + (length + 3 & -4))
         channel.count(wire.STAMPED, taken)
         start += taken

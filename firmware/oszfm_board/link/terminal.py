@@ -16,6 +16,7 @@ _LINE_ENDS = (10, 13)
 class Terminal:
     def __init__(self, port: "Any") -> None:
         self._port = port
+        self.connected = port.isconnected
         self.typed = ""  # the line so far
         self._escaped = False  # inside the sequence that a cursor key sends
 

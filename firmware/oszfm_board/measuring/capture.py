@@ -9,7 +9,7 @@ from oszfm_board.measuring import survey
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.measuring.clock import Clock
-from oszfm_board.measuring.kit import Kit, load_engine, plug_holes
+from oszfm_board.measuring.kit import Kit, load_engine, plug_holes, settle_heap
 from oszfm_board.measuring.ranging import Ranger
 from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _WATCH_MS = const(8)  # between two checks of the ranges
 _CTRL_C = const(3)
+_LONG_WINDOW = const(2000)  # periods; longer ones need slower ticks even at 5 kHz
 _OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
 _FILTER_TRIALS = const(3)  # a glitch can spoil one
 
@@ -30,6 +31,10 @@ def load_source(board: Board, source: str) -> "tuple[Any, Any]":
     """The source's module, which names its three classes, and the chip's driver for it."""
     name = "sample" if source == "adc" else "edge"
     return __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",)), board.driver(name + "s")
+
+
+def _rest() -> None:
+    pass
 
 
 def load_express() -> "Any":
@@ -62,7 +67,8 @@ class Capture:
             or kit.depth < settings.depth
             or len(kit.fitters) < request.channels
         ):
-            kit = Kit(engine, settings, request.channels, (request.source,), sink.stamp_bytes > 0)
+            busy_sieve = sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
+            kit = Kit(engine, settings, request.channels, (request.source,), busy_sieve)
         self.kit = kit
         self.express: Any = None
         if engine.NAME == "thumb":  # loaded now, before the rings take the heap
@@ -90,6 +96,7 @@ class Capture:
             self.express = load_express()(self.channels, sink)
             self.drain = self.keep_up = self.express.drain  # type: ignore[method-assign]
         self.ranger = Ranger(self, source.PLANNER(request, chip, self.engine, sink, self.input))
+        self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()
         self._begin()
@@ -98,8 +105,9 @@ class Capture:
             self._try_filter()
         if not sink.follows:
             self.ranger.freeze()
-        self.running = True
+        self.running, self.keep_up = True, _rest  # nothing is read until every channel has begun
         self._begin()
+        self.keep_up = self.drain
 
     def refusal(self) -> str:
         for channel in self.channels:
@@ -170,7 +178,7 @@ class Capture:
             channel.begin()
         if self.running:
             self.sink.on_ready()
-            self._plugs = plug_holes()
+            settle_heap()
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()

@@ -7,7 +7,7 @@ from micropython import const
 
 from oszfm_board.measuring import survey
 from oszfm_board.measuring.planner import Plan
-from oszfm_board.measuring.ring import CONSUMED, LABEL, POSITION, TRACED
+from oszfm_board.measuring.ring import CONSUMED, LABEL, POSITION, SURGE, TRACED
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 
@@ -187,6 +187,10 @@ class Channel:
         self.switch(new, jumped)
         if fitter.waiting():
             self.sink.on_estimates(self)
+        cursor = self.ring.cursor
+        surge, cursor[SURGE] = cursor[SURGE], 0  # the others are kept up, while its own edges wait
+        self.capture.keep_up()
+        cursor[SURGE] = surge
         self.use(new)
         if self._fruitful or fitter.sequence(0):
             fitter.retune(new.settings)

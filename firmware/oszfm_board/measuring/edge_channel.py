@@ -72,7 +72,7 @@ class EdgeChannel(Channel):
             return intact
 
         sieve, ticks = self._sieve, self._sifted
-        taken = min(stop - start, ring.cursor[BATCH])
+        taken = min(stop - start, len(ticks) >> 2)
         count = sieve.sift(self._state, ring.buffer, taken << 16 | start, ticks)
         if not ring.release(start + taken):
             return False
@@ -148,7 +148,7 @@ class EdgeChannel(Channel):
             )
         struct.pack_into("<II", self._state, _HOLD_OFF, self.hold_off, self._bounces)
         sifting = self.stamping or self.hold_off or plan.shift or not self.feeding
-        cursor[BATCH] = len(self._sifted) >> 2 if sifting else 0
+        cursor[BATCH] = len(self._sifted) * 3 // 20 if sifting else 0  # so that one call takes all that waits
         usual = 8 * _SURGE_MS * self.clock.per_ms // plan.period // plan.divider if plan.period else 0
         usual = max(usual, _SURGE_BOUNCES if self.hold_off else _SURGE_EDGES)
         cursor[SURGE] = usual if sink.follows else self.ring.size

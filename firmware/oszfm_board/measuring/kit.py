@@ -54,8 +54,14 @@ def plug_holes() -> object:
     else:  # there is no large hole, so the small ones are all needed
         kept = None
     before = plugs = None
+    settle_heap()
+    return kept
+
+
+def settle_heap() -> object:
+    """Collect garbage. That puts the search's start at the bottom, and the smallest allocation moves it up."""
     gc.collect()
-    return (kept,)  # which moves the search's start past them
+    return (gc,)
 
 
 class Kit:
@@ -67,7 +73,7 @@ class Kit:
         settings: Settings,
         channels: int,
         sources: "tuple[str, ...]",
-        stamps: bool = False,
+        busy_sieve: bool = False,
     ) -> None:
         gc.collect()
         # Making a fitter takes twice its size for a moment, and half of the heap is for the rings.
@@ -81,7 +87,9 @@ class Kit:
         room = "thumb" if engine.NAME == "thumb" else "measuring"
         self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
         if "timer" in sources:  # room for what the sieve lets through, of each channel in turn
-            self.sifted = bytearray(4 * (self.sieve.BATCH if stamps else min(self.sieve.BATCH, _SMALL_BATCH)))
+            self.sifted = bytearray(
+                4 * (self.sieve.BATCH if busy_sieve else min(self.sieve.BATCH, _SMALL_BATCH))
+            )
 
     def largest_buffer(self, ring_bytes: int, spare: int = _SPARE_HEAP) -> bytearray:
         """Call this last: it leaves little of the heap."""

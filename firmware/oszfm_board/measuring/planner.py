@@ -22,13 +22,13 @@ CORE = const(2)
 LINK = const(3)
 
 CORE_SHARE = const(750)  # every plan leaves a quarter of the core free
-_SIEVE_CYCLES = const(150)  # an edge's share of the bytecode around the sieve
+_SIEVE_CYCLES = const(340)  # an edge's share of the bytecode around the sieve
 _WINDOW_RATE = const(10_000)  # per second: no chosen window is so short that there would be more
 _FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
 _STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
 _STRETCH = const(8 * 7680)  # so long
 _ALWAYS_SHORT = const(8 * 1500)  # from edge to edge; no window is so long that this needs a slower tick
-_MOST_WIDENING = const(16)
+_MOST_WIDENING = const(32)
 _NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
 
 
@@ -73,7 +73,7 @@ class Planner:
             cycle * (engine.DIVIDED_EDGE_CYCLES + sifting),
         )
         self._estimate_core = cycle * (engine.ESTIMATE_CYCLES + sink.estimate_bytes * chip.usb_cycles)
-        self._edge_link = byte * sink.stamp_bytes * 17 // 16  # with the frames around them
+        self._edge_link = byte * sink.stamp_bytes * 9 // 8  # with the frames around them
         self._estimate_link = byte * sink.estimate_bytes
 
     def choose(self, plans: list[Plan], keep_up: "Callable[[], object]") -> None:
@@ -118,8 +118,7 @@ class Planner:
         """How long the channel's ring takes to fill."""
         return 16 * min(plan.shortest or _NEGLIGIBLE, _NEGLIGIBLE >> 2) * plan.divider // self._ring_ms
 
-    def core_load(self, plan: Plan, divider: int) -> int:
-        m = self.request.m or self._periods_in_window(plan, divider) >> 1
+    def core_load(self, plan: Plan, divider: int, m: int) -> int:
         interval = min(plan.shortest, _NEGLIGIBLE) * divider
         load = (self._edge_core[divider > 1] + self._estimate_core // m) // interval
         return load + (interval > _STRETCH // m) * self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)
@@ -149,13 +148,13 @@ class Planner:
             while plan.trial < most and 0 < plan.shortest < least // plan.trial:
                 plan.trial *= 2
         while True:
-            keep_up()
             core = link = 0
             for plan in plans:
                 if plan.shortest and not plan.limit:
+                    keep_up()
                     m = self.request.m or self._periods_in_window(plan, plan.trial) >> 1
                     interval = min(plan.shortest, _NEGLIGIBLE) * plan.trial
-                    core += self.core_load(plan, plan.trial)
+                    core += self.core_load(plan, plan.trial, m)
                     link += (self._edge_link + self._estimate_link // m) // interval
             if (link * quarters <= 4000 and (core * quarters >> 2) + self.loop <= CORE_SHARE) or not core:
                 return 0

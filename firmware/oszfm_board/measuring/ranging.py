@@ -147,8 +147,8 @@ class Ranger:
 
     def _apply(self, jumped: "Channel | None") -> None:
         capture, planner, lasts_ms = self._capture, self.planner, _UNSEEN
+        capture.keep_up()
         for channel in self._channels:
-            capture.keep_up()
             planner.fit_window(channel.plan)
             if not channel.range.serves(channel.plan):
                 new = self._range_for(channel.plan, not jumped)
@@ -160,6 +160,7 @@ class Ranger:
             if channel.feeding and not was_feeding:
                 channel.forget()
             lasts_ms = min(lasts_ms, planner.lasts_ms(channel.plan))
+            capture.keep_up()
         self.lasts_ms = lasts_ms
 
     def _range_for(self, plan: Plan, may_pause: bool) -> Range:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SAMPLES_PER_PERIOD = const(500)
 _FEWEST_SAMPLES_PER_PERIOD = const(4)
 _LOWEST_RATE = const(20_000)
-_PAUSE_CYCLES = const(1_000_000)  # the ring must outlast a batch and a garbage collection
+_PAUSE_CYCLES = const(500_000)  # the ring must outlast a batch and the longest chore
 _BATCHES = const(3)  # to a ring
 _BATCH_CYCLES = const(60_000)  # of bytecode
 _MOST_SLOWING = const(6)
@@ -41,7 +41,9 @@ class SamplePlanner(Planner):
         timer_hz, rate, source = self.chip.timer_hz, self.request.rate, self.source
         wanted = (timer_hz + rate // 2) // rate if rate else 0
         search = -(-self._least(0) * 5 // (4 * source.grain)) * source.grain
-        self.fastest = least = self._least(self.core_load(plan, 1) if plan.shortest else 0)
+        self.fastest = least = self._least(
+            self.core_load(plan, 1, self.request.m or plan.n >> 1) if plan.shortest else 0
+        )
         clocks, calm = plan.shortest >> 3, self.sink.away_us * (timer_hz // 1_000_000) // source.rings[0].size
         calm = min(
             calm, clocks // (_FEWEST_SAMPLES_PER_PERIOD + 1)

@@ -44,10 +44,15 @@ def scale(state: bytearray, ticks: "Buffer", count: int) -> None:
 
 
 def narrow(buffer: bytearray, at: int, ticks: "Buffer", count: int) -> int:
-    """Write the intervals between the times in 16 bits each. Returns 0 if all of them fit."""
+    """Write the first interval in 32 bits, and each later one as a signed byte to add to that.
+
+    There are two times or more. Returns 0 if every difference fits.
+    """
     times, excess = struct.unpack_from(f"<{count}I", ticks), 0
-    for index in range(count - 1):
-        interval = times[index + 1] - times[index] & WRAP
-        struct.pack_into("<H", buffer, at + 2 * index, interval & 0xFFFF)
-        excess |= interval >> 16
+    first = times[1] - times[0] & WRAP
+    struct.pack_into("<I", buffer, at, first)
+    for index in range(2, count):
+        difference = times[index] - times[index - 1] - first
+        buffer[at + 2 + index] = difference & 0xFF
+        excess |= (difference + 128 & WRAP) >> 8
     return excess

@@ -4,4 +4,4 @@ from oszfm_board.thumb.sieve_code import narrow, scale, sift
 
 __all__ = ["BATCH", "narrow", "scale", "sift"]
 
-BATCH = 500  # the most edges to a call; their stamps fill one frame
+BATCH = 500  # the most edges to a call

@@ -36,36 +36,23 @@ class Recorder:
     """Leaves the path alone until there is an estimate to store, and from then on writes through."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = path
-        self._file: IO[bytes] | None = None
+        from oszfm.output.growing import GrowingFile
+
+        self._file, self._begun = GrowingFile(path, live=True), False
         self._status: list[bytes] = []  # until then, the newest
         self._stamps: list[bytes] = []
+        self.close = self._file.close
 
     def write(self, frames: list[bytes], header: Mapping[str, Any]) -> None:
-        try:
-            if not self._file:
-                estimates = any(frame[3] & 0xF0 in (wire.ESTIMATES, wire.COMPACT) for frame in frames)
-                if not estimates and len(self._stamps) < MAX_WAITING:
-                    self._status = [*self._status, *filter(is_status, frames)][-1:]
-                    self._stamps += [frame for frame in frames if frame[3] & 0xF0 == wire.STAMPS]
-                    return
-                text = json.dumps(header).encode()
-                self._file = open(self.path, "wb")  # noqa: SIM115
-                frames = [PREFIX.pack(MAGIC, FORMAT, len(text)), text, *self._status, *self._stamps, *frames]
-            self._file.write(b"".join(frames))
-            self._file.flush()
-        except OSError as error:
-            raise OszfmError(
-                f"cannot write {os.fspath(self.path)} ({error.strerror}); free some space or choose another"
-                " path. What was recorded before still opens"
-            ) from None
-
-    def close(self) -> None:
-        if self._file:
-            try:
-                self._file.close()
-            except OSError:  # `write` has flushed, or has already reported why it could not
+        if not self._begun:
+            estimates = any(frame[3] & 0xF0 in (wire.ESTIMATES, wire.COMPACT) for frame in frames)
+            if not estimates and len(self._stamps) < MAX_WAITING:
+                self._status = [*self._status, *filter(is_status, frames)][-1:]
+                self._stamps += [frame for frame in frames if frame[3] & 0xF0 == wire.STAMPS]
                 return
+            text, self._begun = json.dumps(header).encode(), True
+            frames = [PREFIX.pack(MAGIC, FORMAT, len(text)), text, *self._status, *self._stamps, *frames]
+        self._file.write(b"".join(frames))
 
 
 def is_recording(path: PathLike) -> bool:

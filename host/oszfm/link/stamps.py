@@ -42,10 +42,13 @@ def _unpack(payload: bytes) -> tuple[int, int, NDArray[np.int64]]:
     try:
         number, wraps, high, count, width, divider, shift = struct.unpack_from(wire.STAMPS_HEAD, payload)
         (first,) = struct.unpack_from("<I", payload, wire.STAMPS_SIZE)
-        rest = np.frombuffer(payload, {2: "<u2", 4: "<u4"}[width], max(count - 1, 0), wire.STAMPS_SIZE + 4)
-    except (struct.error, KeyError, ValueError):
+        if width == 4:
+            intervals = np.diff(np.frombuffer(payload, "<u4", count, wire.STAMPS_SIZE)).astype(np.int64)
+        else:
+            (usual,) = struct.unpack_from("<I", payload, wire.STAMPS_SIZE + 4)
+            intervals = usual + np.append(0, np.frombuffer(payload, "i1", count - 2, wire.STAMPS_SIZE + 8))
+    except (struct.error, ValueError):
         raise malformed("time stamp") from None
-    intervals = rest if width == 2 else np.diff(rest, prepend=np.uint32(first))
     near = (wraps << 32 | high << 16) >> shift  # within half a wrap of the first
     first = near + (first - near + (1 << 31)) % (1 << 32) - (1 << 31)
     return number, divider, np.cumsum(np.append(first, intervals), dtype=np.int64) << shift

@@ -46,6 +46,7 @@ class Vcp:
         self.sent: list[bytes] = []
         self.connected = True
         self.flow = 0
+        self.blocking_writes = 0  # made without CTS; on a board each could wait 500 ms for every byte
         self.blocked_until = 0  # the host takes nothing before this time
         self._room, self._room_at = USB_BUFFER, 0
 
@@ -75,6 +76,8 @@ class Vcp:
                 self._room = max(min(self._room + drained, USB_BUFFER), min(drained, 4 * USB_BUFFER))
             data = data[: self._room * self.connected]
             self._room, self._room_at = self._room - len(data), chip.now
+        else:
+            self.blocking_writes += 1
         if data and self.connected:
             self.sent.append(data)
         chip.now += len(data) * USB_CYCLES * chip.timer_hz // self._cpu_hz

@@ -1,5 +1,8 @@
 """Whole streams from virtual boards, and the faults that they must survive."""
 
+import re
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -8,7 +11,11 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.link.calibration import calibrate
+from oszfm.link.decoder import Decoder
+from oszfm.link.faults import explain_no_estimate
+from oszfm.link.frames import FrameFinder
 from oszfm.link.recording import read_recording
+from oszfm.link.repl import connect
 from oszfm.link.stream import Stream
 from oszfm.series import Series
 from oszfm.signals import Harmonic
@@ -177,3 +184,52 @@ def test_a_calibration_is_found_saved_and_applied(wire_up):
     assert run(board, seconds=1, ppm=0)[1].frequency_hz.mean() == pytest.approx(99_997.66, abs=0.003)
     with pytest.raises(OszfmError, match="too far from 101000 Hz"):
         calibrate(101e3, board, seconds=0.2)
+
+
+def test_a_host_that_knows_only_the_first_kinds_of_frame_gets_one_range(wire_up):
+    decoder, finder, kinds, batches = Decoder(), FrameFinder(), set(), []
+    with connect(wire_up(PA1=Oscillator(Harmonic().beat_cycles), PA2=1.5e6)) as repl:
+        repl.start(
+            'from oszfm_board import plan, stream\nstream.run(plan.Request("timer", 2, "auto", 0, 0, 0), 200, False)'
+        )
+        while not (decoder.status and decoder.status.final):
+            frames = finder.feed(repl.read())
+            kinds |= {frame[3] for frame in frames}
+            batches += filter(None, [decoder.feed(frames)])
+    _, reference = map(Series.concatenate, zip(*batches, strict=True))
+    assert (kinds, decoder.lost, reference.divider) == ({0x10, 0x20, 0x21}, 0, 1)
+    assert reference.frequency_hz.mean() == pytest.approx(1.5e6, abs=1)
+
+
+def test_a_loss_is_blamed_on_usb_or_on_the_computer_as_it_is_due(wire_up, monkeypatch):
+    board = wire_up(PA1=200_123.0)
+    stream, _ = run(Cable(board, at_byte={3000: lambda: board.block_usb(2)}), seconds=6)
+    assert "the computer did not read" in stream.notes[0]
+    monkeypatch.setattr("oszfm.virtual.standins.USB_BYTES_PER_MS", 150)
+    stream, _ = run(wire_up(PA1=1.5e6), seconds=1.5, n=80, m=40)
+    assert "USB carried no more than 1" in stream.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "cause"), [({}, "check the wiring"), ({"PA1": 0.2}, "only 2 edges .* --seconds")]
+)
+def test_no_estimate_is_explained(wire_up, inputs, cause):
+    stream, series = run(wire_up(**inputs, step_s=0.05), seconds=12)
+    assert not len(series)
+    assert re.search(cause, explain_no_estimate(stream.status))
+    assert any("wiring" in note for note in stream.notes) == (not inputs)
+
+
+def test_a_board_that_is_still_running_does_not_crash_the_interpreter_at_exit():
+    code = """
+import time
+from oszfm.link.repl import Repl
+from oszfm.virtual import Oscillator, VirtualBoard
+board = VirtualBoard({"PA1": Oscillator(1.5e6)}, step_s=0.002)
+board.open()
+repl = Repl(board)
+repl.enter()
+repl.start("from oszfm_board.counter import Counter\\nwith Counter() as c:\\n    while True: c.read()")
+time.sleep(0.3)
+"""
+    assert [subprocess.run([sys.executable, "-c", code]).returncode for _ in range(3)] == [0, 0, 0]

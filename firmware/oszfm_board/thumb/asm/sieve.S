@@ -65,22 +65,30 @@ routine scale, 3
         str     high, [state, #LOW + 4]
         return
 
-// narrow(buffer, at, ticks, count) -> 0 if every interval fits 16 bits
+// narrow(buffer, at, ticks, count) -> 0 if every difference fits a byte. The count is 2 or more.
 routine narrow, 4
-#define halves          r0
-#define intervals       r1              // all of them, or-ed together
+#define bytes           r0
+#define excess          r1              // all the differences, each plus 128, or-ed together
 #define times           r2
 #define count           r3
-        add     halves, r1
-        movs    intervals, #0
-        ldm     times!, {last}
-        b       2f
+#define first           r5
+        add     bytes, r1
+        movs    excess, #0
+        ldr     first, [times]
+        ldr     last, [times, #4]
+        adds    times, #8
+        subs    first, last, first
+        stm     bytes!, {first}
+        subs    count, #2
+        beq     2f
 1:      ldm     times!, {tick}
         subs    since, tick, last
         mov     last, tick
-        orrs    intervals, since
-        strh    since, [halves], #2
-2:      subs    count, #1
+        subs    since, first
+        strb    since, [bytes], #1
+        adds    since, #128
+        orrs    excess, since
+        subs    count, #1
         bne     1b
-        lsrs    r0, intervals, #16
+2:      lsrs    r0, excess, #8
         return
