@@ -1,4 +1,4 @@
-"""What the user asks of a measurement. `measuring.planner` makes the choices that are left open."""
+"""What the user asks of a measurement. `ranging.planner` makes the choices that are left open."""
 
 from micropython import const
 

@@ -36,7 +36,7 @@ def call(function, arguments):
 
 
 def stand_in_for_thumb(bench):
-    plain, sieve = bench.load("measuring.plain"), bench.load("measuring.sieve")
+    plain, sieve = bench.load("plain"), bench.load("plain.sieve")
 
     def new_fitter(settings):
         real = plain.Fitter(settings)

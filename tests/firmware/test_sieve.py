@@ -11,7 +11,7 @@ from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
 
 BOARD = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
-SIEVES = [BOARD.load(f"oszfm_board.{room}.sieve") for room in ("measuring", "thumb")]
+SIEVES = [BOARD.load(f"oszfm_board.{room}.sieve") for room in ("plain", "thumb")]
 
 
 def through(sieve, times, hold_off, retrigger, shift, cuts):

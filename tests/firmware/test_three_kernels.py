@@ -21,7 +21,7 @@ from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import MAX_N, Settings
 
 BOARD = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
-ENGINES = THUMB, PLAIN = BOARD.load("oszfm_board.thumb"), BOARD.load("oszfm_board.measuring.plain")
+ENGINES = THUMB, PLAIN = BOARD.load("oszfm_board.thumb"), BOARD.load("oszfm_board.plain")
 SEEDS = st.integers(0, 2**32)
 DIVIDERS = st.sampled_from([1, 1, 1, 2, 4, 8])
 WINDOWS = st.one_of(st.integers(2, 12), st.integers(13, 400)).flatmap(

@@ -5,14 +5,14 @@ import time
 import micropython
 from micropython import const
 
-from oszfm_board.measuring import survey
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.measuring.clock import Clock
 from oszfm_board.measuring.kit import Kit, load_engine, plug_holes, settle_heap
-from oszfm_board.measuring.ranging import Ranger
 from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
+from oszfm_board.ranging import survey
+from oszfm_board.ranging.ranger import Ranger
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False

@@ -5,9 +5,9 @@ from array import array
 
 from micropython import const
 
-from oszfm_board.measuring import survey
-from oszfm_board.measuring.planner import Plan
 from oszfm_board.measuring.ring import CONSUMED, LABEL, POSITION, SURGE, TRACED
+from oszfm_board.ranging import survey
+from oszfm_board.ranging.planner import Plan
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 

@@ -5,10 +5,10 @@ import time
 
 from micropython import const
 
-from oszfm_board.measuring import survey
 from oszfm_board.measuring.channel import MEASURING, Channel, Range
-from oszfm_board.measuring.planner import Planner
 from oszfm_board.measuring.ring import BATCH, BRISK, BRISK_EDGES, CONSUMED, POSITION, SURGE, TRACED
+from oszfm_board.ranging import survey
+from oszfm_board.ranging.planner import Planner
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False

@@ -21,7 +21,7 @@ _ALWAYS_OPEN = const(8)  # windows that are never refused
 
 
 def load_engine(kernel: str) -> "Any":
-    """`oszfm_board.thumb` or `measuring.plain`. `auto` takes the fast one if this MicroPython can load it."""
+    """`oszfm_board.thumb` or `plain`. `auto` takes the fast one if this MicroPython can load it."""
     if kernel != "python":
         try:
             from oszfm_board import thumb
@@ -30,7 +30,7 @@ def load_engine(kernel: str) -> "Any":
         except (ImportError, SyntaxError, ValueError) as error:
             if kernel == "thumb":
                 raise ValueError(f"the thumb kernel cannot be loaded ({error}); install again") from None
-    from oszfm_board.measuring import plain
+    from oszfm_board import plain
 
     return plain
 
@@ -84,7 +84,7 @@ class Kit:
         self.fitters = [engine.Fitter(settings) for _ in range(channels)]
         if "adc" in sources:  # its code is loaded now; its state will be part of the ring's buffer
             engine.new_detector(memoryview(b""))
-        room = "thumb" if engine.NAME == "thumb" else "measuring"
+        room = "thumb" if engine.NAME == "thumb" else "plain"
         self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
         if "timer" in sources:  # room for what the sieve lets through, of each channel in turn
             self.sifted = bytearray(

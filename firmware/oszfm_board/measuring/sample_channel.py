@@ -6,10 +6,10 @@ rate, and is measured only once it shows the same period at another.
 
 from micropython import const
 
-from oszfm_board.measuring import survey
 from oszfm_board.measuring.channel import MEASURING, Channel, Range
-from oszfm_board.measuring.planner import CORE_SHARE, INPUT, Plan, Planner
 from oszfm_board.measuring.ring import BATCH, CONSUMED
+from oszfm_board.ranging import survey
+from oszfm_board.ranging.planner import CORE_SHARE, INPUT, Plan, Planner
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False

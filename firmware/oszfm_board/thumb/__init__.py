@@ -1,4 +1,4 @@
-"""The Thumb-2 engine: what `measuring.plain` does, with the same names and the same bits, much faster.
+"""The Thumb-2 engine: what `plain` does, with the same names and the same bits, much faster.
 
 The routines are in asm/. `tools/assemble.py` builds each NAME.S into NAME_code.py, and NAME.py lays out its
 state. This package may import `oszfm_kernel`, and names no register.

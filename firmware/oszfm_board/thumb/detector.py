@@ -31,7 +31,7 @@ _FULL_SCALE = const(4095)  # as in oszfm_kernel.detector, which need not be load
 
 
 class Detector:
-    """See `oszfm_board.measuring.plain.Detector`. Nothing allocates."""
+    """See `oszfm_board.plain.Detector`. Nothing allocates."""
 
     def __init__(self, room: "memoryview | None" = None) -> None:
         self.size = _SIZE

@@ -80,7 +80,7 @@ FRAME_FULL = const(32 * _RECORD_SIZE)  # and this much when they are worth a fra
 
 
 class Fitter:
-    """See `oszfm_board.measuring.plain.Fitter`. While it runs, only `take` and `skip` allocate."""
+    """See `oszfm_board.plain.Fitter`. While it runs, only `take` and `skip` allocate."""
 
     def __init__(self, settings: "Settings") -> None:
         # Halves, because a word of 2**30 or more would be read onto the heap.

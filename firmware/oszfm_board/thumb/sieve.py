@@ -1,4 +1,4 @@
-"""`oszfm_board.measuring.sieve`, by asm/sieve.S."""
+"""`oszfm_board.plain.sieve`, by asm/sieve.S."""
 
 from oszfm_board.thumb.sieve_code import narrow, scale, sift
 

@@ -1,4 +1,4 @@
-// Frame header, CRC-32 and copying, as `oszfm_kernel.wire.seal` and `oszfm_board.measuring.plain.copy` define them.
+// Frame header, CRC-32 and copying, as `oszfm_kernel.wire.seal` and `oszfm_board.plain.copy` define them.
 
 #include "routine.h"
 #include <oszfm_kernel.wire>

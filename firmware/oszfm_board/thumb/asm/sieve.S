@@ -1,7 +1,7 @@
-// Hold-off, slower ticks and narrow time stamps. oszfm_board/measuring/sieve.py defines what they compute.
+// Hold-off, slower ticks and narrow time stamps. oszfm_board/plain/sieve.py defines what they compute.
 
 #include "routine.h"
-#include <oszfm_board.measuring.sieve>
+#include <oszfm_board.plain.sieve>
 
 // sift(state, ring, count << 16 | start, ticks) -> how many passed. The count is 1 or more.
 routine sift, 4

@@ -9,8 +9,8 @@ import gc
 from micropython import const
 
 from oszfm_board.measuring.channel import Channel, Range
-from oszfm_board.measuring.planner import Plan, Planner, resolves
 from oszfm_board.measuring.ring import SURGE
+from oszfm_board.ranging.planner import Plan, Planner, resolves
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
