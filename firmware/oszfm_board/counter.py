@@ -120,6 +120,8 @@ class Counter(Sink):
         nap_ms = min(self.running().ranger.lasts_ms >> 2, 3)
         if nap_ms:
             time.sleep_ms(nap_ms)
+        else:  # a millisecond could be too long
+            time.sleep_us(20)
 
     def state(self, channel: int = 1) -> str:
         """`measuring`, `searching`, `no_signal`, `no_lock`, `too_fast`; of the ADC, `clipped` or `weak`."""

@@ -59,7 +59,7 @@ def plug_holes() -> object:
 
 
 def settle_heap() -> object:
-    """Collect garbage. That puts the search's start at the bottom, and the smallest allocation moves it up."""
+    """Collect garbage. That puts the search's start at the bottom, and any small allocation moves it up."""
     gc.collect()
     return (gc,)
 

@@ -76,8 +76,9 @@ def shorten(modules: Mapping[str, ast.Module]) -> dict[str, str]:
     wanted = [name for name, _ in uses.most_common() if name in ours - kept and not name.startswith("__")]
     symbols = [name for name in wanted if SYMBOL.search(name)]
     others = (name for name in wanted if name not in symbols)
-    new = dict(zip(others, (name for name in free if not keyword.iskeyword(name)), strict=False))
-    _share_names(symbols, new, modules)
+    short = [name for name in free if not keyword.iskeyword(name)]
+    new = dict(zip(others, short, strict=False))
+    _share_names(symbols, short, new, modules)
     for statement in statements:
         _rename(statement, new)
         for function in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
@@ -86,9 +87,10 @@ def shorten(modules: Mapping[str, ast.Module]) -> dict[str, str]:
     return new
 
 
-def _share_names(symbols: list[str], new: dict[str, str], modules: Mapping[str, ast.Module]) -> None:
+def _share_names(
+    symbols: list[str], short: list[str], new: dict[str, str], modules: Mapping[str, ast.Module]
+) -> None:
     """A merged module's names are never attributes. So each can have one that no variable near it has."""
-    short = list(new.values())
     variables = [
         {getattr(node, field, None) for node in ast.walk(tree) for field in ("id", "name", "arg", "asname")}
         for tree in modules.values()

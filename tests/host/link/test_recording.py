@@ -84,7 +84,7 @@ def test_refusals(tmp_path, change, message):
 def test_a_full_disk(wire_up):
     board = wire_up(PA1=100e3)
     with (
-        pytest.raises(OszfmError, match=r"No space left.*free some space"),
+        pytest.raises(OszfmError, match=r"no space left.*another place"),
         Stream(board, record="/dev/full") as stream,
     ):
         stream.read_all()

@@ -190,7 +190,8 @@ def test_a_host_that_knows_only_the_first_kinds_of_frame_gets_one_range(wire_up)
     decoder, finder, kinds, batches = Decoder(), FrameFinder(), set(), []
     with connect(wire_up(PA1=Oscillator(Harmonic().beat_cycles), PA2=1.5e6)) as repl:
         repl.start(
-            'from oszfm_board import plan, stream\nstream.run(plan.Request("timer", 2, "auto", 0, 0, 0), 200, False)'
+            "from oszfm_board import plan, stream\n"
+            'stream.run(plan.Request("timer", 2, "auto", 0, 0, 0), 200, False)'
         )
         while not (decoder.status and decoder.status.final):
             frames = finder.feed(repl.read())

@@ -10,7 +10,12 @@ from tests.test_micropython import MICROPYTHON
 
 SOURCES = {
     "oszfm_board": "",
-    "oszfm_board.sizes": "SMALL, LARGE = range(3, 5)\n_TWICE = 2\ndef scaled(value):\n    return _TWICE * value",
+    "oszfm_board.sizes": """
+SMALL, LARGE = range(3, 5)
+_TWICE = 2
+def scaled(value):
+    return _TWICE * value
+""",
     "oszfm_board.shapes": """
 from oszfm_board import sizes
 def scaled(value):
