@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _TURN_MS = const(25)  # between two checks of the ranges, unless the loop sees a signal speed up
 _OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fastest stream
 _COMPACT_OUTBOX = const(4096)
-_CHORE_CYCLES = const(110_000)  # the longest job between two rounds; a burst of ticks takes three times that
+_CHORE_CYCLES = const(120_000)  # the longest job between two rounds; a burst of ticks takes three times that
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 _STAMPED_HZ = const(2000)  # slower signals send their edges unasked, which costs little
 
@@ -63,8 +63,7 @@ class Streamer(Sink):
             port, capture.engine.seal, _OUTBOX if trace or stamps or not ranges else _COMPACT_OUTBOX
         )
         self.frames, self.marks = self._outbox.buffer, self._outbox.marks
-        self._flush = self._outbox.flush
-        self._sleep = port.sleeper(self._flush)
+        self._sleep = port.sleeper(self._outbox.flush)
         self._reporter = Reporter(capture, self._outbox)
         self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
         self._load = 0  # thousandths
@@ -138,7 +137,7 @@ class Streamer(Sink):
             if channel.fitter.waiting():
                 self.on_estimates(channel)
         self._drain()
-        self.capture.keep_up = self._flush
+        self.capture.keep_up = self._outbox.flush
         self._reporter.send(self._load, True)
         self._drain()
         self._port.read()
@@ -173,7 +172,7 @@ class Streamer(Sink):
     def _work(self, duration_ms: int) -> None:
         """Empty the rings and feed USB again and again for this long or until a surge, and once at least."""
         if self.capture.express:
-            self._asleep_us += self.capture.express.run(1000 * duration_ms, self._flush, self._sleep)
+            self._asleep_us += self.capture.express.run(1000 * duration_ms, self._outbox, self._sleep)
             return
         deadline_ms = time.ticks_add(time.ticks_ms(), duration_ms)
         while True:

@@ -22,7 +22,7 @@ class Planning:
         module = bench.load("measuring." + ("sample" if source == "adc" else "edge") + "_channel")
         request = bench.load("plan").Request(source, channels, **request)
         self.planner = module.PLANNER(request, self.chip, THUMB, sink, inputs)
-        self.plans = [bench.load("ranging.planner").Plan() for _ in range(channels)]
+        self.plans = [bench.load("ranging.planner").Plan(ring) for _ in range(channels)]
         self.settings = bench.load("plan").Settings
 
     def see(self, *millihertz):

@@ -20,9 +20,9 @@ class Outbox:
     def __init__(self, port: "Any", seal: "Any", size: int) -> None:
         self.buffer = bytearray(size)
         self.marks = array("H", (0, size))
-        self._write, self._seal = port.write, seal
+        self.write, self._seal = port.write, seal
         seal(self.buffer, 0, 0, 0)  # whatever it needs of the heap, it takes now
-        self._head = 0
+        self.head = 0
         self._fold = 0  # where the data ends and goes on from 0; 0 while it is all in one piece
 
     def reserve(self) -> int:
@@ -37,19 +37,19 @@ class Outbox:
 
     def flush(self) -> bool:
         """Give USB what it will take at once. True if nothing is left."""
-        marks, head = self.marks, self._head
+        marks, head = self.marks, self.head
         end = self._fold or marks[_TAIL]
         if not end:
             return True
-        head += self._write(self.buffer, head, end - head) or 0
+        head += self.write(self.buffer, head, end - head) or 0
         if head == end:
-            self._head = 0
+            self.head = 0
             if not self._fold:
                 marks[_TAIL] = 0
                 return True
             self._fold, marks[_LIMIT] = 0, len(self.buffer)
             return self.flush()
-        self._head = head
+        self.head = head
         if (
             not self._fold and head > len(self.buffer) - end
         ):  # there is more room at the front than at the back

@@ -8,7 +8,7 @@ from micropython import const
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.measuring.clock import Clock
-from oszfm_board.measuring.kit import Kit, load_engine, plug_holes, settle_heap
+from oszfm_board.measuring.kit import Kit, load_engine, plug_holes
 from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
 from oszfm_board.ranging import survey
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 _WATCH_MS = const(8)  # between two checks of the ranges
 _CTRL_C = const(3)
 _LONG_WINDOW = const(2000)  # periods; longer ones need slower ticks even at 5 kHz
+_FAST_PERIOD = const(8 * 1000)  # in eighths of a clock; slower signals do with a small ring
+_SMALL_RING = const(2048)  # bytes
+_LARGEST_RING = const(0x1_FFFC)  # the slots must count in 16 bits
 _OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
 _FILTER_TRIALS = const(3)  # a glitch can spoil one
 
@@ -75,32 +78,25 @@ class Capture:
             load_express()
         self.channels: list[Channel] = []
         self.input: Any = None
+        self.ranger: Any = None
         self._attended = self._period_start = 0  # milliseconds
         self._plugs: object = None
         self.running = False  # the survey is over
+        self.drain: Callable[..., bool] = self._drain
         self.keep_up: Callable[[], object] = self.drain  # called between the steps of any long job
 
     def start(self) -> None:
         """Returns once the signals are known or the sink's patience ends. See `refusal` then."""
-        request, sink, source, chip = self.request, self.sink, self._source, self.board.chip
-        rings = memoryview(self._buffer or self.kit.largest_buffer(chip.ring_bytes))
+        request, sink = self.request, self.sink
+        rings = memoryview(self._buffer or self.kit.largest_buffer(self.board.chip.ring_bytes))
         if request.source == "adc":
             self.detector = self.engine.new_detector(rings)
             rings = rings[self.detector.size :]
-        size = len(rings) // request.channels & -4
-        buffers = [rings[size * number : size * (number + 1)] for number in range(request.channels)]
-        self.input = getattr(self._driver, source.INPUT_CLASS)(chip, buffers)
-        self.clock = Clock(self.input.read_clock, chip.timer_hz)
-        self.channels += [source.CHANNEL(number, self) for number in range(request.channels)]
-        if self.engine.NAME == "thumb":
-            self.express = load_express()(self.channels, sink)
-            self.drain = self.keep_up = self.express.drain  # type: ignore[method-assign]
-        self.ranger = Ranger(self, source.PLANNER(request, chip, self.engine, sink, self.input))
-        self._plugs = plug_holes()
-        self.input.start([channel.plan.divider for channel in self.channels])
-        self.clock.reset()
-        self._begin()
-        self._survey()
+        self._survey_with(rings, [True] * request.channels)
+        fast = [0 < channel.plan.period < _FAST_PERIOD for channel in self.channels]
+        if self.ranger.lasts_ms * 1000 < sink.away_us + 500 and any(fast) and not all(fast):
+            self.input.stop()
+            self._survey_with(rings, fast)
         if request.source == "timer" and not request.hold_off_ns:
             self._try_filter()
         if not sink.follows:
@@ -124,7 +120,7 @@ class Capture:
         finally:
             micropython.kbd_intr(_CTRL_C)
 
-    def drain(self, eager: bool = False) -> bool:
+    def _drain(self, eager: bool = False) -> bool:
         """Work through the rings, but for any that hold a surge. False if one does.
 
         The Thumb engine leaves work that is not yet worth a call, unless it is `eager`.
@@ -173,12 +169,39 @@ class Capture:
             for channel in self.channels:
                 channel.recover(wire.LAPPED)
 
+    def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
+        """Start from time 0. The channels that are `large` share what the others can spare of the buffer."""
+        self.ranger = self.express = self._plugs = None
+        self.channels.clear()
+        self.drain = self.keep_up = self._drain
+        small = min(_SMALL_RING, len(rings) // len(large) & -4)
+        share = (len(rings) - small * large.count(False)) // large.count(True) & -4
+        buffers, at = [], 0
+        for is_large in large:
+            buffers.append(rings[at : at + min(share if is_large else small, _LARGEST_RING)])
+            at += len(buffers[-1])
+
+        source, chip = self._source, self.board.chip
+        self.input = getattr(self._driver, source.INPUT_CLASS)(chip, buffers)
+        self.clock = Clock(self.input.read_clock, chip.timer_hz)
+        self.channels += [source.CHANNEL(number, self) for number in range(len(large))]
+        if self.engine.NAME == "thumb":
+            self.express = load_express()(self.channels, self.sink)
+            self.drain = self.keep_up = self.express.drain
+        self.ranger = Ranger(self, source.PLANNER(self.request, chip, self.engine, self.sink, self.input))
+        self._plugs = plug_holes()
+        self.input.start([channel.plan.divider for channel in self.channels])
+        self.clock.reset()
+        self._begin()
+        self._survey()
+
     def _begin(self) -> None:
         for channel in self.channels:
             channel.begin()
         if self.running:
             self.sink.on_ready()
-            settle_heap()
+            self._plugs = None
+            self._plugs = plug_holes()  # again, since the survey has left new ones
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()

@@ -82,7 +82,7 @@ class Channel:
     def __init__(self, number: int, capture: "Capture") -> None:
         self.number, self.capture, self.sink, self.clock = number, capture, capture.sink, capture.clock
         self.ring, self.fitter = capture.input.rings[number], capture.kit.fitters[number]
-        self.plan = Plan()
+        self.plan = Plan(self.ring.size)
         self.counts = array("I", (0 for _ in wire.COUNTS))
         self.state = wire.NO_SIGNAL
         self.feeding = False  # the edges go to the fitter

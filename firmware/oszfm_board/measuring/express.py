@@ -18,6 +18,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from oszfm_board.link.outbox import Outbox
     from oszfm_board.measuring.channel import Channel, Sink
 
 # Byte offsets into the pump's table. First come addresses: of three routines,
@@ -37,6 +38,7 @@ _LANE_SIZE = const(32)
 
 _SURGED = const(1 << 4)  # an event: a signal has sped up, so the ranges need checking
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
+_TAIL = const(0)  # as in link.outbox
 _ROUND_US = const(1000)
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
@@ -58,22 +60,30 @@ class Express:
         self._table = struct.pack(f"<{len(words)}I4x", *words)
 
     def drain(self, eager: bool = False) -> bool:
-        """As `Capture.drain`. A sink with no frames gets every estimate at once."""
+        """As `Capture._drain`. A sink with no frames gets every estimate at once."""
         events = pump(self._table, eager or self._eager)
         if events:
             self._serve(events)
         return events < _SURGED
 
-    def run(self, duration_us: int, flush: "Callable[[], object]", sleep_ms: "Callable[[int], None]") -> int:
+    def run(self, duration_us: int, outbox: "Outbox", sleep_ms: "Callable[[int], None]") -> int:
         """Do a round each millisecond for this long, or until a surge. Returns the microseconds asleep."""
-        table, asleep = self._table, 0
+        table, asleep, empty = self._table, 0, False
+        write, frames, marks = outbox.write, outbox.buffer, outbox.marks
         began = woke = ticks_us()
         while True:
             last = woke - began & _TICKS_MASK >= duration_us
             events = pump(table, last)
             if events:
                 self._serve(events)
-            flush()
+            if not empty:
+                empty = outbox.flush()
+            elif marks[_TAIL]:  # what `flush` would do as a rule, without the call
+                sent = write(frames, 0, marks[_TAIL]) or 0
+                if sent == marks[_TAIL]:
+                    marks[_TAIL] = 0
+                else:
+                    outbox.head, empty = sent, False
             if last or events >= _SURGED:
                 return asleep
             done = ticks_us()

@@ -15,7 +15,7 @@ _SPARE_HEAP = const(4800)  # for drivers and channels, changes of range, and rec
 _WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
 _SMALL_BATCH = const(128)  # edges; enough for slow signals
 _BLOCK = const(16)  # bytes; the heap's unit
-_LARGE_HOLE = const(24)  # blocks
+_LARGE_HOLE = const(18)  # blocks; three frames
 _MOST_PLUGS = const(600)
 _ALWAYS_OPEN = const(8)  # windows that are never refused
 
@@ -54,14 +54,8 @@ def plug_holes() -> object:
     else:  # there is no large hole, so the small ones are all needed
         kept = None
     before = plugs = None
-    settle_heap()
-    return kept
-
-
-def settle_heap() -> object:
-    """Collect garbage. That puts the search's start at the bottom, and any small allocation moves it up."""
     gc.collect()
-    return (gc,)
+    return (kept,)  # a collection puts the search's start at the bottom, and this allocation moves it up
 
 
 class Kit:

@@ -20,8 +20,7 @@ _SAMPLES_PER_PERIOD = const(500)
 _FEWEST_SAMPLES_PER_PERIOD = const(4)
 _LOWEST_RATE = const(20_000)
 _PAUSE_CYCLES = const(500_000)  # the ring must outlast a batch and the longest chore
-_BATCHES = const(3)  # to a ring
-_BATCH_CYCLES = const(60_000)  # of bytecode
+_RING_CYCLES = const(255_000)  # of bytecode, for the three batches in which a ring is read
 _MOST_SLOWING = const(6)
 _SEARCH_MS = const(300)  # the detector's patience with an unknown signal: three periods of 10 Hz
 _SHORTEST_TIMEOUT_MS = const(20)
@@ -84,7 +83,7 @@ class SamplePlanner(Planner):
         """The shortest interval that the ADC, the ring and the core allow. Loads count in coarse steps."""
         spare = max(CORE_SHARE - self.loop - (load + 31 & ~31), 1)
         buffered = _PAUSE_CYCLES // 8000 * self.cycle // self.source.rings[0].size
-        cycles = self.engine.SAMPLE_CYCLES + _BATCH_CYCLES * _BATCHES // self.source.rings[0].size
+        cycles = self.engine.SAMPLE_CYCLES + _RING_CYCLES // self.source.rings[0].size
         return max(self.source.shortest, buffered, (self.cycle * cycles >> 3) // spare + 1)
 
 
@@ -155,7 +154,7 @@ class SampleChannel(Channel):
         if self.sink.follows and not self._confirmed:
             self.feeding, self.low, self.high = False, 1, 0
         self._spacing = (plan.period >> 3) // plan.interval
-        self.ring.cursor[BATCH] = self.ring.size // _BATCHES
+        self.ring.cursor[BATCH] = self.ring.size * 7 >> 4
 
     def resynchronise(self) -> None:
         """An overrun halts the DMA and a lap loses count of the samples, so date them afresh."""

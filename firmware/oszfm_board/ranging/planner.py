@@ -35,7 +35,8 @@ _NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which kee
 class Plan:
     """What is known of one channel's signal, and what was chosen for it."""
 
-    def __init__(self) -> None:
+    def __init__(self, slots: int = 0) -> None:
+        self.slots = slots  # in its ring
         self.period = 0  # as last seen; 0 while unknown
         self.shortest = self.longest = 0  # the periods to have room for
         self.limit = 0  # what the signal is too fast for, if anything
@@ -56,11 +57,10 @@ class Planner:
 
     def __init__(self, request: Request, chip: "Any", engine: "Any", sink: "Sink", source: "Any") -> None:
         self.request, self.chip, self.engine, self.sink, self.source = request, chip, engine, sink, source
-        ring_size = source.rings[0].size
         self._window = 8 * sink.window_ms * (chip.timer_hz // 1000)
         self._briefest_window = 8 * chip.timer_hz // _WINDOW_RATE
-        self._ring_ms = 8 * chip.timer_hz // 1000 * 16 // ring_size  # 16 times the period that lasts 1 ms
-        self._buffered = self._ring_ms * sink.away_us // 16_000
+        self._millisecond = 8 * (chip.timer_hz // 1000)
+        self._away = self._millisecond // 100 * sink.away_us // 10
         self.loop = sink.round_cycles * (request.channels + 1) * 1000 // (chip.cpu_hz // 1000)
 
         # Each of these, over a period, is a load.
@@ -116,12 +116,19 @@ class Planner:
 
     def lasts_ms(self, plan: Plan) -> int:
         """How long the channel's ring takes to fill."""
-        return 16 * min(plan.shortest or _NEGLIGIBLE, _NEGLIGIBLE >> 2) * plan.divider // self._ring_ms
+        return (
+            min(plan.shortest or _NEGLIGIBLE, _NEGLIGIBLE >> 8)
+            * plan.divider
+            * (plan.slots >> 5)
+            // (self._millisecond >> 5)
+        )
 
     def core_load(self, plan: Plan, divider: int, m: int) -> int:
         interval = min(plan.shortest, _NEGLIGIBLE) * divider
         load = (self._edge_core[divider > 1] + self._estimate_core // m) // interval
-        return load + (interval > _STRETCH // m) * self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)
+        return load + (interval > _STRETCH // min(m, 90)) * self.cycle * _STRETCH_CYCLES // max(
+            interval, _STRETCH
+        )
 
     def refusal(self, plan: Plan) -> str:
         """Why the signal is too fast, and what to do about it."""
@@ -140,10 +147,10 @@ class Planner:
 
     def _divide(self, plans: list[Plan], quarters: int, keep_up: "Callable[[], object]") -> int:
         """Find the least trial dividers for signals `quarters` / 4 as fast. Returns the limit in the way."""
-        least = max(8 * _FEWEST_TICKS, self._buffered) * quarters >> 2
         most = 1 if self.request.hold_off_ns else 8  # a hold-off needs every edge
         for plan in plans:
             outruns = 0 < plan.shortest < self.chip.outrunning * quarters >> 2
+            least = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
             plan.trial = most if plan.limit or outruns else 1
             while plan.trial < most and 0 < plan.shortest < least // plan.trial:
                 plan.trial *= 2

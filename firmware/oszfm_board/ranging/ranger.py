@@ -84,7 +84,7 @@ class Ranger:
         """Plan for a signal of this period, or for none."""
         plan = channel.plan
         jumped = not plan.period >> 1 < period or not period >> 1 < plan.period
-        keeps_room = not jumped and not plan.limit and period >> 3 < plan.shortest < period
+        keeps_room = not plan.limit and period >> 3 < plan.shortest < period
         plan.shortest = plan.shortest if keeps_room else period
         plan.period = period
         self._widen(channel)

@@ -9,6 +9,8 @@ from oszfm.link.faults import active_faults
 from oszfm.link.stream import Stream
 from oszfm.series import Series
 
+FIRST_EDGE_S = 1.5  # one pulse a second may take this long to show
+
 
 class Readout:
     """In a terminal, one line that is rewritten. Anywhere, a message at each new fault or divider."""
@@ -32,7 +34,12 @@ class Readout:
             if {"no_signal", "no_lock", "weak"} & set(faults):
                 self._readings[channel] = "--"
             for fault in faults:
-                self._announce(channel, fault, fault.replace("_", " "))
+                if (
+                    fault != "no_signal"
+                    or self._status.time_s > FIRST_EDGE_S
+                    or self._status.sequences[channel]
+                ):
+                    self._announce(channel, fault, fault.replace("_", " "))
         self._announce_inputs()
         if sys.stderr.isatty():
             self._draw()

@@ -45,6 +45,8 @@ class Losses:
 def describe_faults(status: Status, losses: Losses | None = None) -> list[str]:
     lines = []
     for number, (counts, told) in enumerate(zip(status.faults, status.inputs, strict=True), 1):
+        if told.edges and counts["no_signal"] * wire.STATUS_PERIOD_MS < 1500 * status.time_s / told.edges:
+            counts = counts | {"no_signal": 0}  # no more than the wait for a slow signal's next edge
         texts = [_describe(name, count, told, losses or Losses()) for name, count in counts.items() if count]
         if told.held_off:
             texts.append(f"the hold-off removed {told.held_off} edges that came soon after another")
@@ -85,7 +87,7 @@ def _describe(name: str, count: int, told: Input, losses: Losses) -> str:
     span = f"{count * wire.STATUS_PERIOD_MS / 1000:.1f} s"
     return {
         "unsent": f"{count} estimates were dropped because {losses.cause()}",
-        "lapped": f"the capture ring was lapped {count} times; the board stalled, or the signal leapt up",
+        "lapped": f"the ring was lapped {count} times; the board stalled, or the signal outran its memory",
         "overrun": f"the capture was interrupted {count} times",
         "no_signal": f"no edge came for {span}" + ("" if told.edges else "; check the wiring"),
         "no_lock": f"edges but no steady period for {span}; it is noisy, or changes too fast for this N",
