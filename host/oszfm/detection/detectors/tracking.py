@@ -25,6 +25,7 @@ STOP_DB = 51  # with a transition as wide as the cutoff, this is flat to 0.3% up
 STOP = 1.6  # cutoffs; from here on the filter rejects
 AMPLE_SNR = 1000  # in the passband, or in a frame's bin; there is no gain in going narrower
 WORKABLE_SNR = 12  # in the passband; with less, noise slips cycles
+FADED_SNR = 6.5  # as the ridge reckons it, which is a fifth too low and varies by as much
 FRAME_PERIODS = 16  # at least
 RESOLVED = 6  # bins of a frame, at least, from the signal to zero and to any other
 NODE = 0.3  # cycles of the cutoff from one node to the next, at most
@@ -115,7 +116,7 @@ class Tracking:
         snr = ridge.carrier_to_noise / self._bandwidth
         noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
         dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
-        return np.where(snr < 0.7 * WORKABLE_SNR, np.inf, dip * ridge.amplitude)
+        return np.where(snr < FADED_SNR, np.inf, dip * ridge.amplitude)
 
 
 def _cutoff(target: Target, n: int, baseband: Baseband) -> float:

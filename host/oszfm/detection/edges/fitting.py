@@ -9,6 +9,7 @@ from oszfm.detection.edges import Ticks, Timing
 from oszfm.detection.edges.gate import NO_CYCLES, Cycles, gate_in_blocks
 from oszfm.detection.edges.scatter import Scatter
 from oszfm.detection.samples import Floats, Indices, ranges
+from oszfm.flags import Flag
 from oszfm.series import Fits, Series, SeriesBuilder
 from oszfm.series.builder import FIT
 from oszfm.twin import ESTIMATE, Twin, fit
@@ -108,7 +109,20 @@ class _Fitter:
         if profile is None:
             return self._judge.push(fits)
         bounds, variance = profile
-        return self._judge.push(fits, variance[np.searchsorted(bounds, fits["centre"])] + 1 / 12)
+        series = self._judge.push(fits, variance[np.searchsorted(bounds, fits["centre"])] + 1 / 12)
+        return _doubt_enclosed(series) if 2 * m <= n else series
+
+
+def _doubt_enclosed(series: Series) -> Series:
+    """A window whose edges all lie in unsteady ones is no surer than they, whatever its own residual."""
+    unsteady = series.flags & Flag.UNSTEADY.value > 0
+    rows = 1 + np.flatnonzero(
+        unsteady[:-2] & ~unsteady[1:-1] & unsteady[2:] & (series.run[:-2] == series.run[2:])
+    )
+    u_hz = series.u_frequency_hz
+    lesser = np.fmin(u_hz[rows - 1], u_hz[rows + 1])
+    u_hz[rows] = np.where(lesser > u_hz[rows], lesser, u_hz[rows])
+    return series
 
 
 def _solve(settings: Settings, times: Ticks, first: Indices) -> Floats:

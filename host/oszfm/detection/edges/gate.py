@@ -116,13 +116,13 @@ def _repaired(cycles: Cycles, intervals: Floats, faulty: Mask, grid: float) -> C
     spans = (edges[lasts] - edges[firsts]) / period[:, None]
     counts = np.maximum(np.rint(spans), 1)
     misses = np.abs(spans - counts)
-    best = np.arange(len(first)), (misses + 0.1 * WIDENINGS.sum(axis=0)).argmin(axis=1)
-    first, last, count, miss = firsts[best], lasts[best], counts[best], misses[best]
+    astray = misses > np.minimum(WANDER * (counts + 1) + (5 * scatter + grid / period)[:, None], TOLERANCE)
+    best = np.arange(len(first)), (astray + misses + 0.1 * WIDENINGS.sum(axis=0)).argmin(axis=1)
+    first, last, count, in_phase = firsts[best], lasts[best], counts[best], ~astray[best]
 
     extents = np.stack((first, last), axis=1).ravel()
     longest = np.maximum.reduceat(np.append(intervals, 0), extents)[::2] / period
     silent = longest > MAX_SLOTS + 0.5
-    in_phase = miss <= np.minimum(WANDER * (count + 1) + 5 * scatter + grid / period, TOLERANCE)
     fits = in_phase & (scatter < MOST_SCATTER + grid / period / 2) & (count <= LONGEST_REPAIR) & ~silent
     # Where keying or pauses put most faults out of phase, the few in phase are so by chance.
     chosen = fits & (_nearby(~fits & ~silent, first) <= 1 + _nearby(fits, first) / 4)

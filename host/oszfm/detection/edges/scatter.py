@@ -15,6 +15,9 @@ FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 GROUP = 32  # differences that share a median
 POOL = np.array([1.0, 2, 2, 2, 1])  # weights of the groups around a window
 OUTLIER = 50  # times the median square: a gap or a step, not noise
+CLOSE = np.arange(-5, 6)  # differences whose median shows a fade; a step spoils fewer than half
+FADE = 6  # times the pool's variance; noise alone reaches it in a few blocks of a thousand
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
 FEWEST = 48  # differences; with fewer the residuals know better
 
 
@@ -28,33 +31,39 @@ class Scatter:
         self.reach = 3 * GROUP * self._block  # edges on either side of a window that bear on it
 
     def profile(self, edges: Ticks) -> tuple[Floats, Floats]:
-        """The times that part these edges into groups, and an edge's variance in each group, or NaN."""
+        """The times that part these edges into blocks, and an edge's variance in each block, or NaN."""
         if len(edges) // self._block < FEWEST + 4:
             return np.empty(0), np.full(1, np.nan)
         blocks = edges[: len(edges) // self._block * self._block].reshape(-1, self._block)
         means = np.einsum("ij->i", blocks - edges[:1], dtype=np.float64) / self._block
-        full = (len(means) - 4) // GROUP * GROUP
-        groups = [self._summarise(means[: full + 4], GROUP)]
-        if (left := len(means) - 4 - full) >= GROUP // 4:
-            groups.append(self._summarise(means[full:], left))
-        centre, total, count = np.concatenate(groups, axis=1)
+        squares, steps = np.diff(means, 4) ** 2, np.diff(means)
+        periods = np.minimum(steps[1:-2], steps[2:-1]) / self._block
+        squares[squares > periods**2] = np.nan  # these span a gap
+        return edges[0] + (means[2:-3] + means[3:-2]) / 2, _with_fades(squares, _pooled(squares)) / self._gain
 
-        # A group that is far noisier than another is no guide to it, nor the other way round.
-        near = np.arange(len(centre))[:, None] + np.arange(len(POOL))
-        total, count = np.pad(total, 2)[near], np.pad(count, 2)[near]
-        mean = total / np.maximum(count, 1)
-        own = mean[:, 2:3]
-        weights = POOL * ((mean <= OUTLIER * own) & (own <= OUTLIER * mean))
-        count = (weights * count).sum(axis=1)
-        pooled = (weights * total).sum(axis=1) / np.where(count >= FEWEST, count, np.nan)
-        return edges[0] + (centre[1:] + centre[:-1]) / 2, pooled / self._gain
 
-    def _summarise(self, means: Floats, size: int) -> Floats:
-        """For each group: its time, and the sum and count of the squares that are noise."""
-        squares = np.sort((np.diff(means, 4) ** 2).reshape(-1, size), axis=1)
-        period = np.diff(means)[: squares.size].reshape(-1, size).min(axis=1, keepdims=True) / self._block
-        whole = squares < period**2  # the others span a gap
-        typical = np.take_along_axis(squares, whole.sum(axis=1, keepdims=True) // 2, axis=1)
-        noise = whole & (squares <= OUTLIER * typical)
-        centre = (means[2:-2:size] + means[1 + size :: size]) / 2
-        return np.stack((centre, (squares * noise).sum(axis=1), noise.sum(axis=1)))
+def _pooled(squares: Floats) -> Floats:
+    """For each square, the mean of those that are noise in the groups around it."""
+    groups = np.sort(np.append(squares, np.full(-len(squares) % GROUP, np.nan)).reshape(-1, GROUP))
+    typical = np.take_along_axis(groups, np.isfinite(groups).sum(axis=1, keepdims=True) // 2, axis=1)
+    noise = groups <= OUTLIER * typical
+    near = np.arange(len(groups))[:, None] + np.arange(len(POOL))
+    total, count = (np.pad(each.sum(axis=1), 2)[near] for each in (np.where(noise, groups, 0), noise))
+
+    # A group that is far noisier than another is no guide to it, nor the other way round.
+    mean = total / np.maximum(count, 1)
+    own = mean[:, 2:3]
+    weights = POOL * ((mean <= OUTLIER * own) & (own <= OUTLIER * mean))
+    count = (weights * count).sum(axis=1)
+    pooled = (weights * total).sum(axis=1) / np.where(count >= FEWEST, count, np.nan)
+    return np.repeat(pooled, GROUP)[: len(squares)]
+
+
+def _with_fades(squares: Floats, pooled: Floats) -> Floats:
+    """A signal may fade faster than the pool can follow. Then the few squares close by know better."""
+    large = np.convolve(squares > FADE * MEDIAN_SQUARE * pooled, np.ones(len(CLOSE)), "same")
+    at = np.flatnonzero(large > 2)
+    close = np.sort(squares.take(at[:, None] + CLOSE, mode="clip"))
+    local = close[np.arange(len(at)), np.isfinite(close).sum(axis=1) // 2] / MEDIAN_SQUARE
+    pooled[at] = np.where(local > FADE * pooled[at], local, pooled[at])
+    return pooled

@@ -2,7 +2,7 @@
 
 A bin's noise is the geometric mean of the bins below it or of those above it, whichever is greater, so
 neither a slope nor a shelf passes for a line. A line must stand out in three frames in a row, which no
-click does. Noise of any smooth spectrum then gives less than one line in 10**8 bins.
+click does. Noise of any smooth spectrum then gives less than one line in 10**7 bins.
 """
 
 import math
