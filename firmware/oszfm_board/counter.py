@@ -13,27 +13,21 @@ import time
 from micropython import const
 
 from oszfm_board.measuring import config
-from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.capture import Capture, load_express, load_source
+from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import MEASURING, Channel, Range, Sink
-from oszfm_board.measuring.kit import Kit, load_engine
+from oszfm_board.measuring.kit import largest_buffer
 from oszfm_board.measuring.reading import Jitter, Reading
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
-from oszfm_kernel.settings import MAX_N, Settings
+from oszfm_kernel.settings import MAX_N
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _AWAY_MS = const(10)
-
-# Made once, while the heap is still in one piece. There is one timer, so only one counter runs at a time.
-_board = Board()
-for _source in wire.SOURCES:
-    load_source(_board, _source)
-_kit = Kit(load_engine("auto"), Settings(8, 2), 2, wire.SOURCES)
-if _kit.engine.NAME == "thumb":
-    load_express()
-gc.collect()
-_rings = _kit.largest_buffer(min(_board.chip.counter_bytes >> 1, gc.mem_free() * 9 // 32), 0)  # each of two
+_WORKING_HEAP = const(9000)  # bytes, for a running capture and the arithmetic of readings
 
 
 class Counter(Sink):
@@ -46,9 +40,11 @@ class Counter(Sink):
     """
 
     window_ms, largest_n = 500, MAX_N
-    round_cycles = 15_000
+    round_cycles = 6000
+    spare_pieces = 1  # `_share` leaves the rest
     refuses = True  # a signal that is too fast at the start is an error, and not only a state
-    _busy = False
+    _busy = False  # there is one timer, so only one counter runs at a time
+    _room: object = None  # the rings' place, held from the import on to keep it in one piece
 
     def __init__(
         self,
@@ -75,8 +71,9 @@ class Counter(Sink):
         count = self.request.channels
         self._unread: list[tuple[list[Estimate], Range] | None] = [None] * count
         self._jitters: list[Jitter | None] = [None] * count
-        self.capture = capture = Capture(self.request, self, _rings, _kit)
+        Counter._room = None
         try:
+            self.capture = capture = Capture(self.request, self)
             Counter._busy = True
             capture.start()
             if self.refuses and capture.refusal():
@@ -94,7 +91,7 @@ class Counter(Sink):
     def __exit__(self, *_: object) -> None:
         if self.capture:
             self.capture.stop()
-            Counter._busy = False
+            Counter._busy, Counter._room = False, self.capture.buffer
         self.capture = None
 
     def read(self, channel: int = 1, timeout_ms: int = -1) -> "Reading | None":
@@ -136,6 +133,9 @@ class Counter(Sink):
     def unread(self) -> bool:
         return any(self._unread)
 
+    def ring_bytes(self, chip: "Any") -> int:
+        return _share(chip) // self.request.channels
+
     def on_estimates(self, channel: Channel) -> None:
         self._unread[channel.number] = channel.fitter.take(1 + (channel.plan.n == 2)), channel.range
 
@@ -159,3 +159,16 @@ class Counter(Sink):
         if not 1 <= number <= self.request.channels:
             raise ValueError(f"there is no channel {number}; they count from 1")
         return self.running().channels[number - 1]
+
+
+def _share(chip: "Any") -> int:
+    """Of the heap, for the rings. The rest is the program's."""
+    gc.collect()
+    return min(chip.counter_bytes, gc.mem_free() * 5 >> 3, gc.mem_free() - _WORKING_HEAP)
+
+
+_capture = Capture(Request(), Counter(ppb=0))  # which loads the code for logic edges
+_board = _capture.board
+_board.driver("usb")  # for the console
+del _capture
+Counter._room = largest_buffer(_share(_board.chip), 1)

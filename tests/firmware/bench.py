@@ -53,7 +53,9 @@ class Bench:
         self.modules = hardware_modules(
             self.chip, self.vcp, (cpu_hz, cpu_hz, cpu_hz // 4, cpu_hz // 2), self._sleep
         )
-        self.modules["sys"] = Namespace(implementation=Namespace(_build=name), path=["boards/pybv11"])
+        self.modules["sys"] = Namespace(
+            modules={}, implementation=Namespace(_build=name), path=["boards/pybv11"]
+        )
         self.modules["gc"] = Namespace(collect=lambda: None, mem_free=lambda: 70_000)
         if ON_MICROPYTHON:
             for loaded in [loaded for loaded in sys.modules if loaded.startswith("oszfm_board")]:

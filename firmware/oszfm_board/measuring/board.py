@@ -62,8 +62,10 @@ class Board:
         self.timer_hz: int = self.chip.timer_hz
 
     def driver(self, name: str) -> "Any":
-        family = getattr(self.profile, "FAMILY", "stm32")
-        return __import__(f"oszfm_board.{family}.{name}", None, None, ("*",))
+        return __import__(self.driver_name(name), None, None, ("*",))
+
+    def driver_name(self, name: str) -> str:
+        return f"oszfm_board.{getattr(self.profile, 'FAMILY', 'stm32')}.{name}"
 
 
 def _installed_profiles() -> list[str]:

@@ -8,7 +8,7 @@ from micropython import const
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel, Sink
 from oszfm_board.measuring.clock import Clock
-from oszfm_board.measuring.kit import Kit, load_engine, plug_holes
+from oszfm_board.measuring.kit import Kit, largest_buffer, load_engine, plug_holes, unload
 from oszfm_board.measuring.ring import SURGE
 from oszfm_board.plan import Request
 from oszfm_board.ranging import survey
@@ -30,52 +30,35 @@ _OTHERS_MS = const(100)  # how long the start waits for the other channels, once
 _FILTER_TRIALS = const(3)  # a glitch can spoil one
 
 
-def load_source(board: Board, source: str) -> "tuple[Any, Any]":
-    """The source's module, which names its three classes, and the chip's driver for it."""
-    name = "sample" if source == "adc" else "edge"
-    return __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",)), board.driver(name + "s")
-
-
 def _rest() -> None:
     pass
 
 
-def load_express() -> "Any":
-    from oszfm_board.measuring.express import Express
-
-    return Express
-
-
 class Capture:
-    """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`.
+    """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`."""
 
-    The channels' rings share `buffer`; without one they take all the heap that can be spared. A `kit` is used
-    if it will do.
-    """
-
-    def __init__(
-        self, request: Request, sink: Sink, buffer: "bytearray | None" = None, kit: "Kit | None" = None
-    ) -> None:
-        self.request, self.sink, self._buffer = request, sink, buffer
+    def __init__(self, request: Request, sink: Sink) -> None:
+        """All code is loaded now, before the rings take the heap."""
+        self.request, self.sink = request, sink
         self.board = Board()
         inputs = len(self.board.profile.CAPTURE_INPUTS)
         if request.channels > inputs:
             raise ValueError(f"this board has {inputs} inputs; choose that many channels at most")
         self.engine = engine = load_engine(request.kernel)
-        self._source, self._driver = load_source(self.board, request.source)
-        settings = request.provisional
-        if (
-            not kit
-            or kit.engine is not engine
-            or kit.depth < settings.depth
-            or len(kit.fitters) < request.channels
-        ):
-            busy_sieve = sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
-            kit = Kit(engine, settings, request.channels, (request.source,), busy_sieve)
-        self.kit = kit
+        name, other = ("sample", "edge") if request.source == "adc" else ("edge", "sample")
+        unload(f"oszfm_board.measuring.{other}_channel")  # a small heap cannot hold both sources
+        unload(self.board.driver_name(other + "s"))
+        self._source: Any = __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",))
+        self._driver = self.board.driver(name + "s")
         self.express: Any = None
-        if engine.NAME == "thumb":  # loaded now, before the rings take the heap
-            load_express()
+        if engine.NAME == "thumb":
+            from oszfm_board.measuring.express import Express
+
+            self._new_express = Express
+        self.kit = Kit(
+            engine, request, sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
+        )
+        self.buffer: bytearray | None = None  # which the rings share
         self.channels: list[Channel] = []
         self.input: Any = None
         self.ranger: Any = None
@@ -88,7 +71,10 @@ class Capture:
     def start(self) -> None:
         """Returns once the signals are known or the sink's patience ends. See `refusal` then."""
         request, sink = self.request, self.sink
-        rings = memoryview(self._buffer or self.kit.largest_buffer(self.board.chip.ring_bytes))
+        worth = sink.ring_bytes(self.board.chip)
+        worth = worth if self.engine.NAME == "thumb" else min(worth, self.engine.RING_BYTES)
+        self.buffer = largest_buffer(worth * request.channels, sink.spare_pieces)
+        rings = memoryview(self.buffer)
         if request.source == "adc":
             self.detector = self.engine.new_detector(rings)
             rings = rings[self.detector.size :]
@@ -171,7 +157,8 @@ class Capture:
 
     def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
         """Start from time 0. The channels that are `large` share what the others can spare of the buffer."""
-        self.ranger = self.express = self._plugs = None
+        self.input = self.ranger = self.express = self._plugs = None
+        self.clock: Any = None
         self.channels.clear()
         self.drain = self.keep_up = self._drain
         small = min(_SMALL_RING, len(rings) // len(large) & -4)
@@ -186,7 +173,7 @@ class Capture:
         self.clock = Clock(self.input.read_clock, chip.timer_hz)
         self.channels += [source.CHANNEL(number, self) for number in range(len(large))]
         if self.engine.NAME == "thumb":
-            self.express = load_express()(self.channels, self.sink)
+            self.express = self._new_express(self.channels, self.sink)
             self.drain = self.keep_up = self.express.drain
         self.ranger = Ranger(self, source.PLANNER(self.request, chip, self.engine, self.sink, self.input))
         self._plugs = plug_holes()

@@ -13,6 +13,8 @@ from oszfm_kernel.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from oszfm_board.measuring.capture import Capture
 
     Buffer = bytearray | memoryview
@@ -31,11 +33,16 @@ class Sink:
     window_ms = 200  # a chosen window lasts about this long,
     largest_n = 180  # but has no more periods than this
     away_us = 2000  # the rings should last this long unread
+    spare_pieces = 2  # of the heap that the rings leave alone; see `kit`
     round_cycles = 0  # of the loop, in each millisecond, for each channel and once more for itself
     estimate_bytes = stamp_bytes = 0  # over USB
     kind = 0  # of the frames that estimates are packed into, if any;
     frames, marks = bytearray(4), array("H", (0, 0))  # and the `link.outbox` that takes them
     stamped_period = 0  # in eighths of a clock: signals as slow as this send their edges. 0 for none
+
+    def ring_bytes(self, chip: "Any") -> int:
+        """The most that each channel's ring should take."""
+        return chip.ring_bytes
 
     def on_survey(self) -> None:
         """Every millisecond or so while the start waits for the signals."""
@@ -244,7 +251,10 @@ class Channel:
                 self.count(fault)
                 self._strain = min(self._strain + 2, 4)
                 self.clock.read()
+                fruitless = self._sequence == self.fitter.sequence(0)
                 self.fitter.skip(self.clock.now() >> self.range.shift)
+                if fruitless:  # and skipped estimates do not change that
+                    self._sequence = self.fitter.sequence(0)
             self.forget()
 
     def inspect(self, elapsed_ms: int) -> bool:

@@ -107,20 +107,23 @@ class EdgeChannel(Channel):
             return 0
 
         steady = period = self._if_current(survey.steady_period(ticks, head, count), head)
-        if thorough:
-            period = steady or self._if_current(survey.mean_period(ticks, head, count), head)
-            if self._automatic and divider == 1 and (not steady or self.plan.period > _FAST_PERIOD):
-                between = survey.burst_period(ticks, head, count, self.capture.keep_up)
-                if between:
-                    self._bounces = True
-                    return between
-            if self._bounces and not steady and count < survey.DEPTH:
-                return 0
-        self._bounces &= not period
+        if thorough and not steady:
+            period = self._if_current(survey.mean_period(ticks, head, count), head)
         self._note_overcapture()
-        if self._overcaptured and divider < 8:
+        if self._overcaptured and divider < 8:  # then what the ring holds may be no guide at all
             self._overcaptured = False
-            return self._probe(divider) or period // divider
+            fast = self._probe(divider)
+            if fast:
+                self._bounces = False
+                return fast
+        if thorough and self._automatic and divider == 1 and (not steady or self.plan.period > _FAST_PERIOD):
+            between = survey.burst_period(ticks, head, count, self.capture.keep_up)
+            if between:
+                self._bounces = True
+                return between
+        if self._bounces and not steady and count < survey.DEPTH:
+            return 0
+        self._bounces &= not period
         return period // divider
 
     def switch(self, new: Range, jumped: bool) -> None:

@@ -1,18 +1,19 @@
 """The large pieces of heap that a measurement needs: the engine, the fitters, and the rings' buffer."""
 
 import gc
+import sys
 
 from micropython import const
-
-from oszfm_kernel.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SMALLEST_RING = const(2048)  # bytes
-_SPARE_HEAP = const(4800)  # for drivers and channels, changes of range, and recovery from faults
-_WINDOW_BYTES = const(48)  # what the Thumb fitter keeps for each open window
+    from oszfm_board.plan import Request
+
+_SMALLEST_BUFFER = const(4096)  # bytes
+_SPARE_PIECE = const(2400)  # bytes, for drivers, channels and changes of range; an import needs one too
+_WINDOW_BYTES = const(40)  # what the Thumb fitter keeps for each open window
 _SMALL_BATCH = const(128)  # edges; enough for slow signals
 _BLOCK = const(16)  # bytes; the heap's unit
 _LARGE_HOLE = const(18)  # blocks; three frames
@@ -58,44 +59,42 @@ def plug_holes() -> object:
     return (kept,)  # a collection puts the search's start at the bottom, and this allocation moves it up
 
 
-class Kit:
-    """It can serve one start after another, when the heap has long since broken into small pieces."""
+def largest_buffer(worth: int, spare_pieces: int) -> bytearray:
+    """Of up to `worth` bytes. Call this last: it leaves little of the heap."""
+    gc.collect()
+    # Held back until the return. The small pieces that lie about are of little use.
+    _spare = [bytearray(_SPARE_PIECE) for _ in range(spare_pieces)]
+    for size in range(min(gc.mem_free(), worth) & -256, _SMALLEST_BUFFER - 1, -256):
+        try:
+            return bytearray(size)
+        except MemoryError:  # the free memory lies in pieces
+            continue
+    raise MemoryError
 
-    def __init__(
-        self,
-        engine: "Any",
-        settings: Settings,
-        channels: int,
-        sources: "tuple[str, ...]",
-        busy_sieve: bool = False,
-    ) -> None:
+
+def unload(name: str) -> None:
+    """Give a module's memory back, if it is loaded and nothing else holds it."""
+    if sys.modules.pop(name, None):
+        package, _, module = name.rpartition(".")
+        delattr(sys.modules[package], module)
+
+
+class Kit:
+    """The fitters, and the sieve or the detector's code. A `busy_sieve` gets room for large batches."""
+
+    def __init__(self, engine: "Any", request: "Request", busy_sieve: bool) -> None:
         gc.collect()
-        # Making a fitter takes twice its size for a moment, and half of the heap is for the rings.
+        settings, channels = request.provisional, request.channels
+        # Over half of the heap is for the rings.
         deepest = max(gc.mem_free() // (2 * (channels + 1) * _WINDOW_BYTES), _ALWAYS_OPEN)
         if settings.depth > deepest:
             raise ValueError(f"the board's memory holds {deepest} open windows; keep N / M within that")
-        self.engine, self.depth = engine, settings.depth
-        self.fitters = [engine.Fitter(settings) for _ in range(channels)]
-        if "adc" in sources:  # its code is loaded now; its state will be part of the ring's buffer
-            engine.new_detector(memoryview(b""))
         room = "thumb" if engine.NAME == "thumb" else "plain"
         self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
-        if "timer" in sources:  # room for what the sieve lets through, of each channel in turn
+        if request.source == "adc":  # its state will be part of the ring's buffer
+            engine.new_detector(memoryview(b""))
+        else:  # room for what the sieve lets through, of each channel in turn
             self.sifted = bytearray(
                 4 * (self.sieve.BATCH if busy_sieve else min(self.sieve.BATCH, _SMALL_BATCH))
             )
-
-    def largest_buffer(self, ring_bytes: int, spare: int = _SPARE_HEAP) -> bytearray:
-        """Call this last: it leaves little of the heap."""
-        channels = len(self.fitters)
-        gc.collect()
-        worth = ring_bytes if self.engine.NAME == "thumb" else min(ring_bytes, self.engine.RING_BYTES)
-        # Held back until the return. The small pieces that lie about are of little use.
-        _spare = bytearray(spare >> 1), bytearray(spare >> 1)
-        largest = min(gc.mem_free() // channels, worth) & -256
-        for size in range(largest, _SMALLEST_RING - 1, -256):
-            try:
-                return bytearray(size * channels)
-            except MemoryError:  # the free memory lies in pieces
-                continue
-        raise MemoryError
+        self.fitters = [engine.Fitter(settings) for _ in range(channels)]

@@ -141,7 +141,7 @@ class Planner:
             cause, remedy = "time stamps of even every eighth edge", "leave them out, or divide it down first"
         else:
             cause = f"{'USB' if plan.limit == LINK else f'the {name} kernel'} with M = {m}"
-            remedy = "choose a larger M" if m < 90 else "use fewer channels"
+            remedy = "choose a larger M" if m < 90 else "use fewer channels, or divide it down first"
             remedy = remedy if name == "thumb" else "use the thumb kernel"
         return f"a signal of about {hz} Hz is too fast for {cause}; {remedy}"
 
@@ -189,7 +189,7 @@ class Planner:
         if self.request.n or not plan.longest:
             return self.request.n or plan.n or min(largest, 180)
         ideal = max(self._window // plan.longest, self._briefest_window // plan.shortest) // divider
-        if ideal < 2 * plan.n and 3 * plan.n <= 4 * ideal:
+        if ideal < 2 * plan.n and 5 * plan.n <= 8 * ideal:
             return plan.n
         return min(max(ideal & ~1, 4), largest)
 

@@ -21,7 +21,6 @@ EDGE_CYCLES = 12
 DIVIDED_EDGE_CYCLES = 24
 ESTIMATE_CYCLES = 900
 SAMPLE_CYCLES = 40
-RING_BYTES = 32768  # at most
 
 
 def new_detector(room: "memoryview | None" = None) -> "Detector":

@@ -84,7 +84,9 @@ class Fitter:
 
     def __init__(self, settings: "Settings") -> None:
         # Halves, because a word of 2**30 or more would be read onto the heap.
-        self.state = array("H", bytearray(_SLOTS + _SLOT_SIZE * (settings.depth + 1)))
+        size = _SLOTS + _SLOT_SIZE * (settings.depth + 1)
+        self.state = array("H", bytearray(size) if size >> 17 else range(size >> 1))  # a range takes no heap
+        struct.pack_into(f"{size}s", self.state, 0, b"")
         self.configure(settings)
 
     def configure(self, settings: "Settings", compact: int = False) -> None:

@@ -148,7 +148,7 @@ class VirtualBoard:
             ),
             "os": self.flash,
             "uctypes": Namespace(addressof=self._address_of),
-            "sys": Namespace(implementation=implementation, path=["/flash/lib"]),
+            "sys": Namespace(modules={}, implementation=implementation, path=["/flash/lib"]),
         }
 
     def _repl(self, python: Interpreter, raw: bool) -> bool:
