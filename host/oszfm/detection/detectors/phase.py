@@ -10,7 +10,8 @@ import numpy as np
 
 from oszfm.detection.samples import Floats, Mask, Samples
 
-MOST_THREADS = 4  # with more, the gate and the fit could not keep up
+MOST_THREADS = 2  # to a channel; more would only queue for the interpreter's lock
+AHEAD = 4  # segments
 
 
 def turns(phasors: Samples) -> Floats:
@@ -63,15 +64,16 @@ def in_segments(
 
 def _in_threads(work: Callable[[int], Floats], items: range) -> Iterator[Floats]:
     """Like `map`, a few items ahead. NumPy lets other threads run while it computes."""
-    threads = min(os.cpu_count() or 1, MOST_THREADS)
-    if len(items) < 2 or threads < 2:
+    cores = os.cpu_count() or 1
+    if len(items) < 2 or cores < 2:
         yield from map(work, items)
         return
+    threads = min(cores // 2, MOST_THREADS)  # another channel, the gate and the fit want the other cores
     with ThreadPoolExecutor(threads) as pool:
         started: deque[Future[Floats]] = deque()
         for item in items:
             started.append(pool.submit(work, item))
-            if len(started) > 2 * threads:
+            if len(started) > AHEAD:
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

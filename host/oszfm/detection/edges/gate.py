@@ -24,7 +24,7 @@ AROUND = np.arange(-15, 16)  # the intervals that one is compared with
 CLOSE = np.abs(AROUND) <= 5  # those of them that tell the period at a fault, even while the speed varies
 LONGEST_REPAIR = 8  # cycles; faults that nearly touch are repaired as one
 WANDER = 0.02  # periods for each cycle repaired, by which even a clean signal's phase may stray
-MOST_SCATTER = 0.11  # periods rms of the intervals; a signal at 10 dB has 0.04, and noise 0.16
+MOST_SCATTER = 0.125  # periods rms of the intervals; a signal at 10 dB has 0.04, and noise 0.16
 WIDENINGS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])  # intervals before and after a fault that may share in it
 
 NOISE_SPREAD = 0.25  # periods: in noise an octave wide, one interval differs from the next by up to this

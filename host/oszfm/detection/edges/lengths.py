@@ -10,7 +10,7 @@ from oszfm.detection.samples import ranges, spread
 USUAL_N = 180  # the paper's
 SHORT_N = 8  # short records and bursts get this, if they have room
 EXCERPT = 2500  # cycles in each excerpt that N is chosen from: room for a dozen windows
-MISFIT = 0.03  # periods rms that a parabola may leave, over and above the noise
+MISFIT = 0.022  # periods rms that a parabola may leave, over and above the noise
 EXCUSED = 0.08  # the share of windows that may leave more, as those across a lone step will
 WINDOWS = 64  # of each excerpt, at most, that are tried
 
