@@ -66,12 +66,15 @@ class Decimator:
         together = min(max(ONE_THREAD // (stride * matrix[0].nbytes // 4), 1), rows)
         rows = -(-rows // together) * together
         values = np.append(values, np.zeros(rows * stride + len(matrix) + stride - len(values), values.dtype))
-        product: Samples = np.zeros((rows // together, together, matrix.shape[1]), values.dtype)
-        for first in range(0, len(matrix), stride):  # rows that overlap would have to be copied
-            part = matrix[first : first + stride]
-            product += (
-                values[first : first + rows * stride].reshape(-1, together, stride)[..., : len(part)] @ part
-            )
+
+        def share(first: int) -> Samples:
+            """Of these rows of the matrix. Spans that overlap would have to be copied."""
+            part, spans = matrix[first : first + stride], values[first : first + rows * stride]
+            return np.asarray(spans.reshape(-1, together, stride)[..., : len(part)] @ part)
+
+        product = share(0)
+        for first in range(stride, len(matrix), stride):
+            product += share(first)
         return product.view(self._matrix.dtype).ravel()[:count]
 
 

@@ -126,7 +126,7 @@ class Sampled(Input):
     def _make(self, name: str, waveform: Waveform, n: int) -> Detector:
         if name == "plain":
             return Plain(waveform, self._survey, self.band_hz is not None)
-        return Tracking(baseband(waveform, self._survey), self._target, n)
+        return Tracking(baseband(waveform, self._survey, n), self._target, n)
 
     def _trial(self, name: str, n: int) -> Trial:
         found, whole = self._survey, self.waveform

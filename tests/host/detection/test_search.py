@@ -96,13 +96,13 @@ def test_a_band_without_a_signal_is_refused(band_hz, cause):
         analyze(tone(1000) + hiss(), rate_hz=8000, band_hz=band_hz)
 
 
-def test_a_brief_excursion_in_a_long_record_is_followed():
-    hz = np.interp(
-        np.arange(3_000_000), [1_510_000, 1_512_000, 1_520_000, 1_522_000], [0.05, 0.15, 0.15, 0.05]
-    )
-    noise = np.random.default_rng(0).normal(0, 0.05, len(hz))
+@pytest.mark.parametrize("away", [0.035, 0.15])
+def test_a_brief_excursion_in_a_long_record_is_followed(away):
+    corners = 3e6 + np.array([10_000, 12_000, 20_000, 22_000])
+    hz = np.interp(np.arange(6_000_000), corners, [0.05, away, away, 0.05])
+    noise = 0.05 * np.random.default_rng(0).standard_normal(len(hz), np.float32)
     series = analyze(np.sin(2 * np.pi * np.cumsum(hz)) + noise, rate_hz=1).beat
-    assert np.nanmax(series.frequency_hz) == pytest.approx(0.15, rel=1e-3)
+    assert np.interp(3_016_000, series.time_s, series.frequency_hz) == pytest.approx(away, rel=1e-3)
     assert np.ptp(series.run) == 0
 
 

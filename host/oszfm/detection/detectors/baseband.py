@@ -13,6 +13,8 @@ from oszfm.detection.search.survey import REACH, Survey
 from oszfm.readers.channels import Waveform
 
 STOP_DB = 72  # what folds onto the signal when the rate is lowered is this much weaker
+LONG_RECORD, LONG_WINDOW = 250_000, 90  # periods; beyond both, a narrower band saves a third of the time
+THRIFTY_REACH = 1.33
 AMPLE_PERIOD = 64  # samples; a slower signal is first averaged down to about this many
 
 
@@ -31,7 +33,7 @@ class Baseband:
     gain: Callable[[Floats], Floats] = np.ones_like  # at these frequencies
 
 
-def baseband(waveform: Waveform, survey: Survey) -> Baseband:
+def baseband(waveform: Waveform, survey: Survey, n: int) -> Baseband:
     """Flat across the frequencies that were seen, and still at half its gain where they might yet go."""
     factor = max(int(1 / (AMPLE_PERIOD * survey.fastest)), 1)
     coarse, slowest, fastest = (
@@ -39,7 +41,9 @@ def baseband(waveform: Waveform, survey: Survey) -> Baseband:
         survey.slowest * factor,
         min(survey.fastest * factor, HIGHEST),
     )
-    low, high = slowest / 2, min(fastest * REACH, 0.5)
+    thrifty = n >= LONG_WINDOW and waveform.length * survey.frequency > LONG_RECORD
+    reach = THRIFTY_REACH if thrifty else REACH
+    low, high = slowest / (reach if thrifty else 2), min(fastest * reach, 0.5)
     transition = 2 * min(slowest - low, high - fastest)
     taps = 1j * analytic((low, high), transition, STOP_DB) * (2 / survey.swing)
     step = max(int(1 / (high - low + transition / 2)), 1)  # nothing folds into the band
@@ -59,6 +63,6 @@ def baseband(waveform: Waveform, survey: Survey) -> Baseband:
         read=read_phasors,
         origin=(len(taps) // 2 + 0.5) * factor - 0.5,
         step=step * factor,
-        band=(survey.slowest / REACH, high / factor),
+        band=(survey.slowest / reach, high / factor),
         gain=gain,
     )

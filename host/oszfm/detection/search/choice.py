@@ -85,6 +85,7 @@ def _order(harmonic: Lines | np.void, of: Lines | np.void) -> Indices:
 
 def _repeats(line: np.void, among: Lines, lines: Lines) -> Lines:
     """Where this line shows again with much the same power, and not just because a long frame reaches it."""
-    shortest = lines["frame"][same_frequency(lines, line)].min(initial=line["frame"])
+    shortest = lines["frame"][same_frequency(lines, line, 2 * BIN_ERROR)].min(initial=line["frame"])
     there = among["centred"] | (among["frame"] <= shortest)
-    return among.compress(same_frequency(among, line) & there & (among["power"] > line["power"] / 4))
+    again = same_frequency(among, line, 2 * BIN_ERROR) & (among["power"] > line["power"] / 4)
+    return among.compress(again & there)

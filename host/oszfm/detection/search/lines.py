@@ -92,10 +92,10 @@ def within(lines: Lines, band: Band) -> Mask:
     return np.asarray((lines["frequency"] >= band[0]) & (lines["frequency"] <= band[1]))
 
 
-def same_frequency(lines: Lines, line: np.void) -> Mask:
-    """Which lines cannot be told from this one, in the shorter of their frames."""
+def same_frequency(lines: Lines, line: np.void, bins: float = DRIFT) -> Mask:
+    """Which lines are within so many bins of this one, in the shorter of their frames."""
     return np.asarray(
-        np.abs(lines["frequency"] - line["frequency"]) < DRIFT / np.minimum(lines["frame"], line["frame"])
+        np.abs(lines["frequency"] - line["frequency"]) < bins / np.minimum(lines["frame"], line["frame"])
     )
 
 
