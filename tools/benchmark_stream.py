@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.link.decoder import Decoder
-from oszfm.link.frames import FrameFinder
+from oszfm.link.decoding.decoder import Decoder
+from oszfm.link.decoding.frames import FrameFinder
 from oszfm.link.stream import BATCH_S, Stream
 from oszfm.signals import Harmonic
 from oszfm.twin import Twin

@@ -8,7 +8,7 @@ import ast
 from pathlib import Path
 
 from oszfm.link import firmware
-from oszfm.link.archive import archive, library_files
+from oszfm.link.installer.archive import archive, library_files
 from oszfm.linker.strip import stripped
 
 FOLDER = Path(__file__).parents[1] / "firmware"

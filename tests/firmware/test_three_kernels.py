@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oszfm.errors import OszfmError
-from oszfm.link.estimates import as_fixed, unpack_compact, unpack_estimates
-from oszfm.link.frames import FrameFinder, split
+from oszfm.link.decoding.estimates import as_fixed, unpack_compact, unpack_estimates
+from oszfm.link.decoding.frames import FrameFinder, split
 from oszfm.twin import Twin, to_records
 from oszfm.twin.detector import TwinDetector
 from oszfm.virtual.cortex import Cortex

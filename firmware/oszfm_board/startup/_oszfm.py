@@ -1,4 +1,4 @@
-"""Mounts the compressed firmware, _oszfm.bin, at /oszfm. oszfm.link.archive has the format."""
+"""Mounts the compressed firmware, _oszfm.bin, at /oszfm. oszfm.link.installer.archive has the format."""
 
 import errno
 import gc

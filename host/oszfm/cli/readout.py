@@ -5,7 +5,7 @@ import shutil
 import sys
 
 from oszfm.cli.common import note
-from oszfm.link.faults import active_faults
+from oszfm.link.decoding.faults import active_faults
 from oszfm.link.stream import Stream
 from oszfm.series import Series
 

@@ -13,7 +13,7 @@ from oszfm.cli.common import Sink, add_common_options, note
 from oszfm.cli.common.options import output_paths
 from oszfm.cli.readout import Readout
 from oszfm.errors import OszfmError
-from oszfm.link.faults import explain_no_estimate
+from oszfm.link.decoding.faults import explain_no_estimate
 from oszfm.link.stream import Stream
 from oszfm.motion import Measurement, MotionStream
 from oszfm.output.files import check_outputs, is_stdout

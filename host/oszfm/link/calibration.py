@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.errors import OszfmError
-from oszfm.link.decoder import MAX_PPM
+from oszfm.link.decoding.decoder import MAX_PPM
 from oszfm.link.ports import Port
 from oszfm.link.repl import connect
 from oszfm.link.stream import Stream

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.archive import library_files
-from oszfm.link.board_files import BoardFiles, Changes
+from oszfm.link.installer.archive import library_files
+from oszfm.link.installer.board_files import BoardFiles, Changes
+from oszfm.link.installer.startup_files import startup_changes, stock_drive_files
 from oszfm.link.ports import is_virtual, lasting_name, opened, resolve
 from oszfm.link.repl import BoardError, Disconnected, Identity, Repl, connect
-from oszfm.link.startup_files import startup_changes, stock_drive_files
 
 Say = Callable[[str], None]
 

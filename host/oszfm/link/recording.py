@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from oszfm.errors import OszfmError
-from oszfm.link.decoder import Decoder, is_status
-from oszfm.link.frames import FrameFinder
+from oszfm.link.decoding.decoder import Decoder, is_status
+from oszfm.link.decoding.frames import FrameFinder
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
 from oszfm_kernel import wire

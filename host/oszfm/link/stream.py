@@ -8,9 +8,9 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 from oszfm.errors import OszfmError
-from oszfm.link.decoder import Decoder
-from oszfm.link.frames import FrameFinder
-from oszfm.link.payloads import Status
+from oszfm.link.decoding.decoder import Decoder
+from oszfm.link.decoding.frames import FrameFinder
+from oszfm.link.decoding.payloads import Status
 from oszfm.link.ports import Port
 from oszfm.link.reader import Reader
 from oszfm.link.recording import PathLike, Recorder

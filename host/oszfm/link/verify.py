@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.link.cases import Case, built_in_cases
-from oszfm.link.difference import first_difference
-from oszfm.link.estimates import as_fixed, unpack_compact, unpack_estimates
-from oszfm.link.frames import FrameFinder, split
+from oszfm.link.decoding.difference import first_difference
+from oszfm.link.decoding.estimates import as_fixed, unpack_compact, unpack_estimates
+from oszfm.link.decoding.frames import FrameFinder, split
 from oszfm.link.ports import Port
 from oszfm.link.repl import Repl, connect
 from oszfm.readers import EdgeList

@@ -1,6 +1,6 @@
 import random
 
-from oszfm.link.frames import FrameFinder, split
+from oszfm.link.decoding.frames import FrameFinder, split
 from oszfm_kernel import wire
 
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from oszfm.link import firmware
-from oszfm.link.archive import DIGEST_BYTES, WINDOW_BITS, pack, source_digest
+from oszfm.link.installer.archive import DIGEST_BYTES, WINDOW_BITS, pack, source_digest
 from oszfm.link.mpy import compile_module
 from tools.pack_firmware import BLACKPILL_BLOCKS, bare_sources, blackpill_spare_bytes
 

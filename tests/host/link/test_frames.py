@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oszfm.errors import OszfmError
-from oszfm.link.decoder import Decoder
-from oszfm.link.estimates import unpack_estimates
-from oszfm.link.frames import SYNC, FrameFinder, split
+from oszfm.link.decoding.decoder import Decoder
+from oszfm.link.decoding.estimates import unpack_estimates
+from oszfm.link.decoding.frames import SYNC, FrameFinder, split
 from oszfm.series import Series
 from oszfm.twin import Twin
 from oszfm_kernel import packing, wire

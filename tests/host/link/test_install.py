@@ -11,9 +11,9 @@ import pytest
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware, install
-from oszfm.link.board_files import BoardFiles
+from oszfm.link.installer.board_files import BoardFiles
+from oszfm.link.installer.startup_files import is_users_own
 from oszfm.link.repl import Disconnected, Identity, Repl
-from oszfm.link.startup_files import is_users_own
 from tests.test_micropython import MICROPYTHON
 
 PROFILE = "oszfm_weact_f411_blackpill"

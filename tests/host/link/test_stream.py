@@ -11,9 +11,9 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.link.calibration import calibrate
-from oszfm.link.decoder import Decoder
-from oszfm.link.faults import explain_no_estimate
-from oszfm.link.frames import FrameFinder
+from oszfm.link.decoding.decoder import Decoder
+from oszfm.link.decoding.faults import explain_no_estimate
+from oszfm.link.decoding.frames import FrameFinder
 from oszfm.link.recording import read_recording
 from oszfm.link.repl import connect
 from oszfm.link.stream import Stream

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oszfm.flags import Flag
-from oszfm.link.estimates import as_fixed
+from oszfm.link.decoding.estimates import as_fixed
 from oszfm.motion import Optics, measure
 from oszfm.series import Series, SeriesBuilder
 from oszfm.twin import Twin

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.link.payloads import malformed
+from oszfm.link.decoding.payloads import malformed
 from oszfm.timing.stamps import Stamps
 from oszfm_kernel import wire
 

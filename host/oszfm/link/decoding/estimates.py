@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.link.payloads import malformed
+from oszfm.link.decoding.payloads import malformed
 from oszfm.twin.fit import Words
 from oszfm.twin.records import ESTIMATE, Records
 from oszfm_kernel.estimate import CHECKED, MANTISSA_BITS, PRECISION, UNSETTLED

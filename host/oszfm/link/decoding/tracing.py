@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oszfm.link.difference import first_difference
-from oszfm.link.payloads import Range
+from oszfm.link.decoding.difference import first_difference
+from oszfm.link.decoding.payloads import Range
 from oszfm.twin import ESTIMATE, Twin
 from oszfm.twin.records import Records
 from oszfm_kernel import wire

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from oszfm.errors import OszfmError
-from oszfm.link.estimates import unpack_compact, unpack_estimates
-from oszfm.link.faults import Losses, describe_faults
-from oszfm.link.frames import split
-from oszfm.link.payloads import Input, Range, Status, unpack_status
-from oszfm.link.stamps import StampDecoder
-from oszfm.link.tracing import TraceChecker
+from oszfm.link.decoding.estimates import unpack_compact, unpack_estimates
+from oszfm.link.decoding.faults import Losses, describe_faults
+from oszfm.link.decoding.frames import split
+from oszfm.link.decoding.payloads import Input, Range, Status, unpack_status
+from oszfm.link.decoding.stamps import StampDecoder
+from oszfm.link.decoding.tracing import TraceChecker
 from oszfm.series import Series, SeriesBuilder
 from oszfm.timing.stamps import Stamps
 from oszfm.twin.records import Records

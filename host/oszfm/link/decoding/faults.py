@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oszfm.link.payloads import Input, Status
+from oszfm.link.decoding.payloads import Input, Status
 from oszfm_kernel import wire
 
 FULL_LINK = 250_000  # bytes a second; a computer that takes this many is not what holds the stream up
