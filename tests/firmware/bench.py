@@ -56,7 +56,7 @@ class Bench:
         self.modules["sys"] = Namespace(
             modules={}, implementation=Namespace(_build=name), path=["boards/pybv11"]
         )
-        self.modules["gc"] = Namespace(collect=lambda: None, mem_free=lambda: 70_000)
+        self.modules["gc"] = Namespace(collect=lambda: None, mem_alloc=int, mem_free=lambda: 70_000)
         if ON_MICROPYTHON:
             for loaded in [loaded for loaded in sys.modules if loaded.startswith("oszfm_board")]:
                 del sys.modules[loaded]

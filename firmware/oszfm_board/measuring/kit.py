@@ -15,6 +15,7 @@ _SMALLEST_BUFFER = const(4096)  # bytes
 _SPARE_PIECE = const(2400)  # bytes, for drivers, channels and changes of range; an import needs one too
 _WINDOW_BYTES = const(40)  # what the Thumb fitter keeps for each open window
 _SMALL_BATCH = const(128)  # edges; enough for slow signals
+_SMALL_HEAP = const(120_000)
 _BLOCK = const(16)  # bytes; the heap's unit
 _LARGE_HOLE = const(18)  # blocks; three frames
 _MOST_PLUGS = const(600)
@@ -73,8 +74,8 @@ def largest_buffer(worth: int, spare_pieces: int) -> bytearray:
 
 
 def unload(name: str) -> None:
-    """Give a module's memory back, if it is loaded and nothing else holds it."""
-    if sys.modules.pop(name, None):
+    """Give a module's memory back, if it is loaded and the heap is a small one."""
+    if gc.mem_free() + gc.mem_alloc() < _SMALL_HEAP and sys.modules.pop(name, None):
         package, _, module = name.rpartition(".")
         delattr(sys.modules[package], module)
 

@@ -140,7 +140,7 @@ class VirtualBoard:
     def _standins(self) -> dict[str, Any]:
         implementation = Namespace(_build=self.name, version=(1, 25, 0, ""), _mpy=firmware.MPY_VERSION)
         return hardware_modules(self.chip, self._vcp, self._clocks, self._sleep) | {
-            "gc": Namespace(collect=lambda: None, mem_free=lambda: FREE_HEAP),
+            "gc": Namespace(collect=lambda: None, mem_alloc=int, mem_free=lambda: FREE_HEAP),
             "micropython": Namespace(
                 const=int,
                 asm_thumb=self._asm_thumb,
