@@ -56,7 +56,7 @@ class Streamer(Sink):
         self._port = port
         self.follows = ranges
         self.kind = wire.COMPACT if ranges else wire.ESTIMATES
-        self.estimate_bytes = 6 if ranges else 14
+        self.estimate_bytes = 6 if ranges else 13
         self.stamp_bytes = int(ranges and stamps)
         self.capture = capture = Capture(request, self)
         self._outbox = Outbox(

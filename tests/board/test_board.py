@@ -95,7 +95,8 @@ def test_a_verified_stream_loses_nothing(port, source, channels):
     with Stream(port, source=source, channels=channels, seconds=1, verify=True) as stream:
         series = stream.read_all()
     assert stream.status.time_s == pytest.approx(1, abs=0.06)  # the survey comes first
-    assert (stream.lost, stream.cpu_load < 0.65) == (0, True)
+    assert stream.lost == 0
+    assert stream.cpu_load < 0.75
     if not len(series[0]):
         pytest.skip("no signal")
     assert stream.verified

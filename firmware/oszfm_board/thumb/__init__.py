@@ -20,7 +20,7 @@ NAME = "thumb"
 EDGE_CYCLES = 12
 DIVIDED_EDGE_CYCLES = 24
 ESTIMATE_CYCLES = 900
-SAMPLE_CYCLES = 40
+SAMPLE_CYCLES = 42
 
 
 def new_detector(room: "memoryview | None" = None) -> "Detector":
