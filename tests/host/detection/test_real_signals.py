@@ -204,3 +204,19 @@ def test_the_tracking_filter_has_no_seams(monkeypatch):
     whole = find_edges(waveform, "tracking")
     monkeypatch.setattr(tracking, "SEGMENT", 1000)
     assert find_edges(waveform, "tracking") == pytest.approx(whole, abs=1e-5)
+
+
+@pytest.mark.parametrize("period", [3.01, 3.99, 4.03, 5.97])
+@pytest.mark.parametrize("snr_db", [13, 25])
+def test_a_noisy_square_that_slips_past_the_samples_states_their_grid(period, snr_db):
+    rows = beat(noisy(square(phase(period, 1500)), snr_db), n=11)
+    assert np.sum(np.isfinite(rows.frequency_hz)) > 280
+    assert np.nanmax(np.abs(rows.frequency_hz - 1 / period) / rows.u_frequency_hz) < 5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rare_bursts_of_logic_are_known_for_logic(seed):
+    cycles = phase(5.94, 2900)
+    rows = beat(noisy(square(cycles) * (cycles % 900 < 92), 15, seed), n=11)
+    assert len(rows) > 40
+    assert np.all(np.abs(rows.frequency_hz - 1 / 5.94) < 5 * rows.u_frequency_hz)

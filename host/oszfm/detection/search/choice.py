@@ -47,7 +47,7 @@ def _leader(lines: Lines) -> Lines:
     """One of the lines at a moment: the fundamental of the best, as the frame that suits it best saw it."""
     best = lines[np.lexsort((_merit(lines), lines["centred"]))[-1]]
     # The harmonics of logic, and their aliases, are all over the spectrum; its crossings know better.
-    logic = lines[lines["two_level"] & (lines["power"] > best["power"] / 2)]
+    logic = lines[lines["two_level"] & (lines["power"] > best["power"] / 2.5)]
     best = logic[_merit(logic).argmax()] if len(logic) else _fundamental(best, lines)
 
     versions = lines[same_frequency(lines, best)]

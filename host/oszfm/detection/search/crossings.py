@@ -35,8 +35,7 @@ class Crossings:
         period = float(intervals[np.abs(intervals - usual) <= 0.3 * usual + 1].mean())
 
         # Only whole regular periods count, so that neither a pause nor a blow beside them does.
-        starts = self.edges[nearest].astype(np.intp)
-        values = self.values.take((starts[:, None] + np.arange(round(period))).ravel(), mode="clip")
+        values, telling = self._periods(nearest, period), period > LOGIC_PERIOD
         high, low = values[values >= self.level], values[values < self.level]
         if not len(high) or not len(low):
             return None
@@ -44,9 +43,20 @@ class Crossings:
         binary = np.ptp(high) == np.ptp(low) == 0
         if period < SHORTEST_PERIOD and not binary:
             return None
+        if period <= LOGIC_PERIOD and self._slip():
+            values, telling = self._periods(self.regular, period), True
         between = np.mean(np.abs(values - (top + base) / 2) < (top - base) / 4)
-        logic = bool(binary or (period > LOGIC_PERIOD and between < ON_THE_WAY))
+        logic = bool(binary or (telling and between < ON_THE_WAY))
         return period, (top - base) ** 2 / (8 if logic else 4), logic
+
+    def _periods(self, edges: Indices, period: float) -> Floats:
+        starts = self.edges[edges].astype(np.intp)
+        return self.values.take((starts[:, None] + np.arange(round(period))).ravel(), mode="clip")
+
+    def _slip(self) -> bool:
+        """Whether the phase passes a sample again and again, so that a sine would show its middle."""
+        samples = np.diff(self.edges.astype(np.intp))[self.regular]
+        return bool(np.count_nonzero(samples != np.median(samples)) > 2)
 
 
 def regular_crossings(samples: Floats) -> Crossings | None:

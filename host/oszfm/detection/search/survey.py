@@ -62,13 +62,15 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
         raise OszfmError(remarks.absence(waveform, lines))
 
     signal = signal_lines(lines[inside])
-    two_level = 2 * signal["two_level"].sum() > len(signal)
+    # A spectrum averages bursts with their pauses, but the crossings of logic give its true swing.
+    logic = signal["power"][signal["two_level"]]
+    two_level = 2 * len(logic) > len(signal) or 2 * logic.sum() > signal["power"].sum()
     others, owns = (signal[:0], signal[:0]) if two_level else second_signal(waveform, signal, lines[inside])
     if len(others):
         signal, others = parted(signal, others, owns)
     seen = signal["frequency"]
-    # A spectrum averages bursts with their pauses, but the crossings of logic give its true swing.
-    frequency, power = float(np.median(seen)), float(np.quantile(signal["power"], 0.1 if two_level else 0.75))
+    frequency = float(np.median(seen))
+    power = float(np.quantile(logic, 0.1) if two_level else np.quantile(signal["power"], 0.75))
     strong_outside = lines[~inside & (lines["power"] > LIKE_STRENGTH * power)]
     overtone = 0 if two_level else strong_overtone(signal, lines[inside])
     band, clearance = _room(seen, np.append(others, strong_outside), asked, NEAR_REACH if overtone else REACH)
