@@ -25,10 +25,10 @@ class Outbox:
         self.head = 0
         self._fold = 0  # where the data ends and goes on from 0; 0 while it is all in one piece
 
-    def reserve(self) -> int:
-        """Where to write the next payload, or 0 if there is no room for the largest."""
+    def reserve(self, spare: int = 0) -> int:
+        """Where to write the next payload, or 0 if there is no room for the largest and `spare` bytes."""
         tail, limit = self.marks
-        return tail + HEADER_SIZE if tail + MAX_FRAME <= limit else 0
+        return tail + HEADER_SIZE if tail + MAX_FRAME + spare <= limit else 0
 
     def send(self, kind: int, length: int) -> None:
         """Queue the payload that was written where `reserve` said."""

@@ -14,6 +14,7 @@ _CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside 
 _LONGEST_BURST = const(640)  # edges; the outbox holds as many, beside the estimates
 _ENDLESS = const(1 << 28)
 _TICKS_PER_FRAME = const(255)
+_FOR_ESTIMATES = const(256)  # bytes that ticks leave free; a burst may be cut short, but no estimate is lost
 
 
 class Tracer:
@@ -52,7 +53,7 @@ class Tracer:
         cursor = channel.ring.cursor
         while start < stop and cursor[TRACED]:
             count = min(stop - start, cursor[TRACED], _TICKS_PER_FRAME)
-            at = self._outbox.reserve()
+            at = self._outbox.reserve(4 * count + _FOR_ESTIMATES)
             if at:
                 self._capture.engine.copy(self._outbox.buffer, at + 4, ticks, start, count)
             if not at or not channel.ring.intact():

@@ -67,6 +67,13 @@ def test_slow_signals_with_either_kernel_are_verified_whole(wire_up, kernel, sou
     assert not any(stream.status.faults[0].values())
 
 
+@pytest.mark.parametrize("rate_hz", [200e3, 300e3])
+def test_a_large_batch_of_raw_ticks_crowds_out_no_estimate(wire_up, rate_hz):
+    stream, series = run(wire_up(PB0=45e3), source="adc", rate_hz=rate_hz, seconds=0.4, verify=True)
+    assert (stream.lost, series.flags.any()) == (0, False)
+    assert stream.verified > 0
+
+
 @pytest.mark.parametrize("hz", [1234.5, 50e3, 149_900.0])
 def test_the_adc(wire_up, hz):
     stream, series = run(wire_up(PB0=hz), source="adc", seconds=0.5, verify=True)
