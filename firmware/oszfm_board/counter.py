@@ -71,7 +71,7 @@ class Counter(Sink):
         count = self.request.channels
         self._unread: list[tuple[list[Estimate], Range] | None] = [None] * count
         self._jitters: list[Jitter | None] = [None] * count
-        try:  # noqa: SIM105 (MicroPython has no contextlib)
+        try:
             Capture(Request(self.request.source), self)  # which loads the source's code around the room
         except MemoryError:  # then it is loaded into the room
             pass
