@@ -84,10 +84,15 @@ def _spectrum(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "spectral line", f"{size} peak at {quantity(line['frequency_hz'], 'Hz', 5)}"
 
 
+def _span(first_s: float, last_s: float) -> str:
+    """With more digits the further from 0 it lies, as on a clock that counts from 1970."""
+    lengths = max(abs(first_s), abs(last_s)) / (last_s - first_s) if last_s > first_s else 1
+    digits = min(6 + max(math.floor(math.log10(lengths)), 0), 16)
+    return f" from {first_s:.{digits}g} to {last_s:.{digits}g} s"
+
+
 def _counts(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    span = (
-        f" from {result['first_time_s']:.6g} to {result['last_time_s']:.6g} s" if result["estimates"] else ""
-    )
+    span = _span(result["first_time_s"], result["last_time_s"]) if result["estimates"] else ""
     yield "estimates", f"{result['estimates']}{span}"
     yield "flagged", f"{result['flagged']}" + (f" ({_text(result['flags'])})" if result["flags"] else "")
     if 0 < result["coverage"] < 0.995:

@@ -88,6 +88,11 @@ class Axis:
             )
             remedy = "if that is not rest," if self._at_rest_s else "for true velocity"
             yield f"velocity is relative to {source}; {remedy} give a reference channel or --rest-frequency"
+            if not self._at_rest_s and result["min_frequency_hz"] < rest_hz / 2:
+                yield (
+                    "the beat falls far below its mean, as fringes with no carrier do; if these are such, "
+                    "give --rest-frequency 0 for the speed, or --quadrature for the velocity"
+                )
         elif rest_hz == 0:
             yield (
                 "with --rest-frequency 0, velocity is speed without direction and displacement the path "
