@@ -22,14 +22,17 @@ class CyclesOverTime:
 
     def __init__(self) -> None:
         self._closed = np.zeros(4)  # cycles, seconds, the variance of the cycles, and stretches
-        self._stretch: int | None = None
-        self._holdovers = 0
+        self._holdovers = self._holes = 0
+        self._marks = np.zeros((1, 2), int)  # the last row's stretch, and the holes before it
         self._head = self._tail = np.empty((0, 6))  # the open stretch's first and last rows
 
     def push(self, rows: Measurement) -> None:
         held_over = rows.flags & Flag.HOLDOVER.value != 0
         stretch = rows.segment + self._holdovers + np.cumsum(held_over)
         self._holdovers += int(held_over.sum())
+        hole = rows.flags & (Flag.RESTARTED | Flag.GAP).value != 0
+        holes = self._holes + np.cumsum(hole)
+        self._holes += int(hole.sum())
         length_s, u_cycles = (
             np.full(len(rows), np.nan) if rows.windows is None else rows.windows[name]
             for name in ("length_s", "u_cycles")
@@ -40,11 +43,20 @@ class CyclesOverTime:
         u_cycles = np.where(slipped, np.hypot(u_cycles, 1), u_cycles)  # by a whole cycle
         columns = rows.time_s, rows.cycles, rows.frequency_hz, rows.u_frequency_hz, length_s, u_cycles
         known = np.isfinite(rows.cycles + rows.frequency_hz) & ~held_over
-        numbers, starts = np.unique(stretch[known], return_index=True)
-        for number, part in zip(numbers, np.split(np.column_stack(columns)[known], starts)[1:], strict=True):
-            if number != self._stretch:
+        if not known.any():
+            return
+        table, marks = np.column_stack(columns)[known], np.column_stack((stretch, holes))[known]
+        breaks, after_hole = np.diff(marks, axis=0, prepend=self._marks).T != 0
+        if after_hole.any():
+            before = np.concatenate((self._tail[-1:] if len(self._tail) else table[:1], table[:-1]))
+            breaks |= after_hole & _stepped(before, table)
+        self._marks = marks[-1:]
+        for index, part in enumerate(np.split(table, np.flatnonzero(breaks))):
+            if index:
                 self._closed += self._open()
-                self._stretch, self._head, self._tail = number, part[:0], part[:0]
+                self._head = self._tail = part[:0]
+            if not len(part):
+                continue
             self._head = _leading(np.concatenate((self._head, part)))
             self._tail = _leading(np.concatenate((self._tail, part))[::-1])[::-1]
 
@@ -73,6 +85,14 @@ class CyclesOverTime:
         (first, u_first), (last, u_last) = _phase(self._head), _phase(self._tail[::-1])
         apart = min(seconds / length_s, 1)  # the edges that both windows hold cancel
         return np.array([last - first, seconds, apart * (u_first**2 + u_last**2), 1])
+
+
+def _stepped(before: Floats, after: Floats) -> NDArray[np.bool_]:
+    """Whether the phase has jumped between these rows, as from one burst or acquisition to the next."""
+    seconds, cycles, change_hz = (after - before)[:, :3].T
+    miss = cycles - (before[:, 2] + change_hz / 2) * seconds
+    u_cycles = np.hypot(np.maximum(before[:, 3], after[:, 3]) * seconds, np.hypot(before[:, 5], after[:, 5]))
+    return np.abs(miss) > SURE * u_cycles + np.abs(change_hz) * seconds / 2
 
 
 def _window_away(rows: Floats) -> int:

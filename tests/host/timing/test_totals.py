@@ -97,3 +97,15 @@ def test_the_interval_between_two_channels_passes_over_missing_and_extra_edges(d
 @pytest.mark.parametrize("other_hz", [1003, 2000, 500, 77])
 def test_channels_of_two_frequencies_have_no_interval(other_hz):
     assert interval(tone(1000, 2000), tone(other_hz, 2 * other_hz), 10) is None
+
+
+@pytest.mark.parametrize("step", [0, 0.01, 0.07, -0.15, 0.4])
+@pytest.mark.parametrize("batch", [1, 10**6])
+def test_a_step_of_phase_within_a_hole_is_not_taken_for_frequency(step, batch):
+    cycles = np.r_[np.arange(200), 215 + step + np.arange(200)]
+    times = np.random.default_rng(1).normal(cycles, 1e-5) / 1234.5
+    summary = Summary()
+    for rows in in_batches(analyze(times, edges=True, n=16).measurement, batch):
+        summary.push(rows)
+    result = summary.result()
+    assert abs(result["frequency_hz"] - 1234.5) < 4 * result["u_frequency_hz"] < 1e-3
