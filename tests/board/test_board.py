@@ -200,6 +200,8 @@ with __import__(f"oszfm_board.{family}.usb", None, None, ("*",)).Port() as port:
                 break
     finally:
         micropython.heap_unlock()
+    while not port.write(data, 0, 1):  # `print` would give up on a host that does not read
+        time.sleep_ms(1)
 print("refused", refused, "longest", longest, "end")
 """
     with connect(real_port) as repl:
