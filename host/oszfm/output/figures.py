@@ -21,7 +21,7 @@ STYLE: dict[Any, Any] = {
     "font.size": 9,
     "legend.frameon": False,
     "lines.linewidth": 0.9,
-    "agg.path.chunksize": 2000,
+    "agg.path.chunksize": 10_000,  # a line breaks between chunks, which shows unless its points are dense
 }
 
 
