@@ -92,7 +92,7 @@ def _stepped(before: Floats, after: Floats) -> NDArray[np.bool_]:
     seconds, cycles, change_hz = (after - before)[:, :3].T
     miss = cycles - (before[:, 2] + change_hz / 2) * seconds
     u_cycles = np.hypot(np.maximum(before[:, 3], after[:, 3]) * seconds, np.hypot(before[:, 5], after[:, 5]))
-    return np.abs(miss) > SURE * u_cycles + np.abs(change_hz) * seconds / 2
+    return np.asarray(np.abs(miss) > SURE * u_cycles + np.abs(change_hz) * seconds / 2)
 
 
 def _window_away(rows: Floats) -> int:
