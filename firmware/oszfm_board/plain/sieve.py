@@ -7,7 +7,6 @@ import struct
 
 BATCH = 16  # the most edges to a call
 WRAP = 0xFFFF_FFFF
-STATE = "<6I"
 LAST = 0  # byte offsets: the time from which the hold-off runs,
 HOLD_OFF = 4  # its length,
 RETRIGGER = 8  # 1 if the edges that it removes start it again,
