@@ -96,7 +96,7 @@ def test_a_verified_stream_loses_nothing(port, source, channels):
         series = stream.read_all()
     assert stream.status.time_s == pytest.approx(1, abs=0.06)  # the survey comes first
     assert stream.lost == 0
-    assert stream.cpu_load < 0.75
+    assert stream.cpu_load < (0.75 if source == "adc" else 0.65)  # the ADC samples as fast as the plan allows
     if not len(series[0]):
         pytest.skip("no signal")
     assert stream.verified
