@@ -18,6 +18,7 @@ class Flag(enum.IntFlag):
     NO_REFERENCE = 1 << 7  # the reference has no estimate here; no motion
     UNCOUNTED = 1 << 8  # no sure count ties this displacement to the origin; the other values stand
     HOLDOVER = 1 << 9  # no pulse disciplined the time base here; the values stand, less surely
+    UNEXPLAINED = 1 << 10  # the signal at this frequency is not most of what the record holds here
 
     def __str__(self) -> str:
         return "|".join(str(flag.name).lower() for flag in self)
