@@ -14,8 +14,8 @@ import capstone
 import numpy as np
 import unicorn
 from capstone import arm_const as arm
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.signals import Harmonic
 from oszfm.virtual import Oscillator
 from oszfm.virtual.cortex import Cortex
@@ -23,8 +23,6 @@ from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
-
-Floats = NDArray[np.float64]
 
 TIMER_HZ = 84_000_000
 SECONDS = 0.1

@@ -9,15 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oszfm.analysis import Analysis, analyze
+from oszfm.arrays import Floats
 from oszfm.motion import Optics, measure
 from oszfm.series import Series, SeriesBuilder
 from oszfm.signals import Harmonic, Recording, Scene
 from oszfm.twin import Twin
 
-Floats = NDArray[np.float64]
 Phase = Callable[[Floats], Floats]
 
 OPTICS = Optics(wavelength_m=632.8e-9)

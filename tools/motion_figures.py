@@ -13,7 +13,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oszfm.analysis import Analysis, analyze
 from oszfm.flags import Flag
@@ -23,8 +22,6 @@ from oszfm.series import Series
 from oszfm.signals import Harmonic, Impact, Recording
 from oszfm.signals.waveforms import Noise
 from oszfm.study.impact import rms_error
-
-Floats = NDArray[np.float64]
 
 OPTICS = Optics(wavelength_m=Harmonic.wavelength_m, mass_kg=Impact.mass_kg)
 SEEDS = (101, 102, 103)

@@ -14,7 +14,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from oszfm import Analysis, Flag, OszfmError, analyze
-from tools.signal_kinds import KINDS, Case, Floats
+from oszfm.arrays import Floats
+from tools.signal_kinds import KINDS, Case
 
 RIGHT, REFUSED, WRONG = VERDICTS = "right", "refused", "silently wrong"
 COVERAGE = 6  # standard uncertainties that a row may be off by,

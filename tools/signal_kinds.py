@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from oszfm.arrays import Floats
 
 
 @dataclass(frozen=True)

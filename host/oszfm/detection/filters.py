@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from oszfm.detection.samples import Band, Floats, Samples, about, read
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Band, Samples, about, read
 from oszfm.readers.channels import Waveform
 from oszfm.series.uncertainty import EdgeNoise
 

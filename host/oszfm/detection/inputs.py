@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.base import Input
 from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.listed import Listed
 from oszfm.detection.sampled import Sampled
-from oszfm.detection.samples import CHUNK, Band, Floats, read
+from oszfm.detection.samples import CHUNK, Band, read
 from oszfm.detection.search.outline import outline
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.readers.channels import Channel, Waveform

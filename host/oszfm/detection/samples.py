@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats, Mask
 from oszfm.readers.channels import Waveform
 
-Floats = NDArray[np.float64]
 Samples = NDArray[Any]
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache

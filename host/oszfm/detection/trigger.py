@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Indices, Mask, Samples
+from oszfm.arrays import Floats, Mask
+from oszfm.detection.samples import Indices, Samples
 
 HYSTERESIS = 0.45  # of the amplitude; at 10 dB, extra and missing edges are then equally rare
 

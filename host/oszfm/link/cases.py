@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.twin.kernel import checked_settings
 from oszfm_kernel.detector import FULL_SCALE
 from oszfm_kernel.settings import MIN_PERIOD
 
-Floats = NDArray[np.float64]
 WINDOWS = ((180, 90), (2, 1), (50, 7), (9, 9))  # used in turn, unless the user names one
 
 

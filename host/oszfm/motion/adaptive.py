@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion.measurement import Measurement
 from oszfm.motion.optics import Optics
 from oszfm.motion.stream import measure
 from oszfm.series import Series
 from oszfm_kernel.settings import MAX_N
-
-Floats = NDArray[np.float64]
 
 HALF_WINDOWS = (1, 2, 3, 4, 6, 9, 13, 19, 28)  # in steps; whole numbers give all lengths the same centres
 WITNESSES = 4  # shorter lengths that each one is checked against

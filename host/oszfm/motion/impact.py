@@ -8,10 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion.measurement import Measurement
-
-Floats = NDArray[np.float64]
 
 # As shares of the peak acceleration:
 FLANK = 0.2  # where the pulse is first measured, clear of any noise

@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion.optics import Optics
 from oszfm.motion.rows import PAIRED, Correlation, Rows, blank
-
-Floats = NDArray[np.float64]
 
 
 class Kinematics:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from oszfm.arrays import Floats
 
 # What a row was fitted from: its settings, its duration, its edges' rms scatter, the uncertainty of its mean
 # phase, and the part of that which the scatter explains. What is unknown is 0.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion import Collision, Measurement
@@ -20,7 +21,6 @@ from oszfm.output.units import UNITS, prefixed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Floats = NDArray[np.float64]
 Curves = Mapping[str, Floats]
 
 AGAINST_TIME = ("velocity_m_s", "displacement_m", "acceleration_m_s2")

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Integers
 from oszfm.output.files import PathLike
 from oszfm.output.growing import GrowingFile
 from oszfm.timing.ordering import TimeOrder
 from oszfm.timing.spool import chunks
 from oszfm.timing.stamps import Stamps
-
-Integers = NDArray[np.int64]
 
 DECIMALS = 12
 PATIENCE_S = 2.0  # how long a stream's edges wait for those of another channel

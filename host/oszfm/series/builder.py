@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.series.jitter import JitterHistory
 from oszfm.series.rows import Series
 from oszfm.series.steps import StepFinder
 from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
 from oszfm.twin.records import Records, residual_squares
-
-Floats = NDArray[np.float64]
 
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
 SLIP_ROUNDING = 0.12  # square ticks: the gate moves the past by whole ticks, which tilts the window as a step

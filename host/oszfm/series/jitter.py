@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.series.uncertainty import student
-
-Floats = NDArray[np.float64]
 
 WILD = 1 / 8  # periods rms: unsteady, whatever the earlier windows were like
 SLIGHT = 1e-3  # periods rms: never unsteady

@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oszfm.arrays import Floats
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
-
-Floats = NDArray[np.float64]
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
 SETTINGS = np.dtype([("n", "i4"), ("m", "i4"), ("divider", "i4")])

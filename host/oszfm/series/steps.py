@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats, Mask
 from oszfm.series.jitter import SLIGHT
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 # Variances are in square cycles of the input. These three are over the usual one.
 FAINT_STEP = 0.008  # what a step leaves that is too near the window's end to spoil its frequency much

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from oszfm.arrays import Floats
 
 ROWS = 1024  # at a time, so that the working arrays stay in the cache
 PEAK_RESPONSE = 0.436  # the most that the spherical Bessel function j1 reaches

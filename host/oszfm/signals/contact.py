@@ -8,11 +8,10 @@ The viscous term pulls the mass back just before it leaves: the small negative f
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 
-Floats = NDArray[np.float64]
 MAX_DAMPING = 1.0  # a little beyond this the mass sticks
 KNOTS = 4096
 

@@ -5,12 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from oszfm.arrays import Floats
 from oszfm.checks import check_positive
 from oszfm.signals.contact import unit_contact
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, kw_only=True)

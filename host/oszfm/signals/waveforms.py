@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.checks import check_positive
 from oszfm.errors import OszfmError
 from oszfm.signals.scenes import Impact, Scene
 
-Floats = NDArray[np.float64]
 Noise = Literal["background", "intensity"]
 
 NOISES: tuple[Noise, ...] = ("background", "intensity")

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.series import Series
 from oszfm.twin.gate import VectorGate
 from oszfm_kernel.settings import Settings
-
-Floats = NDArray[np.float64]
 
 MPLS_POINTS = 3
 OFFSET_PERIODS = 200  # in the moving average that takes the offset away

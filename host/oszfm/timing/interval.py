@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.timing.stamps import Stamps
 from oszfm.timing.statistics import Statistics
-
-Floats = NDArray[np.float64]
 
 # In periods:
 EARLIEST = -0.1  # a partner that comes this little early is early, not most of a period late

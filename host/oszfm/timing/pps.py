@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.series import Series
 from oszfm.timing.ordering import Backlog
 from oszfm.timing.pulses import FITTED, LOCK_S, MAX_GAP_S, Line, PulseGate
 from oszfm.timing.stamps import Stamps
-
-Floats = NDArray[np.float64]
 
 REACH_S = 1.5  # beyond a chain's ends, time that still counts as disciplined
 LAG_S = 2.0  # how late a pulse may reach us

@@ -7,11 +7,9 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.series.uncertainty import student
-
-Floats = NDArray[np.float64]
 
 FITTED = 9  # pulses in a line: enough to average their jitter, too few for a crystal to wander
 MAX_GAP_S = 10.5  # without a pulse for longer, the seconds are found afresh

@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.motion import Measurement
 from oszfm.motion.measurement import WINDOW, WINDOW_SETTINGS
 from oszfm.timing.spool import Spool
 from oszfm.timing.stamps import Stamps
-
-Floats = NDArray[np.float64]
 
 
 @dataclass

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, Optics
 from oszfm.timing.record import PhaseRecord, Stretch
 from oszfm.timing.spool import chunks
-
-Floats = NDArray[np.float64]
 
 FEWEST_ROWS = 32
 SEGMENT_ROWS = 1 << 15, 1 << 17  # between these, a segment is a quarter of the longest run of rows

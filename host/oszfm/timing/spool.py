@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 
-Floats = NDArray[np.float64]
 CHUNK = 1 << 15  # rows at a time, so that the working arrays stay in the cache
 
 

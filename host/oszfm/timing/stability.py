@@ -10,16 +10,14 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement
 from oszfm.timing.record import PhaseRecord
 from oszfm.timing.spool import Spool, chunks
 from oszfm.timing.stamps import Stamps
 from oszfm.timing.time_error import TimeError, time_error
-
-Floats = NDArray[np.float64]
 
 KINDS = ("oadev", "mdev", "pdev")
 CONFIDENCE = 0.683  # one standard deviation

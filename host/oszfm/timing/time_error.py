@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.timing.interval import nearest
 from oszfm.timing.record import PhaseRecord, Stretch
 from oszfm.timing.spool import CHUNK, Spool, chunks
-
-Floats = NDArray[np.float64]
 
 ON_TIME = 0.25  # cycles: an edge further from the windows' phase is an extra one
 MARGIN = 8  # edges read beyond those wanted, so that some are left when the extra ones are gone

@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
-
-Floats = NDArray[np.float64]
 
 SURE = 4  # standard uncertainties by which two frequencies must differ to show a chirp
 END_ROWS = 16  # at least, from which an end's uncertainty is judged; the very first rows know little of it

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Integers
 from oszfm_kernel.divided import BLOCK, FINE_BITS, FRACTION_BITS, DividedGate
 from oszfm_kernel.gate import DOUBT_STRIKES, MAX_SLOTS, MAX_STRIKES, Gate
 from oszfm_kernel.settings import MIN_PERIOD, TOLERANCE_SIXTEENTHS
-
-Integers = NDArray[np.int64]
 
 NOWHERE: Integers = np.empty(0, np.int64)
 GUESSES = 8  # three or four mostly do

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Integers
 from oszfm_kernel.detector import MIN_BLOCK, READY, SEEKING, Detector
 from oszfm_kernel.gate import WRAP
 
-Integers = NDArray[np.int64]
 STRIDE = 4 * MIN_BLOCK  # samples examined at a time; those past a block's end are examined again
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.twin.bulk import Integers, pass_divided, pass_undivided
+from oszfm.arrays import Integers
+from oszfm.twin.bulk import pass_divided, pass_undivided
 from oszfm_kernel.divided import BLOCK, DividedGate
 from oszfm_kernel.gate import PROBATION, WRAP, Gate
 from oszfm_kernel.settings import Settings

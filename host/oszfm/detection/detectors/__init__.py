@@ -6,7 +6,7 @@ Positions and lengths are in samples of the waveform. This room may import `sear
 from collections.abc import Iterator
 from typing import Protocol
 
-from oszfm.detection.samples import Floats
+from oszfm.arrays import Floats
 from oszfm.series.uncertainty import EdgeNoise
 
 

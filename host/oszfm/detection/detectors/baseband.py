@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.filters import Decimator, analytic
-from oszfm.detection.samples import Band, Floats, Samples, about, averaged, read
+from oszfm.detection.samples import Band, Samples, about, averaged, read
 from oszfm.detection.search.lines import HIGHEST
 from oszfm.detection.search.survey import REACH, Survey
 from oszfm.readers.channels import Waveform

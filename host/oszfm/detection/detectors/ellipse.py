@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Samples
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Samples
 
 CELLS = 24  # across the figure, each way
 CROWD = 150  # points that one cell may give; a standstill would otherwise outweigh the motion

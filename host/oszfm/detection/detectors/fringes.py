@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
-from oszfm.detection.samples import MAD, Floats, Samples
+from oszfm.detection.samples import MAD, Samples
 from oszfm.series.uncertainty import EdgeNoise
 
 PACE = 33  # phasors whose mean turn tells which way each of them turned, even at nearly half a cycle

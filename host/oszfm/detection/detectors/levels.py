@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Samples, about, blocks, median
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Samples, about, blocks, median
 from oszfm.detection.search.survey import Survey
 from oszfm.detection.trigger import HYSTERESIS
 from oszfm.readers.channels import Waveform

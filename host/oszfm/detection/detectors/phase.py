@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Mask, Samples
+from oszfm.arrays import Floats, Mask
+from oszfm.detection.samples import Samples
 
 MOST_THREADS = 2  # to a channel; more would only queue for the interpreter's lock
 AHEAD = 4  # segments

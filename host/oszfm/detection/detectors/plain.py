@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from oszfm.arrays import Floats
 from oszfm.detection import samples
 from oszfm.detection.detectors.levels import find_levels
 from oszfm.detection.filters import analytic, edge_noise, filtered, lowpass
-from oszfm.detection.samples import Band, Floats, averaged, read
+from oszfm.detection.samples import Band, averaged, read
 from oszfm.detection.search.survey import Survey
 from oszfm.detection.trigger import Trigger
 from oszfm.readers.channels import Waveform

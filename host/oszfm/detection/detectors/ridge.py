@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from oszfm.arrays import Floats
 from oszfm.detection.detectors.baseband import Baseband
-from oszfm.detection.samples import Band, Floats, Indices, Samples
+from oszfm.detection.samples import Band, Indices, Samples
 from oszfm.detection.search.lines import FLANK, HANN_BINS, between_bins, mean_of_noise, taper
 
 PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
 from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
-from oszfm.detection.samples import Band, Floats
+from oszfm.detection.samples import Band
 from oszfm.detection.search.lines import HANN_BINS
 
 NARROWEST = 3  # the cutoff, in edge rates over N; the window's own response ends at 1.43

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.edges import Ticks, Timing
 from oszfm.detection.edges.gate import NO_CYCLES, Cycles, gate_in_blocks
 from oszfm.detection.edges.scatter import Scatter
-from oszfm.detection.samples import Floats, Indices, ranges
+from oszfm.detection.samples import Indices, ranges
 from oszfm.flags import Flag
 from oszfm.series import Fits, Series, SeriesBuilder
 from oszfm.series.builder import FIT

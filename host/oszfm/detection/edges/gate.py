@@ -13,8 +13,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from oszfm.arrays import Floats, Mask
 from oszfm.detection.edges import Ticks
-from oszfm.detection.samples import Floats, Indices, Mask, Samples, ranges, stretches
+from oszfm.detection.samples import Indices, Samples, ranges, stretches
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.gate import MAX_SLOTS
 from oszfm_kernel.settings import TOLERANCE_SIXTEENTHS

@@ -7,8 +7,8 @@ frequencies where the fit is open to it.
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection.edges import Ticks
-from oszfm.detection.samples import Floats
 from oszfm.series.uncertainty import EdgeNoise
 
 FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])

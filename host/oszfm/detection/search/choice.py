@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Indices
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Indices
 from oszfm.detection.search.lines import BIN_ERROR, IN_TUNE, LINE, Lines, same_frequency
 
 SPEED_BONUS = 0.7  # a line's merit is its power times this power of its frequency, so drift and hum lose

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from oszfm.detection.samples import MAD, Floats, read, start_about
+from oszfm.arrays import Floats
+from oszfm.detection.samples import MAD, read, start_about
 from oszfm.detection.search.lines import HANN_BINS, Lines, taper
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.readers.channels import Waveform

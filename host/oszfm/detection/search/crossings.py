@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, Indices, median
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Indices, median
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 
 SHORTEST_PERIOD = 2.9  # samples; a faster sine has peaks between its samples that a trigger misses

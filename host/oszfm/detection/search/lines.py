@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from oszfm.detection.samples import Band, Floats, Indices, Mask, Samples
+from oszfm.arrays import Floats, Mask
+from oszfm.detection.samples import Band, Indices, Samples
 
 # `density` is the noise's power in unit bandwidth beside the line, and `height` the line's logarithm over
 # its threshold. A frame near an end of the record is not `centred` on its moment. Lines that were seen by

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import FEWEST, Floats, Indices, Samples, blocks, excerpt, keep_freed_memory
+from oszfm.arrays import Floats
+from oszfm.detection.samples import FEWEST, Indices, Samples, blocks, excerpt, keep_freed_memory
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 

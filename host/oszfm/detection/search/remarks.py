@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from oszfm.detection.samples import Floats, averaged, read
+from oszfm.arrays import Floats
+from oszfm.detection.samples import averaged, read
 from oszfm.detection.search.choice import signal_lines
 from oszfm.detection.search.lines import Lines
 from oszfm.detection.search.scales import FRAME

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oszfm.detection.samples import Band, Floats, Indices
+from oszfm.arrays import Floats
+from oszfm.detection.samples import Band, Indices
 from oszfm.detection.search import remarks
 from oszfm.detection.search.choice import signal_lines
 from oszfm.detection.search.close_up import close_up, steepness, white_variance
