@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.detection import Input, estimate, prepare
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, Optics, measure
@@ -101,5 +102,5 @@ class _Subject:
         return rivals.centre(samples, channel.rate_hz, channel.start_s, self._carrier_hz)
 
     @cached_property
-    def _cycles(self) -> rivals.Floats:
+    def _cycles(self) -> Floats:
         return rivals.hilbert_cycles(self._signal, self._carrier_hz)
