@@ -51,3 +51,4 @@ class Counted:
     notes: list[str]
     span_s: tuple[float, float]
     carriers_hz: dict[str, float] = field(default_factory=dict)  # that pairs in quadrature were shifted onto
+    explained: dict[str, float] = field(default_factory=dict)  # the share of each axis's record, if checked
