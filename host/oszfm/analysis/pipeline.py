@@ -15,7 +15,7 @@ from oszfm.analysis.windows import count_channels
 from oszfm.errors import OszfmError
 from oszfm.link.recording import is_recording
 from oszfm.motion import Measurement, MotionStream, Optics, measure, with_paper_uncertainty
-from oszfm.output.summary import coverage_note
+from oszfm.pipeline.summary import coverage_note
 from oszfm.readers import open_file
 from oszfm.readers.pipes import regular_file
 from oszfm.series import Series

@@ -12,7 +12,7 @@ from oszfm.errors import OszfmError
 from oszfm.motion import Optics
 from oszfm.output.figures import picture_format
 from oszfm.output.files import check_outputs
-from oszfm.output.summary import to_json
+from oszfm.pipeline.summary import to_json
 from oszfm.readers.pipes import regular_file
 from oszfm.study import Plan, study_file, study_harmonic, study_impact
 from oszfm.study.pictures import draw_file, draw_paper

@@ -9,7 +9,7 @@ from typing import Any
 
 from oszfm.cli import quantities
 from oszfm.cli.progress import progress_bar
-from oszfm.output.summary import to_json
+from oszfm.pipeline.summary import to_json
 from oszfm.signals import Harmonic, Impact, Recording
 from oszfm.signals.saving import WRITERS, save
 from oszfm.signals.waveforms import NOISES

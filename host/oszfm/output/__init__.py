@@ -6,8 +6,8 @@ It may import `motion` and `timing`.
 from oszfm.output.overview import Overview
 from oszfm.output.phase import PhaseWriter
 from oszfm.output.plots import plot
-from oszfm.output.summary import Summary
 from oszfm.output.table import CsvWriter, write_csv
 from oszfm.output.timestamps import StampWriter
+from oszfm.pipeline.summary import Summary
 
 __all__ = ["CsvWriter", "Overview", "PhaseWriter", "StampWriter", "Summary", "plot", "write_csv"]

@@ -10,9 +10,9 @@ from oszfm.errors import OszfmError
 from oszfm.output.figures import FORMATS, drawing, printable
 from oszfm.output.files import PathLike, is_sequential, replacing
 from oszfm.output.table import quoted
-from oszfm.output.units import UNITS, quantity
 from oszfm.timing.spectrum import Spectrum
 from oszfm.timing.stability import KINDS, Stability
+from oszfm.units import UNITS, quantity
 
 Columns = dict[str, NDArray[np.float64]]
 

@@ -16,7 +16,7 @@ from oszfm.output.figures import drawing, printable
 from oszfm.output.files import PathLike
 from oszfm.output.overview import Overview
 from oszfm.output.table import as_axes, channel_names
-from oszfm.output.units import UNITS, prefixed
+from oszfm.units import UNITS, prefixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

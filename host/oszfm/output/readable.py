@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from oszfm.output.figures import printable
-from oszfm.output.summary import RANGES
-from oszfm.output.units import UNITS, prefixed, quantity
+from oszfm.pipeline.summary import RANGES
+from oszfm.units import UNITS, prefixed, quantity
 
 IMPACT = {
     "onset_s": ("impact onset", "s"),

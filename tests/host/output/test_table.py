@@ -8,7 +8,7 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.output import CsvWriter, Summary, write_csv
-from oszfm.output.summary import to_json
+from oszfm.pipeline.summary import to_json
 from tests.host.output.tables import in_batches, table
 
 FLAGS = np.array([0, Flag.GAP, Flag.RESTARTED | Flag.LOST, Flag.NO_REFERENCE | Flag.LOST], np.uint16)

@@ -9,7 +9,6 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, Self
 
-from oszfm.cli.common.axis import Axis
 from oszfm.cli.common.options import doubts, optics_from, output_paths
 from oszfm.cli.terminal import note
 from oszfm.errors import OszfmError
@@ -20,9 +19,10 @@ from oszfm.output.figures import picture_format, printable
 from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout
 from oszfm.output.phase import write_phase
 from oszfm.output.readable import describe
-from oszfm.output.summary import Span, Summary, to_json
 from oszfm.output.table import channel_names
 from oszfm.output.timestamps import StampWriter
+from oszfm.pipeline.axis import Axis
+from oszfm.pipeline.summary import Span, Summary, to_json
 from oszfm.timing.interval import Interval
 from oszfm.timing.pps import pps_doubts
 from oszfm.timing.record import PhaseRecord

@@ -11,9 +11,9 @@ import numpy as np
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
 from oszfm.motion.impact import Origin
-from oszfm.output.units import quantity
 from oszfm.timing.statistics import Statistics
 from oszfm.timing.totals import Coverage, CyclesOverTime
+from oszfm.units import quantity
 
 Span = tuple[float, float]
 

@@ -11,10 +11,10 @@ from oszfm.motion.impact import ImpactWatch, Origin
 from oszfm.motion.rest import REST_S
 from oszfm.output import Overview, Summary
 from oszfm.output.plots import DRAWN_ROWS
-from oszfm.output.summary import Span
-from oszfm.output.units import quantity
+from oszfm.pipeline.summary import Span
 from oszfm.timing.record import PhaseRecord
 from oszfm.timing.spectrum import Spectrum
+from oszfm.units import quantity
 
 FAR_FROM_REST = 100  # a beat this many times off the rest frequency suggests a slip of a prefix
 PPS_ERROR = 2e-4  # how far from 1 Hz a crystal may make it look
