@@ -1,12 +1,12 @@
 // One round of measuring: edges from every ring, through its fitter, into sealed frames.
 //
 // For edges that go straight to a fitter this does what `Channel.poll` and `Streamer.on_estimates` do, on the
-// same cursors. It leaves everything else to them. oszfm_board.measuring.express.py lays out the table.
+// same cursors. It leaves everything else to them. oszfm_board.measuring.pump.py lays out the table.
 
 #include "routine.h"
 #include <oszfm_board.thumb.fitter>
 #undef COMPACT                          // a field of the fitter's, and below a kind of frame
-#include <oszfm_board.measuring.express>
+#include <oszfm_board.measuring.pump>
 #include <oszfm_board.link.outbox>
 #include <oszfm_board.measuring.ring>
 #include <oszfm_kernel.wire>
@@ -98,19 +98,19 @@ next_lane:
         cmp     r2, #0
         bne     batch
 
-        cmp     r0, #BRISK_EDGES        // has the signal sped up?
+        cmp     r0, #SPAN_EDGES        // has the signal sped up?
         it      hi
-        cmphi   stop, #BRISK_EDGES
+        cmphi   stop, #SPAN_EDGES
         bls     feed
         add     r0, ring, stop, lsl #2
-        sub     r1, r0, #4 * BRISK_EDGES
+        sub     r1, r0, #4 * SPAN_EDGES
         ldr     r0, [r0, #-4]
         ldr     r1, [r1, #-4]
         subs    r0, r1
-        ldr     r1, [cursor, #4 * BRISK]
+        ldr     r1, [cursor, #4 * MIN_SPAN]
         cmp     r0, r1
         itt     lo
-        strlo   r2, [cursor, #4 * BRISK]  // 0
+        strlo   r2, [cursor, #4 * MIN_SPAN]  // 0
         orrlo   events, #SURGED
 
 feed:   unless_intact poll              // which finds the lap again, and recovers

@@ -43,7 +43,7 @@ _ROUND_US = const(1000)
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
-class Express:
+class Pump:
     def __init__(self, channels: "list[Channel]", sink: "Sink") -> None:
         self._channels, self._eager, kind = channels, not sink.kind, sink.kind
         words = [
