@@ -1,5 +1,6 @@
 """A buffer that DMA fills from a peripheral, round and round."""
 
+import time
 from array import array
 
 from machine import mem32
@@ -12,10 +13,12 @@ TRACED = const(3)  # how many more ticks the channel's sink wants to see,
 SURGE = const(4)  # the most slots that may be read before the range is checked,
 BATCH = const(5)  # and 0 if the slots go straight to the fitter, else how many are worth a call.
 LABEL = const(6)  # Two words that frames from this ring begin with.
-BRISK = const(
-    8
-)  # If BRISK_EDGES take fewer clocks than this, the range is checked at once; then it is cleared
-BRISK_EDGES = const(64)
+MIN_SPAN = const(8)  # If SPAN_EDGES take fewer clocks, the range is checked at once and this is cleared.
+PAUSED = const(9)  # While this is not 0 the pump leaves the cursor and the fitter alone,
+BUSY = const(10)  # and while this is not 0 a second core is at work on them.
+FULLEST = const(11)  # The most slots that the pump has found waiting.
+SPAN_EDGES = const(64)
+BRISK, BRISK_EDGES = MIN_SPAN, SPAN_EDGES
 
 
 class Ring:
@@ -31,7 +34,22 @@ class Ring:
     def __init__(self, buffer: memoryview, width: int, counter: int) -> None:
         self.buffer, self.width, self.counter = buffer, width, counter
         self.size = len(buffer) // width
-        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0))
+        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0, 0, 0, 0))
+
+    def pause(self) -> None:
+        """Until the matching `resume`, the cursor and the channel's fitter are the caller's alone."""
+        cursor = self.cursor
+        cursor[PAUSED] += 1
+        while cursor[BUSY]:
+            time.sleep_us(1)
+
+    def resume(self) -> None:
+        self.cursor[PAUSED] -= 1
+
+    def take_fill(self) -> int:
+        """The fullest that the ring was found since the last call, in thousandths."""
+        slots, self.cursor[FULLEST] = self.cursor[FULLEST], 0
+        return 1000 * slots // self.size
 
     def head(self) -> int:
         """The slot that will be written next."""

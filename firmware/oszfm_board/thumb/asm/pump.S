@@ -1,7 +1,7 @@
 // One round of measuring: edges from every ring, through its fitter, into sealed frames.
 //
 // For edges that go straight to a fitter this does what `Channel.poll` and `Streamer.on_estimates` do, on the
-// same cursors. It leaves everything else to them. oszfm_board.measuring.pump.py lays out the table.
+// same cursors. It leaves everything else to them. measuring/pump.py lays out the table.
 
 #include "routine.h"
 #include <oszfm_board.thumb.fitter>
@@ -76,7 +76,10 @@ next_lane:
         mov     r0, events
         pop     {r8-r11}
         return
-1:      ldrd    ring, size, [lane, #LANE_RING]
+1:      ldr     r0, [cursor, #4 * PAUSED]
+        cmp     r0, #0
+        bne     next_lane
+        ldrd    ring, size, [lane, #LANE_RING]
         ldr     r0, [lane, #LANE_COUNTER]
         ldr     r0, [r0]
         uxth    r0, r0
@@ -87,6 +90,10 @@ next_lane:
         subs    r0, stop, r0
         it      mi
         addmi   r0, size
+        ldr     r1, [cursor, #4 * FULLEST]
+        cmp     r0, r1
+        it      hi
+        strhi   r0, [cursor, #4 * FULLEST]
         ldr     r1, [cursor, #4 * SURGE]
         cmp     r0, r1
         bhi     surge
