@@ -175,8 +175,10 @@ class EdgeInput:
         for lane in self._lanes:
             lane.stop()
 
-    def divide(self, number: int, divider: int) -> None:
+    def divide(self, number: int, divider: int) -> int:
+        head = self.rings[number].head()
         self._lanes[number].divide(divider)
+        return head
 
     def set_filter(self, _clocks: int) -> None:
         """There is none. But a second edge within 80 ns of a dated one is not seen."""
