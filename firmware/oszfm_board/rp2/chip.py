@@ -2,12 +2,15 @@
 
 import machine
 from machine import mem16
+from micropython import const
 
 from oszfm_board.rp2 import registers as reg
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_LEAST_MHZ = const(54)  # by erratum E12, USB needs the core's clock a tenth faster than its own 48 MHz
 
 
 class Chip:
@@ -22,8 +25,11 @@ class Chip:
     def __init__(self, profile: "Any") -> None:
         self.profile = profile
         self.cpu_hz: int = machine.freq()
-        if self.cpu_hz % 2_000_000:
-            raise ValueError("the core's clock must be an even number of MHz; set machine.freq(150_000_000)")
+        if self.cpu_hz % 2_000_000 or self.cpu_hz < 1_000_000 * _LEAST_MHZ:
+            raise ValueError(
+                f"the core's clock must be an even number of MHz, and {_LEAST_MHZ} or more;"
+                " set machine.freq(150_000_000)"
+            )
         self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
 
 

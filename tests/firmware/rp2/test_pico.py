@@ -6,8 +6,7 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.link.repl import connect
 from oszfm.link.stream import Stream
-from oszfm.virtual import Edges, Oscillator
-from oszfm.virtual.pico import VirtualPico
+from oszfm.virtual import Edges, Oscillator, VirtualPico
 from tests.firmware.test_console import Terminal
 
 
@@ -83,7 +82,8 @@ def test_the_console_prints_all_of_a_long_text(pico):
     assert len(terminal.command("help", r"(?s:.*?)exit[^\r]*\r\n")[0]) > 400
 
 
-def test_an_odd_clock_is_refused(pico, monkeypatch):
-    monkeypatch.setattr("oszfm.virtual.pico.CPU_HZ", 133_000_000)
-    with connect(pico()) as repl, pytest.raises(OszfmError, match="even number of MHz"):
+@pytest.mark.parametrize("mhz", [133, 48, 52])
+def test_a_clock_that_is_odd_or_too_slow_for_usb_is_refused(pico, monkeypatch, mhz):
+    monkeypatch.setattr("oszfm.virtual.pico.CPU_HZ", mhz * 1_000_000)
+    with connect(pico()) as repl, pytest.raises(OszfmError, match="even number of MHz, and 54 or more"):
         repl.run("from oszfm_board.counter import Counter")
