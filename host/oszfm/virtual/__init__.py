@@ -2,5 +2,6 @@
 
 from oszfm.virtual.board import VirtualBoard
 from oszfm.virtual.inputs import Edges, Oscillator
+from oszfm.virtual.pico import VirtualPico
 
-__all__ = ["Edges", "Oscillator", "VirtualBoard"]
+__all__ = ["Edges", "Oscillator", "VirtualBoard", "VirtualPico"]

@@ -20,7 +20,7 @@ WRITE_TIMEOUT_S = 0.5
 
 
 class VirtualPico(VirtualBoard):
-    """A `VirtualBoard` whose inputs are named GP2 and so on."""
+    """A `VirtualBoard` that is a Pico 2. Channels 1 to 4 are the inputs GP2 to GP5, and the ADC is GP26."""
 
     def __init__(
         self,
