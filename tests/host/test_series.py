@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -144,3 +146,14 @@ def test_a_joined_series_keeps_the_settings_of_each_row():
     assert np.all(joined.frequency_hz == 10_000)
     assert not joined.flags.any()
     assert late.run[0] > early.run[-1]
+
+
+def test_times_keep_their_digits_after_months():
+    ticks = 700 * 10**12 + 60_001 * np.arange(2000)
+    series = SeriesBuilder(20, 10, 75e6, start_s=0.1).push(Twin(20, 10).feed_times(ticks))
+    exact = [
+        Fraction(time_s) + Fraction(low_s)
+        for time_s, low_s in zip(series.time_s, series.time_low_s, strict=True)
+    ]
+    assert np.diff(exact).astype(float) == pytest.approx(600_010 / 75e6, abs=1e-16)
+    assert series.time_s[0] > 9e6

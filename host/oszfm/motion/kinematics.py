@@ -55,10 +55,10 @@ class Kinematics:
         return rows, {
             "may_have_slipped": padded["flags"][1:-1] & Flag.UNCOUNTED.value != 0,
             "velocity_m_s": velocity,
-            "u_velocity_m_s": _where_known(velocity, abs(self._scale) * np.sqrt(variance)),
+            "u_velocity_m_s": abs(self._scale) * _root(variance, velocity),
             "displacement_m": self._from_origin(rows, displacement),
             "acceleration_m_s2": acceleration,
-            "u_acceleration_m_s2": _where_known(chirp, abs(self._scale) * np.sqrt(change_variance) / span_s),
+            "u_acceleration_m_s2": abs(self._scale) * _root(change_variance, chirp) / span_s,
             "force_n": None if self._optics.mass_kg is None else self._optics.mass_kg * acceleration,
         }
 
@@ -99,5 +99,6 @@ def _first_known(*choices: Floats) -> Floats:
     return np.select([np.isfinite(choice) for choice in choices], choices, 0.0)
 
 
-def _where_known(value: Floats, uncertainty: Floats) -> Floats:
-    return np.where(np.isnan(value), np.nan, uncertainty)
+def _root(variance: Floats, value: Floats) -> Floats:
+    """Where the value is unknown, its variance means nothing and may be negative."""
+    return np.sqrt(np.where(np.isnan(value), np.nan, variance))

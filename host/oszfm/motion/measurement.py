@@ -8,12 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.arrays import Floats
+from oszfm.series.rows import OPTIONAL_COLUMNS
 
 # What a row was fitted from: its settings, its duration, its edges' rms scatter, the uncertainty of its mean
-# phase, and the part of that which the scatter explains. What is unknown is 0.
+# phase, and the part of that which the scatter explains; then the columns of `Series` of those names.
+# What is unknown is 0.
 WINDOW_SETTINGS = ("n", "m", "divider")
 WINDOW_VALUES = ("length_s", "jitter_s", "u_cycles", "noise_cycles")
-WINDOW = np.dtype([(name, "i4") for name in WINDOW_SETTINGS] + [(name, "f4") for name in WINDOW_VALUES])
+WINDOW = np.dtype(
+    [(name, "f8") for name in OPTIONAL_COLUMNS]
+    + [(name, "i4") for name in WINDOW_SETTINGS]
+    + [(name, "f4") for name in WINDOW_VALUES],
+    align=True,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +38,8 @@ class Measurement:
     acceleration_m_s2: Floats | None = None
     u_acceleration_m_s2: Floats | None = None
     force_n: Floats | None = None
+    value: Floats | None = None  # the frequency times a scale
+    unit: str = ""  # of `value`
 
     cycles: Floats  # the beat's phase, averaged over the window
     reference_cycles: Floats | None = None  # the reference channel's phase at the same time

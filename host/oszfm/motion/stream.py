@@ -17,6 +17,7 @@ from oszfm.motion.reference import Aligner
 from oszfm.motion.rest import Rest
 from oszfm.motion.rows import COUNTED, PACKED, Rows, blank, unpaired
 from oszfm.series import Series
+from oszfm.series.rows import OPTIONAL_COLUMNS
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 # Edges that all round alike to the ticks may share an error of 0.29 ticks rms; the slope's implies only 0.22.
@@ -147,10 +148,13 @@ def _windows(series: Series) -> Rows:
         u_cycles = np.where(noise_cycles < u_cycles / 100, LOCKED * u_cycles, u_cycles)
     else:  # a parabola leaves nothing of three edges
         jitter_s, noise_cycles = u_cycles / hz / mean_gain, u_cycles
-    windows = np.empty(len(series), WINDOW)
+    windows = np.zeros(len(series), WINDOW)
     windows["n"], windows["m"], windows["divider"] = n, series.m, series.divider
     for name, column in zip(WINDOW_VALUES, (length_s, jitter_s, u_cycles, noise_cycles), strict=True):
         windows[name] = np.fmax(column, 0)
+    for name in OPTIONAL_COLUMNS:
+        if (given := getattr(series, name)) is not None:
+            windows[name] = given
     return windows
 
 

@@ -7,10 +7,18 @@ from numpy.typing import NDArray
 
 from oszfm.arrays import Floats
 from oszfm.flags import Flag
+from oszfm.series.exact import two_quotient, two_sum
 from oszfm.series.jitter import JitterHistory
 from oszfm.series.rows import Series
 from oszfm.series.steps import StepFinder
-from oszfm.series.uncertainty import WHITE, EdgeNoise, interpolation_variance, rounding_variance, window
+from oszfm.series.uncertainty import (
+    WHITE,
+    EdgeNoise,
+    interpolation_depth,
+    interpolation_variance,
+    rounding_variance,
+    window,
+)
 from oszfm.twin.records import Records, residual_squares
 
 REPAIRED = (Flag.DROPPED | Flag.BRIDGED).value
@@ -18,9 +26,10 @@ SLIP_ROUNDING = 0.12  # square ticks: the gate moves the past by whole ticks, wh
 BATCH = 1 << 13  # rows at a time
 
 # One window in ticks. `squares` sums its squared residuals, and `quantum` is the grid of its edges.
+# `centre_low` is what `centre` lacks for want of digits.
 # `slips` and `checked` are the kernel's, and matter only behind a divider.
 FIT = np.dtype(
-    [(name, "f8") for name in ("centre", "period", "squares", "quantum")]
+    [(name, "f8") for name in ("centre", "centre_low", "period", "squares", "quantum")]
     + [("cycle", "i8"), ("slips", "i8"), ("run", "i8"), ("flags", "u2"), ("checked", "?")],
     align=True,
 )
@@ -31,7 +40,8 @@ class SeriesBuilder:
     """Turns one channel's kernel records into a `Series`. How they are cut into batches changes nothing.
 
     Tick 0 is at `start_s`. `quantum` is the grid that the edges were rounded to, in ticks. If they were
-    interpolated between the samples of a sine, `sample_ticks` is the time from one sample to the next.
+    interpolated between the samples of a waveform, `sample_ticks` is the time from one sample to the next,
+    and for a square wave `steepness` is the largest share of its swing that it crosses in that time.
     """
 
     def __init__(
@@ -44,8 +54,10 @@ class SeriesBuilder:
         quantum: float = 1.0,
         divider: int = 1,
         sample_ticks: float = 0.0,
+        steepness: float = 0.0,
         noise: EdgeNoise = WHITE,
     ) -> None:
+        self.steepness = steepness
         self.n, self.m, self.tick_hz, self.start_s = n, m, tick_hz, start_s
         self.quantum, self.divider, self.sample_ticks, self.noise = quantum, divider, sample_ticks, noise
         self._window = window(n, noise)
@@ -71,6 +83,9 @@ class SeriesBuilder:
         wraps = self._wraps + np.cumsum(time_sum < np.append(np.uint64(self._time_sum), time_sum)[:-1])
         fits = np.empty(len(records), FIT)
         fits["centre"] = (time_sum + wraps * 2.0**64) / (self.n + 1)
+        whole = np.floor(fits["centre"])
+        rest = (time_sum - whole.astype(np.uint64) * np.uint64(self.n + 1)).view(np.int64)
+        fits["centre_low"] = (whole - fits["centre"]) + rest / (self.n + 1)
         fits["period"] = records["slope"] / (math.perm(self.n + 2, 3) / 6)
         fits["squares"], fits["quantum"] = residual_squares(records), self.quantum
         fits["cycle"] = records["cycle"]
@@ -141,8 +156,13 @@ class SeriesBuilder:
         frequency = np.where(untrusted, np.nan, self.divider * self.tick_hz / period)
         flags = fits["flags"] | unsteady * Flag.UNSTEADY.value | untrusted * Flag.UNSETTLED.value
         flags |= ((steps.uncounted | jumps) & ~untrusted) * Flag.UNCOUNTED.value
+        since_s, since_low_s = two_quotient(fits["centre"], self.tick_hz)
+        time_s, low_s = two_sum(self.start_s, since_s)
         return Series(
-            time_s=self.start_s + fits["centre"] / self.tick_hz,
+            time_s=time_s,
+            time_low_s=low_s + since_low_s + fits["centre_low"] / self.tick_hz,
+            tick_s=np.maximum(quantum, self.sample_ticks) / self.tick_hz,
+            depth=self._depth(period, quantum),
             frequency_hz=frequency,
             u_frequency_hz=frequency * np.sqrt(period_variance) / period,
             jitter_s=np.sqrt(fits["squares"] / max(self.n - 2, 1)) / self.tick_hz,
@@ -161,6 +181,12 @@ class SeriesBuilder:
         first = np.where((np.diff(run) == 0) & (np.diff(cycle) == self.m), np.diff(period), np.nan)
         return first[1:], np.diff(first)
 
+    def _depth(self, period: Floats, quantum: Floats) -> Floats:
+        if not self.sample_ticks:
+            return np.ones(len(period))
+        depth = interpolation_depth(period / self.sample_ticks, self.steepness)
+        return np.asarray(np.clip(quantum / self.sample_ticks, depth, 1))
+
     def _own_variance(self, fits: Fits, bend: Floats) -> Floats:
         """The variance of each window's edges, from its residuals, or for N=2 from its neighbours."""
         if self.n > 2:
@@ -175,5 +201,7 @@ class SeriesBuilder:
         rounding = rounding_variance(period / quantum, variance / quantum**2, sweep / quantum, n)
         total = gain * variance + quantum**2 * rounding
         if sample := self.sample_ticks:
-            total += sample**2 * interpolation_variance(period / sample, sweep / sample, n)
+            total += sample**2 * interpolation_variance(
+                period / sample, interpolation_depth(period / sample, self.steepness), sweep / sample, n
+            )
         return np.asarray(total)

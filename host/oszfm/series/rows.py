@@ -13,6 +13,7 @@ from oszfm.arrays import Floats
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
+OPTIONAL_COLUMNS = ("tick_s", "depth", "time_low_s")
 SETTINGS = np.dtype([("n", "i4"), ("m", "i4"), ("divider", "i4")])
 
 
@@ -36,22 +37,25 @@ class Series:
     divider: int = 1  # cycles of the signal per edge; `n` and `m` count edges
     noise: EdgeNoise = WHITE  # how the errors of neighbouring edges are correlated
     settings: NDArray[np.void] | None = None  # fields `n`, `m` and `divider`; None if all rows are alike
+    tick_s: Floats | None = None  # the grid that the edges were rounded to, or interpolated between
+    depth: Floats | None = None  # the share of rounding's error that they have; 1 unless interpolated
+    time_low_s: Floats | None = None  # what `time_s` lacks of the exact centre, for want of digits
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
         """The rows that a slice, a mask or an array of indices picks."""
-        picked = replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
+        picked = replace(self, **{name: getattr(self, name)[rows] for name in self._columns()})
         return picked if self.settings is None else picked._with_settings(self.settings[rows])
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """Join one or more consecutive pieces of one channel's series."""
         parts = [part for part in parts if len(part)] or parts[-1:]
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS
-        }
+        columns: dict[str, Any] = dict.fromkeys(OPTIONAL_COLUMNS)
+        for name in set.intersection(*(part._columns() for part in parts)):
+            columns[name] = np.concatenate([getattr(part, name) for part in parts])
         joined = replace(parts[0], **columns)
         if all(part.settings is None and part._setting() == joined._setting() for part in parts):
             return joined
@@ -69,6 +73,9 @@ class Series:
             return [self]
         changes = np.flatnonzero(self.settings[1:] != self.settings[:-1]) + 1
         return [self[start:stop] for start, stop in pairwise((0, *changes, len(self)))]
+
+    def _columns(self) -> set[str]:
+        return {*COLUMNS, *(name for name in OPTIONAL_COLUMNS if getattr(self, name) is not None)}
 
     def _setting(self) -> tuple[int, int, int]:
         return self.n, self.m, self.divider

@@ -11,6 +11,7 @@ from oszfm.arrays import Floats
 
 ROWS = 1024  # at a time, so that the working arrays stay in the cache
 PEAK_RESPONSE = 0.436  # the most that the spherical Bessel function j1 reaches
+SPAN_HARMONICS = 256  # of the sawtooth; the next is under a thousandth of a tick
 INTERPOLATION_RIPPLE = 1 / (2 * math.pi**3)  # samples, times the square of the radians per sample
 
 
@@ -88,9 +89,46 @@ def rounding_variance(period: Floats, variance: Floats, sweep: Floats, n: int) -
     return np.asarray(total - np.minimum(explained, variance * 0.8) * 12 / math.perm(n + 2, 3))
 
 
-def interpolation_variance(period: Floats, sweep: Floats, n: int) -> Floats:
-    """Likewise for a sine whose crossings are interpolated along straight lines. All is in samples."""
-    amplitude = INTERPOLATION_RIPPLE * (math.tau / period) ** 2
+def u_rounding(
+    period_s: ArrayLike, span_s: ArrayLike, jitter_s: ArrayLike, tick_s: ArrayLike, depth: ArrayLike = 1.0
+) -> Floats:
+    """The relative uncertainty that rounding to ticks leaves in a frequency fitted over any span.
+
+    It comes on top of the white noise that rounding resembles, and is slight unless the period is close to a
+    whole number of ticks or a simple fraction. `period_s` is the span's mean time from one captured edge to
+    the next. The rest are means of those columns of its rows; a `tick_s` of 0 gives 0.
+    """
+    period_s, span_s, jitter_s, tick_s, depth = (
+        np.asarray(each, float)[..., None] for each in (period_s, span_s, jitter_s, tick_s, depth)
+    )
+    ticks_per_s, edges = 1 / np.where(tick_s > 0, tick_s, np.inf), np.maximum(span_s / period_s, 1)
+    harmonic = np.arange(1, SPAN_HARMONICS + 1)
+    distance = _from_whole(harmonic * _from_whole(period_s * ticks_per_s))
+    # Near its ratio, rounding alone can scatter the edges by more than the usual twelfth.
+    blur = (
+        np.maximum((jitter_s * ticks_per_s) ** 2 - (1 + 2 / harmonic**2) / 12, 0) * (math.tau * harmonic) ** 2
+    )
+    # A shallow ripple is smooth, and cannot make a period look whole that is not.
+    amplitude = depth / (math.pi * harmonic ** (3 - 2 * depth)) * np.exp(-np.minimum(blur / 2, 30))
+    response = _response(distance - 1 / edges, np.zeros(1), edges)
+    response = np.where(depth < 1, np.minimum(response, math.tau * distance / (1.01 - depth)), response)
+    variance = ((amplitude * response) ** 2 * (harmonic**2 <= 4 * edges)).sum(axis=-1) / 2
+    return np.asarray(np.sqrt(variance) * (tick_s / period_s)[..., 0])
+
+
+def interpolation_depth(period: Floats, steepness: float) -> Floats:
+    """The error of crossings interpolated along straight lines, as a share of that of rounding to samples.
+
+    `period` is in samples. `steepness` is the share of its swing that a square wave crosses in a sample.
+    """
+    # Near its middle, such an edge bends as a sine of so many radians a sample does.
+    radians = np.maximum(math.tau / period, math.sqrt(8) * math.atanh(min(steepness, 0.999)))
+    return np.asarray(np.minimum(math.pi * INTERPOLATION_RIPPLE * radians**2, 1))
+
+
+def interpolation_variance(period: Floats, depth: Floats, sweep: Floats, n: int) -> Floats:
+    """Like `rounding_variance`, for interpolated crossings. All is in samples."""
+    amplitude = depth / math.pi
     total = np.zeros(len(period))
     for harmonic in 1, 2, 3:
         # This ripple is too weak to bias the period much, so an exact ratio can be believed.
@@ -100,7 +138,7 @@ def interpolation_variance(period: Floats, sweep: Floats, n: int) -> Floats:
     return total
 
 
-def _response(distance: Floats, sweep: Floats, n: int) -> Floats:
+def _response(distance: Floats, sweep: Floats, n: int | Floats) -> Floats:
     """A bound on the period error from a unit ripple whose turns from edge to edge are so far from whole."""
     distance = np.maximum(distance - sweep / 2, 1e-12)
     peak = PEAK_RESPONSE / np.sqrt(1 + sweep * n / 2)

@@ -5,7 +5,7 @@ from bisect import bisect
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.series import Series
+from oszfm.series.exact import two_sum
 from oszfm.timing.ordering import Backlog
 from oszfm.timing.pulses import FITTED, LOCK_S, MAX_GAP_S, Line, PulseGate
 from oszfm.timing.stamps import Stamps
@@ -134,19 +135,37 @@ class TimeBase:
         self._chains += 1
 
 
-class Discipline:
-    """Holds estimates and stamps back until the pulses around them have come, and then corrects them."""
+class Standard(Protocol):
+    """What `Discipline` needs of a time base; `TimeBase` says what each means."""
 
-    def __init__(self) -> None:
-        self.time_base = TimeBase()
+    known_s: float
+
+    def push(self, pulses: Any, now_s: float, /) -> None: ...
+    def finish(self) -> None: ...
+    def at(self, board_s: Floats, /) -> tuple[Floats, Floats, NDArray[np.bool_]]: ...
+    def report(self) -> dict[str, Any]: ...
+
+
+class Discipline:
+    """Holds estimates and stamps back until the time base around them is known, and then corrects them."""
+
+    def __init__(self, time_base: Standard | None = None) -> None:
+        self.time_base = time_base or TimeBase()
+        self._no_pulses: Stamps | Series = Stamps(np.empty(0, np.int64), TICK_HZ)
         self._series: list[Backlog[Series]] = []
         self._stamps: list[Backlog[Stamps]] = []
         self._nothing: tuple[list[Series], list[Stamps]] = [], []  # a batch without rows
 
     def push(
-        self, beats: Sequence[Series], pulses: Stamps, stamps: Sequence[Stamps] = (), *, final: bool = False
+        self,
+        beats: Sequence[Series],
+        pulses: Stamps | Series,
+        stamps: Sequence[Stamps] = (),
+        *,
+        final: bool = False,
     ) -> tuple[list[Series], list[Stamps]]:
-        """Take a batch of each channel, and give what can now be corrected of each."""
+        """Take a batch of each channel, and give what can now be corrected. `pulses` go to the time base."""
+        self._no_pulses = pulses[:0]
         self._nothing = [beat[:0] for beat in beats], [replace(batch[:0], lost=0) for batch in stamps]
         self._series = self._series or [
             Backlog(lambda rows: rows.time_s + window_lengths_s(rows) / 2) for _ in beats
@@ -171,7 +190,7 @@ class Discipline:
     def finish(self) -> tuple[list[Series], list[Stamps]]:
         """All that is still held."""
         beats, stamps = self._nothing
-        return self.push(beats, Stamps(np.empty(0, np.int64), TICK_HZ), stamps, final=True)
+        return self.push(beats, self._no_pulses, stamps, final=True)
 
     def _corrected_series(self, series: Series) -> Series:
         if not len(series):
@@ -179,10 +198,13 @@ class Discipline:
         half_s = window_lengths_s(series) / 2
         correction_s, u_rate, holdover = self.time_base.at(series.time_s + half_s * [[-1], [0], [1]])
         gained_s = correction_s[2] - correction_s[0]
-        hz = series.frequency_hz / (1 + np.divide(gained_s, 2 * half_s, where=half_s > 0, out=0 * half_s))
+        stretch = 1 + np.divide(gained_s, 2 * half_s, where=half_s > 0, out=0 * half_s)
+        hz, (time_s, low_s) = series.frequency_hz / stretch, two_sum(series.time_s, correction_s[1])
         return replace(
             series,
-            time_s=series.time_s + correction_s[1],
+            time_s=time_s,
+            time_low_s=low_s if series.time_low_s is None else low_s + series.time_low_s,
+            tick_s=None if series.tick_s is None else series.tick_s * stretch,
             frequency_hz=hz,
             u_frequency_hz=np.hypot(series.u_frequency_hz, hz * u_rate.max(axis=0)),
             flags=series.flags | (holdover.any(axis=0) * Flag.HOLDOVER.value).astype(np.uint16),
@@ -201,9 +223,9 @@ def discipline(
     """A whole record's series and stamps on the time of `pulses`, and the figures of the pulses."""
     whole = Discipline()
     corrected = whole.push(beats, pulses, stamps, final=True)
-    if not whole.time_base.gate.accepted:
+    if not (report := whole.time_base.report())["pulses"]:
         raise OszfmError(NO_PULSES)
-    return *corrected, whole.time_base.report()
+    return *corrected, report
 
 
 def pps_doubts(report: Mapping[str, Any] | None) -> Iterator[str]:
