@@ -20,24 +20,38 @@ from oszfm.readers.timebase.edge_lists import (
 )
 from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Evidence, Table, Trace
-from oszfm.readers.timebase.labels import is_time_name
+from oszfm.readers.timebase.labels import is_time_name, seconds_per
 from oszfm.readers.timebase.readings import among_samples
 from oszfm.readers.timebase.roles import rises, split_table
 from oszfm.readers.timebase.tags import named_tags, split_by_tag, under_tag
+from oszfm.readers.timebase.wraps import without_wraps
 
 _SIDE_ROWS = 40
 """Rows in which settings beside the data are looked for."""
+_BEYOND_CONVERTERS = 25
+"""Bits. An unnamed first column that wraps with fewer may be an ADC's record of a sawtooth."""
 
 
 def read_table(job: Job, text: Text, decimal: str | None) -> Contents:
     layout = find_layout(text.head, find_dialect(text.head, decimal))
     preamble, beside = unwrapped(text.head[: layout.start]), _settings_beside(layout)
     evidence = find_evidence(preamble + beside, layout.dialect)
-    table = read_traces(job, text, layout, preamble)
+    table = _without_wraps(job, read_traces(job, text, layout, preamble))
     rows = table[0].values.length
     if (stated := stated_length(preamble + beside, layout.dialect)) > rows:
         job.note(f"the file may be truncated: it has {rows} of the {stated:.0f} rows that its header states")
     return _contents(job, table, evidence, re.findall(r"(?:^|\W)Source\W+(\w+)", "\n".join(beside)))
+
+
+def _without_wraps(job: Job, table: list[Trace]) -> list[Trace]:
+    """This comes before times are told from signals, and before tags split one timer's stamps."""
+
+    def mended(index: int, trace: Trace) -> Trace:
+        if job.edges or is_time_name(trace.name) or seconds_per(trace.unit):
+            return without_wraps(job, trace)
+        return without_wraps(job, trace, _BEYOND_CONVERTERS) if index == 0 and len(table) > 1 else trace
+
+    return [mended(index, trace) for index, trace in enumerate(table)]
 
 
 def _contents(job: Job, table: list[Trace], evidence: Evidence, sources: list[str]) -> Contents:

@@ -19,6 +19,7 @@ from oszfm.readers.timebase.evidence import Evidence, Table, Trace
 from oszfm.readers.timebase.labels import is_index_name
 from oszfm.readers.timebase.roles import first_values, is_index, is_whole
 from oszfm.readers.timebase.tags import any_tags, named_tags, split_by_tag, under_tag
+from oszfm.readers.timebase.wraps import without_wraps
 
 _LOOKED_AT = 4096
 """Rows by which a table of changes is told from one of samples."""
@@ -28,7 +29,7 @@ _MOST_SKIPPED = 8
 
 def edge_entries(job: Job, traces: list[Trace], evidence: Evidence) -> list[Entry]:
     """Make a channel of each column of times, which may be padded with NaN. Unnamed ones are numbered."""
-    traces = without_sequence_numbers(traces)
+    traces = without_sequence_numbers([without_wraps(job, trace) for trace in traces])
     if tags := named_tags(job, traces) or any_tags(traces):
         parts = split_by_tag(job, traces, tags).items()
         entries = [

@@ -15,6 +15,7 @@ from oszfm.readers.timebase import readings
 from oszfm.readers.timebase.decision import NoTimeBaseError, sample_rate, stamped_timing
 from oszfm.readers.timebase.even_axis import Axis, find_axis, leading_junk, place, without_strays
 from oszfm.readers.timebase.evidence import Table, Trace
+from oszfm.readers.timebase.wraps import without_wraps
 
 _Placer = Callable[[Column], Column]
 
@@ -74,7 +75,8 @@ def _entries(job: Job, table: Table) -> list[Entry]:
 def _timing(job: Job, table: Table) -> tuple[float, float, _Placer | None]:
     if table.time is None:
         return sample_rate(job, table.evidence), table.evidence.start_s, None
-    stamps, known = without_strays(table.time.values)
+    time = without_wraps(job, table.time)
+    stamps, known = without_strays(time.values)
     stamps = job.select(stamps, known) if known else stamps
     junk = leading_junk(stamps)
     axis = _axis(job, stamps.cut(junk, stamps.length))
@@ -90,7 +92,7 @@ def _timing(job: Job, table: Table) -> tuple[float, float, _Placer | None]:
                 job.note(f"{lost} row(s) were left out: their time stamps are missing or out of order")
         return place(job, timing, values.cut(junk, values.length))
 
-    return *stamped_timing(job, table.time, timing, table.evidence), placed
+    return *stamped_timing(job, time, timing, table.evidence), placed
 
 
 def _count_known(values: Column) -> int:
