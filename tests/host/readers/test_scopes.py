@@ -39,7 +39,8 @@ def trc(order="<", segments=1, unit=b"S"):
 def keysight(labels=(b"1",)):
     volts, body = (COUNTS * GAIN).astype("<f4").tobytes(), b""
     for label in labels:
-        body += struct.pack("<5i12xdd64x16s12x", 140, 1, 1, len(COUNTS), 1, STEP_S, START_S, label)
+        unit = 6 if label == b"FFT" else 2
+        body += struct.pack("<5i12xddi60x16s12x", 140, 1, 1, len(COUNTS), 1, STEP_S, START_S, unit, label)
         body += struct.pack("<i2hi", 12, 1, 4, len(volts)) + volts
     return struct.pack("<4s2i", b"AG10", 12 + len(body), len(labels)) + body
 
@@ -102,3 +103,29 @@ def test_size_limit_has_a_remedy_that_works(load, refusal, monkeypatch):
     monkeypatch.setattr(scopes, "SCOPE_FILE_BYTES", 1000)
     assert "--offset" in refusal(trc())
     assert load(dtype="<i2", offset=357, rate_hz=1).channels[0].values.tolist() == COUNTS.tolist()
+
+
+def test_spectra_among_channels_are_left_out(load, refusal):
+    assert "spectrum" in refusal(keysight([b"FFT"]))
+    assert "spectrum" in refusal(b"RG01" + keysight([b"FFT"])[4:])
+    file = load(keysight([b"FFT", b"2"]))
+    assert file.names == ["CH2"]
+    assert "spectra were left out" in file.notes
+    assert_allclose(file.channels[0].values, COUNTS * GAIN, rtol=1e-6)
+    assert "spectrum" in refusal(b"\x0f\x0f:WFM#003".ljust(508, b"\0") + b"Hz".ljust(400, b"\0"))
+    assert "spectrum" in refusal(b"$PublicInfo\nModel DL750\n$Group1\nHUnit   Hz\n")
+
+
+@pytest.mark.parametrize(("mode", "second_hz"), [(0, 1e6), (4, 5e4)], ids=["edge", "alternate"])
+def test_each_sweep_of_a_ds1000e_has_its_rate(load, mode, second_hz):
+    header = bytearray(b"\xa5\xa5".ljust(276, b"\0"))
+    header[142] = mode
+    struct.pack_into("<I", header, 28, 600)
+    for channel in 34, 58:
+        struct.pack_into("<2xi4xfxB2xi", header, channel, 10**6, 1.0, 1, 10**6)
+    struct.pack_into("<f", header, 100, 1e6)
+    struct.pack_into("<f", header, 252, 5e4)
+    file = load(bytes(header) + 2 * (COUNTS // 200 + 125).astype("u1").tobytes())
+    assert [channel.rate_hz for channel in file.channels] == [1e6, second_hz]
+    assert_allclose(file.channels[1].start_s, -300 / second_hz)
+    assert ("alternately" in file.notes) == bool(mode)

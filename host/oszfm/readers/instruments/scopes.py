@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
 from oszfm.readers.job import Contents, Job
-from oszfm.readers.limits import SCOPE_FILE_BYTES
+from oszfm.readers.limits import CHANNELS, SCOPE_FILE_BYTES
 from oszfm.readers.storage.columns import Column
 from oszfm.readers.timebase.even_axis import roundest
 from oszfm.readers.timebase.even_samples import sample_entries
@@ -29,6 +29,10 @@ _MAKERS |= {"rohde": "Rohde & Schwarz", "yokogawa": "Yokogawa"}
 _SINGLE_PRECISION = 2.0**-23
 # Places in LeCroy's descriptor, template LECROY_2_3.
 _WAVEDESC_BYTES, _COMM_ORDER, _POINTS_AND_SEGMENTS, _HORUNIT = 346, 34, (116, 144), 244
+# Places in a waveform's header in a Keysight or Rigol .bin, and the code for hertz.
+_BUFFERS, _X_UNITS, _HERTZ = 8, 48, 6
+_TEK_X_UNITS = {b"1": 498, b"2": 500, b"3": 508}
+"""The place of the horizontal unit in each version of Tektronix's .wfm."""
 _REMEDY = "save the trace as CSV, or give --dtype, --offset and --rate to read its samples as raw binary"
 
 
@@ -51,7 +55,13 @@ def read_scope(job: Job, start: bytes) -> Contents:
         (path, length), model = _first_curve(job, start, curve), "ISF"
     elif (at := start.find(b"WAVEDESC")) >= 0:
         model, length = "LeCroy", _lecroy_segment(job, start[at : at + _WAVEDESC_BYTES])
+    elif start.startswith((b"AG", b"RG")):
+        path = _without_spectra(job, start)
+    elif _states_hertz(start):
+        raise _spectrum()
     record = _load(path, model)
+    if record.trigger_info.get("mode") == "alt":
+        _alternate(job, record)
     if record.frame_count > 1:
         job.note(f"only the first of the file's {record.frame_count} frames is read")
 
@@ -70,7 +80,7 @@ def read_scope(job: Job, start: bytes) -> Contents:
         tables = [table(c.name.replace(" ", ""), c.volts, _step(c), c.times[0]) for c in analog]
     for name, levels in record.logic_channels.items() if record.logic_times is not None else ():
         tables.append(table(name, levels, record.logic_seconds_per_point, record.logic_times[0]))
-    if start.startswith(b"AG") and (count := _keysight_waveforms(start)) > len(tables):
+    if start.startswith(b"AG") and (count := _bin_header(start)[1]) > len(tables):
         job.note(f"only {len(tables)} of the file's {count} waveforms are analog channels that can be read")
     maker = next((name for key, name in _MAKERS.items() if record.parser_name.startswith(key)), "Rigol")
     return Contents(f"{maker} waveform", sample_entries(job, tables))
@@ -135,12 +145,10 @@ def _first_curve(job: Job, start: bytes, curve: re.Match[bytes]) -> tuple[str, i
         job.note(f"the file is truncated: it has {size} of the {stated} bytes that its header states")
     elif job.size > first + stated + 2:
         job.note("only the first of the file's curves is read")
-    folder = job.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="oszfm-"))
-    with open(os.path.join(folder, "curve.isf"), "wb") as copy:
-        job.file.seek(first)
-        text = start[: curve.start()].replace(b"#", b" ").decode("ascii", "ignore").encode()
-        copy.writelines([text, curve[0], digits, job.file.read(size), bytes(4)])
-    return copy.name, size // int(width) // (2 if field("PT_F|PT_FMT") == "ENV" else 1)
+    job.file.seek(first)
+    text = start[: curve.start()].replace(b"#", b" ").decode("ascii", "ignore").encode()
+    path = _copy(job, "curve.isf", [text, curve[0], digits, job.file.read(size), bytes(4)])
+    return path, size // int(width) // (2 if field("PT_F|PT_FMT") == "ENV" else 1)
 
 
 def _lecroy_segment(job: Job, descriptor: bytes) -> int | None:
@@ -159,9 +167,74 @@ def _lecroy_segment(job: Job, descriptor: bytes) -> int | None:
     return points // segments
 
 
-def _keysight_waveforms(start: bytes) -> int:
-    """Version 3 has eight bytes for the file's size, and the others four."""
-    return int(struct.unpack_from("<i", start, 12 if start[2:4] == b"03" else 8)[0])
+def _bin_header(start: bytes) -> tuple[int, int]:
+    """Return the length of a .bin file's header, longer in version 3, and its number of waveforms."""
+    size = 16 if start[2:4] == b"03" else 12
+    return size, int.from_bytes(start[size - 4 : size], "little")
+
+
+def _without_spectra(job: Job, start: bytes) -> str:
+    """Return the path of a Keysight or Rigol .bin, or of a copy that lacks its FFT traces."""
+
+    def field(place: int) -> int:
+        job.file.seek(place)
+        return int.from_bytes(job.file.read(4), "little")
+
+    size, count = _bin_header(start)
+    at, spectra, kept = size, 0, []
+    for _ in range(min(count, CHANNELS)):
+        first, at = at, at + field(at)
+        for _ in range(min(field(first + _BUFFERS), CHANNELS)):
+            at += field(at) + field(at + _BUFFERS)  # a buffer's header, and its samples
+        if field(first + _X_UNITS) == _HERTZ:
+            spectra += 1
+        elif first < at <= job.size:
+            kept.append((first, at))
+    if not spectra:
+        return job.path
+    if not kept:
+        raise _spectrum()
+    job.note(f"{spectra} trace(s) that are spectra were left out")
+    job.file.seek(0)
+    whole = job.file.read()
+    body = b"".join(whole[first:end] for first, end in kept)
+    sizes = (size + len(body)).to_bytes(size - 8, "little") + len(kept).to_bytes(4, "little")
+    return _copy(job, "traces.bin", [start[:4], sizes, body])
+
+
+def _states_hertz(start: bytes) -> bool:
+    """Tell whether a Tektronix .wfm or a Yokogawa header has hertz as its horizontal unit."""
+    if start[2:9] == b":WFM#00" and (at := _TEK_X_UNITS.get(start[9:10])):
+        return start[at : at + 2].upper() == b"HZ"
+    return bool(re.search(rb"\nHUnit[ \t]+[kM]?Hz", start))
+
+
+def _alternate(job: Job, record: Any) -> None:
+    """In alternate trigger each channel has its own sweep, but RigolWFM gives all the first one's rate."""
+    from RigolWFM.rigol_1000e_wfm import Rigol1000eWfm
+
+    if len(record.channels) > 1:
+        job.note("the channels were triggered alternately, so they were not sampled at the same time")
+    rate_hz = 0.0
+    if record.parser_name == "wfm1000e":
+        job.file.seek(0)
+        rate_hz = Rigol1000eWfm.from_bytes(job.file.read()).header.time2.sample_rate_hz
+    for channel in (each for each in record.channels if each.channel_number > 1):
+        if rate_hz > 0:
+            stretch = 1 / (rate_hz * channel.seconds_per_point)
+            channel.times = channel.time_offset + (channel.times - channel.time_offset) * stretch
+            channel.seconds_per_point = 1 / rate_hz
+        elif job.rate_hz is None:
+            job.note(
+                "in alternate trigger a channel may have another rate than the one stated; if so, give --rate"
+            )
+
+
+def _copy(job: Job, name: str, parts: list[bytes]) -> str:
+    folder = job.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="oszfm-"))
+    with open(os.path.join(folder, name), "wb") as copy:
+        copy.writelines(parts)
+    return copy.name
 
 
 def _spectrum() -> OszfmError:
