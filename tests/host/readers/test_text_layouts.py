@@ -223,3 +223,39 @@ def test_fewer_rows_than_stated_are_noted(load):
 )
 def test_file_without_a_usable_table_is_refused(refusal, content, cause):
     assert cause in refusal(content, rate_hz=1)
+
+
+@pytest.mark.usefixtures("_either_parser")
+@pytest.mark.parametrize("mark", ["?", "-", "\N{EM DASH}", "*", ".", "nil", "wait"])
+@pytest.mark.parametrize("lags", [(1, 3), (2, 30), (7, 6)])
+def test_placeholders_in_the_first_rows(load, mark, lags):
+    rows = [
+        [f"{i / 8}", f"{i % 7}.5", *(mark if i < lag else f"0.{i % 5}" for lag in lags)] for i in range(80)
+    ]
+    file = load("t (s),x,step,drift\n" + "".join(",".join(row) + "\n" for row in rows))
+    assert file.names == ["x", "step", "drift"]
+    assert [(each.length, np.isnan(each.values).sum()) for each in file.channels] == [
+        (80, n) for n in (0, *lags)
+    ]
+
+
+@pytest.mark.parametrize("mark", ["?", "-"])
+def test_a_placeholder_in_the_first_column_spoils_no_other(load, mark):
+    file = load(
+        "step,tick\n" + "".join(f"{i * i / 9 if i else mark},{i / 2 + 0.1}\n" for i in range(40)), edges=True
+    )
+    assert file.channels[file.names.index("tick")].length == 40
+
+
+@pytest.mark.usefixtures("_either_parser")
+@pytest.mark.parametrize(
+    ("middle", "swing"), [(0x3C0, 25), (0x3E0, 9), (0xABC, 2), (0xCCCC, 900), (0x405, 6)]
+)
+@pytest.mark.parametrize("form", ["{0:04X}", "{0:x}", "{0:04X},{1:04X}", "{0:04x} {1:04x}"])
+def test_bare_hexadecimal(load, middle, swing, form):
+    codes = np.rint(middle + swing * np.sin(1.05 * np.arange(300))).astype(int)
+    quiet = np.where(np.arange(300) % 5 < 2, 0x209, 0x210)
+    file = load("".join(form.format(*row) + "\n" for row in zip(codes, quiet, strict=True)), rate_hz=1e4)
+    assert [each.values.tolist() for each in file.channels] == [codes.tolist(), quiet.tolist()][
+        : form.count("{")
+    ]

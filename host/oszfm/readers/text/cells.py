@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from oszfm.errors import OszfmError
 from oszfm.readers.job import Job
 from oszfm.readers.storage.columns import Column
-from oszfm.readers.text.layout import Layout
+from oszfm.readers.text.layout import DASH, Layout
 from oszfm.readers.text.text_file import Text, split_lines
 
 if TYPE_CHECKING:
@@ -23,11 +23,13 @@ _OVERRANGE = 9e37
 _FEW_LINES = 64
 _SMALL_FILE_BYTES = 1 << 16
 """Up to this size, reading cell by cell takes less time than importing Arrow."""
+_SLOW_FILE_BYTES = 1 << 23
+"""Without Arrow, a file of this size takes seconds."""
 _COMMENT = ("#", "%", "//")
 
 
 class RowParser:
-    """Arrow parses clean stretches. Those that it rejects are narrowed down, then read cell by cell."""
+    """Arrow, if installed, parses clean stretches. Others are narrowed down, then read cell by cell."""
 
     def __init__(
         self, job: Job, layout: Layout, columns: list[int], converters: "Mapping[int, Converter]"
@@ -36,9 +38,13 @@ class RowParser:
         self._columns, self._converters = columns, converters
         self._clean_rows = None
         if job.size > _SMALL_FILE_BYTES:
-            from oszfm.readers.text.clean_rows import CleanRows
-
-            self._clean_rows = CleanRows(layout, columns, converters)
+            try:
+                from oszfm.readers.text.clean_rows import CleanRows
+            except ImportError:
+                if job.size > _SLOW_FILE_BYTES:
+                    job.note("long tables are read many times faster after pip install pyarrow")
+            else:
+                self._clean_rows = CleanRows(layout, columns, converters)
         self.blank_lines = 0
         self._spoilt = 0
         self._first_spoilt = 0
@@ -119,7 +125,7 @@ class RowParser:
         return [math.nan if value is None else value for value in values]
 
     def _value(self, cells: list[str], column: int) -> float | None:
-        if column >= len(cells) or not cells[column]:
+        if column >= len(cells) or not cells[column] or DASH.fullmatch(cells[column]):
             return math.nan
         if convert := self._converters.get(column):
             try:

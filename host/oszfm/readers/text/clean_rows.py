@@ -15,9 +15,8 @@ Converter = Callable[[str], float]
 """Reads a cell that is no plain number, or raises ValueError."""
 
 _MISSING = [" " * width for width in range(32)]
-_MISSING += [
-    space + word for word in ("#N/A", "N/A", "NA", "n/a", "null", "NULL", "None") for space in ("", " ")
-]
+_WORDS = ("#N/A", "N/A", "NA", "n/a", "null", "NULL", "None", "?", "-", "--")
+_MISSING += [space + word for word in _WORDS for space in ("", " ")]
 _BLANK, _RETURN, _LINE_END = b" \r\n"
 
 

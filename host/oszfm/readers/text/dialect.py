@@ -14,7 +14,10 @@ from oszfm.readers.text.clock_times import is_clock
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _PROBES = 30
 _DIGIT = re.compile(r"\d")
-_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|#?n/?a|null|none|#[\w/]+[!?]|-?1\.#\w+|[-*?]{2,}", re.I)
+_MISSING = re.compile(
+    r"[-+]?(?:nan|inf|infinity|∞)|#?n/?a|n\.a\.|null|none|nil|undefined|#[\w/]+[!?]|-?1\.#\w+|[-*?]{2,}|\?",
+    re.I,
+)
 _POWERS = {"k": "e3", "m": "e-3", "u": "e-6", "μ": "e-6", "n": "e-9", "p": "e-12"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _COMMA_PAIR = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)")

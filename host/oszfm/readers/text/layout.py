@@ -16,8 +16,12 @@ _RUN = 20
 _NUMBER, _TEXT, _EMPTY = "n", "t", " "
 _ALL_ONES = str.maketrans("23456789", "11111111")
 _HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,12}", re.I)
+_DECIMAL = re.compile(r"\d+|[1-9]\d*[de]\d+", re.I)
+_FEW_TAGS = 16
 _HEX_LABEL = re.compile(r"\bhex(?:adecimal)?\b", re.I)
 _PROBED_ROWS = 200
+DASH = re.compile(r"[-*_./\u2013\u2014\u2026]{1,3}")
+"""Stands for a missing value among numbers, but elsewhere for a unit of one or a separator."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def find_layout(head: list[str], dialect: Dialect) -> Layout:
     rows = [cells for _, cells in numbered]
     check_columns(len(rows[-1]) if rows else 0)
     hexadecimal, has_levels = _hexadecimal_columns(rows), _has_levels(rows)
-    block = _Block(_shapes(rows, dialect, hexadecimal, has_levels))
+    block = _Block(rows, _shapes(rows, dialect, hexadecimal, has_levels))
     first = block.first_row()
     if first is None or numbered[first][0] > HEADER_LINES:
         doubt = f"none within the limit of {HEADER_LINES} header lines" if len(head) > HEADER_LINES else ""
@@ -93,17 +97,27 @@ def _kind(cell: str, dialect: Dialect) -> str:
 
 
 def _hexadecimal_columns(rows: list[list[str]]) -> list[int]:
-    """Return the columns of words that a label, a prefix or their many spellings show to be in base 16."""
-    last = rows[len(rows) // 2 : -1][-_PROBED_ROWS:]
+    """Return the columns of words that a label, a prefix or their spelling show to be in base 16."""
+    columns = list(zip(*rows[len(rows) // 2 : -1], strict=False))
+    words = {at: set(cells) for at, cells in enumerate(columns) if all(map(_HEXADECIMAL.fullmatch, cells))}
     found = []
-    for index, cells in enumerate(zip(*last, strict=False)):
-        if all(map(_HEXADECIMAL.fullmatch, cells)):
-            labels = (row[index] for row in rows[:_PROBED_ROWS] if index < len(row))
-            lettered = {cell for cell in cells if re.search("[abcf]", cell, re.I)}
-            mixed = len(lettered) >= 4 and any(map(str.isdecimal, cells))
-            if mixed or cells[0][:2].lower() == "0x" or any(map(_HEX_LABEL.search, labels)):
-                found.append(index)
-    return found
+    for index, cells in words.items():
+        labels = (row[index] for row in rows[:_PROBED_ROWS] if index < len(row))
+        lettered = {cell for cell in cells if not _DECIMAL.fullmatch(cell)}
+        # Tags such as A1 and B2 are few, have no zero in front, and need times beside them.
+        no_tags = len(columns) == 1 or len(cells) > _FEW_TAGS or any(cell[0] == "0" for cell in lettered)
+        spelt = (lettered and no_tags) or (len(lettered) >= 4 and any(map(str.isdecimal, cells)))
+        if (
+            (spelt and len(cells) > 1)
+            or min(cells)[:2].lower() == "0x"
+            or any(map(_HEX_LABEL.search, labels))
+        ):
+            found.append(index)
+    # A quiet channel may show no letter, but is padded as its neighbours are.
+    widths = {len(cell) for index in found for cell in words[index]}
+    padded = (at for at, cells in words.items() if any(len(cell) > 1 and cell[0] == "0" for cell in cells))
+    alike = (at for at in padded if len(widths) == 1 and set(map(len, words[at])) == widths)
+    return sorted({*found, *alike})
 
 
 def _has_levels(rows: list[list[str]]) -> bool:
@@ -129,8 +143,8 @@ def _numbers_its_columns(rows: list[list[str]], dialect: Dialect) -> bool:
 class _Block:
     """Rows reduced to one letter per cell. The anchors are where the commonest row has its numbers."""
 
-    def __init__(self, shapes: list[str]) -> None:
-        self._shapes = shapes
+    def __init__(self, cells: list[list[str]], shapes: list[str]) -> None:
+        self._cells, self._shapes = cells, shapes
         counts = Counter(shape.rstrip() for shape in shapes if _NUMBER in shape)
         # Settings, which start with a label, may outnumber the rows of a short record.
         usual = max(counts, key=lambda shape: counts[shape] * (1 if shape[0] == _TEXT else 5), default="")
@@ -138,7 +152,7 @@ class _Block:
         self.margin = usual.startswith(_EMPTY + _NUMBER)
         self._labelled = _TEXT in usual
         verdicts = {shape: self._fits(shape) for shape in set(shapes)}
-        self._data = [verdicts[shape] for shape in shapes]
+        self._data = [verdicts[shape] or self._has_dashes(row) for row, shape in enumerate(shapes)]
 
     def is_data(self, row: int) -> bool:
         return self._data[row]
@@ -148,6 +162,13 @@ class _Block:
         if _TEXT in anchored or (self.margin and shape[0] == _TEXT):
             return False
         return _NUMBER in anchored or _TEXT not in shape
+
+    def _has_dashes(self, row: int) -> bool:
+        """Tell whether a row has numbers, and no other text than dashes."""
+        texts = (
+            cell for cell, kind in zip(self._cells[row], self._shapes[row], strict=True) if kind == _TEXT
+        )
+        return _NUMBER in self._anchored(row) and all(map(DASH.fullmatch, texts))
 
     def first_row(self) -> int | None:
         runs = list(re.finditer("d+", "".join("d" if self.is_data(row) else "-" for row in self._rows())))
@@ -193,13 +214,16 @@ class _Block:
 
     def _is_header(self, row: int) -> bool:
         anchored = self._anchored(row)
-        return _TEXT in anchored and anchored[0] != _NUMBER and _EMPTY not in anchored[1:]
+        named = _TEXT in anchored and anchored[0] != _NUMBER and _EMPTY not in anchored[1:]
+        return named and not self.is_data(row)
 
     def _is_spoilt_run(self, row: int) -> bool:
-        """Tell whether a row is one of several that have their time, and text in place of a sample."""
-        shape = self._shapes[row]
-        alike = shape in self._shapes[max(row - 1, 0) : row] + self._shapes[row + 1 : row + 2]
-        return alike and self._anchored(row)[0] == _NUMBER and len(shape) == len(self._shapes[-2])
+        """Tell whether a row has its time, and in place of samples such text as the rows beside it have."""
+        shape, beside = self._shapes[row], [at for at in (row - 1, row + 1) if at in self._rows()]
+        if self._anchored(row)[0] != _NUMBER or len(shape) != len(self._shapes[-2]):
+            return False
+        texts = {cell for cell, kind in zip(self._cells[row], shape, strict=True) if kind == _TEXT}
+        return any(shape == self._shapes[at] or (texts and texts <= set(self._cells[at])) for at in beside)
 
     def _is_remark(self, row: int) -> bool:
         """Tell whether a row that passes for data is a short line, or a title that starts with a number."""
