@@ -37,7 +37,10 @@ _OSCILLOSCOPES = (
     rb".{0,200}\$PublicInfo",  # Yokogawa
 )
 _OCTAVE_TEXT = rb"(?:[#%][^\n]*\n){0,3}[#%] name: [^\n]+\n[#%] type: "
+_SIGMF_METADATA = rb'(?:\xef\xbb\xbf)?\s*\{.*"core:datatype"'
+_TAR = rb".{257}ustar"
 _NOT_READ = {
+    rb'\s*\{\s*"collection"': "this is a SigMF collection; name one of its recordings",
     rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "the file is compressed; unpack it first",
     rb"Octave-1-[LB]": "this is Octave's own binary format; write the file with save -v7",
     rb"<SALEAE>": "this is Saleae's binary export; export the capture as CSV",
@@ -118,6 +121,15 @@ def _read(job: Job, dtype: DTypeLike | None, columns: int, offset: int, decimal:
         from oszfm.readers.arrays.raw import read_raw
 
         return read_raw(job, dtype, columns, offset)
+    name = job.path.lower()
+    if name.endswith((".sigmf-data", ".sigmf-meta")) or re.match(_SIGMF_METADATA, start, re.DOTALL):
+        from oszfm.readers.instruments.sigmf import read_pair
+
+        return read_pair(job)
+    if not kind and (name.endswith((".sigmf.gz", ".sigmf.xz")) or re.match(_TAR, start, re.DOTALL)):
+        from oszfm.readers.instruments.sigmf import read_tar
+
+        return read_tar(job)
     match kind:
         case "sound":
             from oszfm.readers.instruments.audio import read_audio
@@ -154,6 +166,10 @@ def _read_zip(job: Job) -> Contents:
     archive = Archive(job)
     if "metadata" in archive.names:
         return read_sigrok(job, archive)
+    if any(name.endswith(".sigmf-meta") for name in archive.names):
+        from oszfm.readers.instruments.sigmf import read_zip
+
+        return read_zip(job, archive)
     if any(name.endswith(".npy") for name in archive.names):
         return read_npz(job, archive)
     if "[Content_Types].xml" in archive.names or "mimetype" in archive.names:

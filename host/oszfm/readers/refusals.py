@@ -13,6 +13,8 @@ _REMEDIES = {
     errno.EACCES: "permission denied; make the file readable",
     errno.ENOSPC: "no room for the temporary copy; free some, or set TMPDIR to a larger disk",
 }
+_OPTIONAL = ("h5py", "nptdms", "RigolWFM", "sigmf", "soundfile")
+"""Each serves one kind of file, and is imported when such a file is opened."""
 
 
 @contextmanager
@@ -22,6 +24,11 @@ def reading(name: str) -> Iterator[None]:
         yield
     except OszfmError as error:
         raise OszfmError(f"{name}: {error}") from error.__cause__
+    except ImportError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in _OPTIONAL:
+            raise
+        raise OszfmError(f"{name}: this format needs another package; run pip install {package}") from error
     except OSError as error:
         cause = _REMEDIES.get(error.errno or 0, f"{_one_line(error)}; check the file and its disk")
         raise OszfmError(f"{name}: {cause}") from error
@@ -32,7 +39,7 @@ def decoding(kind: str) -> Iterator[None]:
     """Wrap calls into a format's library. On a damaged file these raise almost any exception."""
     try:
         yield
-    except OszfmError:
+    except (OszfmError, ImportError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:

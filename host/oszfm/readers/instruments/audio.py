@@ -7,7 +7,6 @@ from functools import partial
 from typing import IO, Any
 
 import numpy as np
-import soundfile
 from numpy.typing import NDArray
 
 from oszfm.errors import OszfmError
@@ -17,6 +16,11 @@ from oszfm.readers.refusals import decoding
 from oszfm.readers.storage.columns import CHUNK, Column
 from oszfm.readers.timebase.even_samples import sample_entries
 from oszfm.readers.timebase.evidence import Claim, Evidence, Table, Trace
+
+try:
+    import soundfile
+except OSError as error:  # where its wheel does not carry the library
+    raise OszfmError("sound files need the system's libsndfile; install it, as apt's libsndfile1") from error
 
 # libsndfile aligns integers at the top of the type asked for: that type, the shift back, the file's type.
 _NUMBER_TYPES = {
