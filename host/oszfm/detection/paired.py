@@ -41,6 +41,7 @@ class Paired(Input):
             )
         super().__init__(in_phase, in_phase.rate_hz, None)  # the band does not hold for rows on a carrier
         self._pair = in_phase, quadrature
+        self.waveforms, self.sought_hz = self._pair, band_hz
         self._figure = figure(in_phase, quadrature, corrected=in_phase.quadrature is not None)
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
         if not self._figure.fitted:
