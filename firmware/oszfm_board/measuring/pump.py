@@ -36,7 +36,7 @@ _LANE_PREFIX = const(24)  # the bytes of range that they begin with,
 _LANE_EVENT = const(28)  # and the bit that asks for the channel to be polled
 _LANE_SIZE = const(32)
 
-_SURGED = const(1 << 4)  # an event: a signal has sped up, so the ranges need checking
+_SURGED = const(1 << 4)  # an event: a signal has changed, so the ranges need checking
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _TAIL = const(0)  # as in link.outbox
 _ROUND_US = const(1000)

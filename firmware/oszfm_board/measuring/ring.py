@@ -13,10 +13,11 @@ TRACED = const(3)  # how many more ticks the channel's sink wants to see,
 SURGE = const(4)  # the most slots that may be read before the range is checked,
 BATCH = const(5)  # and 0 if the slots go straight to the fitter, else how many are worth a call.
 LABEL = const(6)  # Two words that frames from this ring begin with.
-MIN_SPAN = const(8)  # If SPAN_EDGES take fewer clocks, the range is checked at once and this is cleared.
-PAUSED = const(9)  # While this is not 0 the pump leaves the cursor and the fitter alone,
-BUSY = const(10)  # and while this is not 0 a second core is at work on them.
-FULLEST = const(11)  # The most slots that the pump has found waiting.
+MIN_SPAN = const(8)  # If the newest SPAN_EDGES take fewer clocks than this,
+MAX_SPAN = const(9)  # or this many or more, the range is checked at once and both are cleared. 0 is no limit.
+PAUSED = const(10)  # While this is not 0 the pump leaves the cursor and the fitter alone,
+BUSY = const(11)  # and while this is not 0 a second core is at work on them.
+FULLEST = const(12)  # The most slots that the pump has found waiting.
 SPAN_EDGES = const(64)
 BRISK, BRISK_EDGES = MIN_SPAN, SPAN_EDGES
 
@@ -34,16 +35,16 @@ class Ring:
     def __init__(self, buffer: memoryview, width: int, counter: int) -> None:
         self.buffer, self.width, self.counter = buffer, width, counter
         self.size = len(buffer) // width
-        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0, 0, 0, 0))
+        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0, 0, 0, 0, 0))
 
-    def pause(self) -> None:
-        """Until the matching `resume`, the cursor and the channel's fitter are the caller's alone."""
+    def __enter__(self) -> None:
+        """Inside a `with` block the cursor and the channel's fitter are the caller's alone."""
         cursor = self.cursor
         cursor[PAUSED] += 1
         while cursor[BUSY]:
             time.sleep_us(1)
 
-    def resume(self) -> None:
+    def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         self.cursor[PAUSED] -= 1
 
     def take_fill(self) -> int:

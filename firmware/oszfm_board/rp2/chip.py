@@ -16,6 +16,7 @@ _LEAST_MHZ = const(54)  # by erratum E12, USB needs the core's clock a tenth fas
 class Chip:
     shortest = 29  # `programs.stamp_every_8th` follows down to 28
     outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
+    most_divider = 8
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
     usb_rate = 300_000  # beyond this, waking for every packet takes the core
     ring_bytes = 65536

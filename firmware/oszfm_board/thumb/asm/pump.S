@@ -105,19 +105,21 @@ next_lane:
         cmp     r2, #0
         bne     batch
 
-        cmp     r0, #SPAN_EDGES        // has the signal sped up?
-        it      hi
-        cmphi   stop, #SPAN_EDGES
-        bls     feed
-        add     r0, ring, stop, lsl #2
-        sub     r1, r0, #4 * SPAN_EDGES
-        ldr     r0, [r0, #-4]
-        ldr     r1, [r1, #-4]
+        cbz     r0, feed                // has the signal sped up or slowed down?
+        subs    r3, stop, #SPAN_EDGES
+        it      mi
+        addmi   r3, size
+        behind  r0, stop
+        behind  r1, r3
         subs    r0, r1
-        ldr     r1, [cursor, #4 * MIN_SPAN]
+        bic     r0, #0xC0000000
+        ldrd    r1, r3, [cursor, #4 * MIN_SPAN]
+        subs    r3, #1                  // a MAX_SPAN of 0 becomes the largest
         cmp     r0, r1
+        it      hs
+        cmphs   r3, r0
         itt     lo
-        strlo   r2, [cursor, #4 * MIN_SPAN]  // 0
+        strdlo  r2, r2, [cursor, #4 * MIN_SPAN]  // 0
         orrlo   events, #SURGED
 
 feed:   unless_intact poll              // which finds the lap again, and recovers
