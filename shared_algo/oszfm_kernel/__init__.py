@@ -2,7 +2,7 @@
 
     detector   ADC samples -> edge times
     gate       edge times -> one time for each cycle
-    divided    the same, where only every second, fourth or eighth edge is captured
+    divided    the same, where only one edge in 2, 4, 8 or 16 is captured
     fit        times -> estimates
     kernel     gate and fit together
     packing    estimates -> payloads

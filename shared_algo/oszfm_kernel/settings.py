@@ -28,8 +28,8 @@ class Settings:
             raise ValueError(f"N is {n}; choose N from 2 to {MAX_N}")
         if not 1 <= m <= n:
             raise ValueError(f"M is {m}; choose M from 1 to N, which is {n}")
-        if divider not in (1, 2, 4, 8):
-            raise ValueError(f"the divider is {divider}; choose 1, 2, 4 or 8")
+        if divider not in (1, 2, 4, 8, 16):
+            raise ValueError(f"the divider is {divider}; choose 1, 2, 4, 8 or 16")
         self.n, self.m, self.divider = n, m, divider
         self.depth = (n + m - 1) // m  # the most windows that are open at once
         self.stride = 8 if m < 8 else m if m < 128 else 128  # cycles between two updates of the gate's period

@@ -23,7 +23,7 @@ from oszfm_kernel.settings import MAX_N, Settings
 BOARD = Interpreter({"micropython": Namespace(const=int, asm_thumb=Cortex().asm_thumb)})
 ENGINES = THUMB, PLAIN = BOARD.load("oszfm_board.thumb"), BOARD.load("oszfm_board.plain")
 SEEDS = st.integers(0, 2**32)
-DIVIDERS = st.sampled_from([1, 1, 1, 2, 4, 8])
+DIVIDERS = st.sampled_from([1, 1, 1, 2, 4, 8, 16])
 WINDOWS = st.one_of(st.integers(2, 12), st.integers(13, 400)).flatmap(
     lambda n: st.tuples(st.just(n), st.one_of(st.integers(1, n), st.just(n), st.just(n // 2)))
 )

@@ -20,7 +20,7 @@ def phase_error(estimate, divider):
 
 
 def test_extra_and_missing_input_edges_are_flagged_and_counted():
-    for divider in 2, 4, 8:
+    for divider in 2, 4, 8, 16:
         clean, at = steady(200 * divider, PERIOD), (BLOCK + 55) * divider + 1
         for edges, flag, slips in (
             (clean + [clean[at] + 40], DROPPED, 2**32 - 1),
@@ -54,4 +54,4 @@ def test_with_jitter_of_a_whole_cycle_the_gate_stops_repairing_and_says_so():
 
 
 def test_other_dividers_are_refused():
-    assert "1, 2, 4 or 8" in refusal(Settings, N, M, 3)
+    assert "1, 2, 4, 8 or 16" in refusal(Settings, N, M, 3)

@@ -45,7 +45,7 @@ def board_window(n: int | None, m: int | None) -> tuple[int, int] | None:
 class Twin:
     """Streaming OS-ZFM that gives the board's very integers, however the edges are cut into batches.
 
-    With a `divider`, the edges are every second, fourth or eighth of the signal.
+    With a `divider`, the edges are one in 2, 4, 8 or 16 of the signal.
     """
 
     def __init__(self, n: int, m: int, divider: int = 1) -> None:

@@ -15,6 +15,7 @@ routine sift, 4
 #define since           r7
 #define first_output    r12
 #define retrigger       lr
+        tell_address
         uxth    tick, left
         add     input, input, tick, lsl #2
         lsrs    left, #16
@@ -46,6 +47,7 @@ routine scale, 3
 #define shift           r5
 #define upper           r7
 #define rest            r12
+        tell_address
         ldr     low, [state, #LOW]
         ldr     high, [state, #LOW + 4]
         ldr     shift, [state, #SHIFT]
