@@ -76,7 +76,9 @@ def _keeps_rhythm(steps: Floats, turns: Floats) -> bool:
     plain, across = np.flatnonzero(turns[1:] == 0) + 1, np.flatnonzero(turns > 0)
     if len(plain) < 3 or np.mean(steps < 0) > 0.1 or (usual := steps[plain].mean()) <= 0:
         return False
-    excess = np.median(steps[across] - np.interp(across, plain, steps[plain]))
-    scatter = np.quantile(np.abs(np.diff(steps[plain])), 0.9) / 2 + 0.5  # at least a count's rounding
+    # The very next steps share an edge with it, and so its jitter.
+    nearby = np.interp(across[:, None] + np.array([-3, -2, 2, 3]), plain, steps[plain]).mean(axis=1)
+    excess = np.median(steps[across] - nearby)
+    scatter = np.quantile(np.abs(np.diff(steps[plain])), 0.9) / 2.5 + 0.5  # at least a count's rounding
     # A long step is likelier than a short one to hold a wrap.
     return bool(abs(excess) <= _SIGMAS * scatter * math.sqrt(1 / len(across)) + 4 * scatter**2 / usual)
