@@ -8,7 +8,7 @@ from typing import Protocol
 
 from oszfm.analysis.request import Request, Selector
 from oszfm.detection import Input, prepare
-from oszfm.detection.paired import Paired
+from oszfm.detection.quadrature.paired import Paired
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import excerpt
 from oszfm.errors import OszfmError

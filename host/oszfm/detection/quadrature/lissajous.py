@@ -6,7 +6,7 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection import samples
-from oszfm.detection.detectors.ellipse import Ellipse, fit_ellipse
+from oszfm.detection.quadrature.ellipse import Ellipse, fit_ellipse
 from oszfm.detection.samples import MAD, read
 from oszfm.detection.search.pairing import in_quadrature
 from oszfm.detection.search.survey import survey

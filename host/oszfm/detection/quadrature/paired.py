@@ -8,11 +8,11 @@ from typing import Any
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.baseband import Baseband
-from oszfm.detection.detectors.figure import figure
-from oszfm.detection.detectors.fringes import Fringes, pace_and_scatter
 from oszfm.detection.detectors.tracking import Target, Tracking
 from oszfm.detection.edges import Timing
 from oszfm.detection.edges.lengths import MISFIT, USUAL_N, suitable_n
+from oszfm.detection.quadrature.fringes import Fringes, pace_and_scatter
+from oszfm.detection.quadrature.lissajous import figure
 from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spread
 from oszfm.detection.search.survey import Survey, survey
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
