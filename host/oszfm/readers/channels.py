@@ -31,7 +31,7 @@ class EdgeList:
 
     `read(start, stop)` returns the counts of those edges. `unit_s` is the source's own resolution where it
     has one (a logic analyser's sample period, a log's last digit), so no digit is lost.
-    `remarks` tells of any stamps that were left out.
+    `remarks` tells of any stamps that were left out. In a logic capture, `falling()` reads the other edges.
     """
 
     name: str
@@ -40,6 +40,7 @@ class EdgeList:
     unit_s: Fraction
     start_s: Fraction = Fraction(0)
     remarks: tuple[str, ...] = ()
+    falling: "Callable[[], EdgeList] | None" = None
 
 
 Channel = Waveform | EdgeList

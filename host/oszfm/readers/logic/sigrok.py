@@ -2,9 +2,10 @@
 
 import configparser
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,7 @@ def read_sigrok(job: Job, archive: Archive) -> Contents:
         # Old sessions list more probes than a sample has bits.
         probes = {number: name for number, name in probes.items() if 0 < number <= 8 * width}
         unit_s = tick(job, evidence)
-        entries += _logic_entries(job, _samples(archive, members, width), probes, unit_s)
+        entries += _logic_entries(job, partial(_samples, archive, members, width), probes, unit_s)
 
     def analog(name: str, members: list[str]) -> Waveform:
         offset, size = archive.unpack(*members)
@@ -88,11 +89,11 @@ def _samples(archive: Archive, members: list[str], width: int) -> Iterator[NDArr
 
 
 def _logic_entries(
-    job: Job, blocks: Iterator[NDArray[np.uint8]], probes: dict[int, str], unit_s: Fraction
+    job: Job, blocks: Callable[[], Iterator[NDArray[np.uint8]]], probes: dict[int, str], unit_s: Fraction
 ) -> list[Entry]:
     spools = {number: job.spool(np.int64) for number in probes}
     done, last = 0, None
-    for block in blocks:
+    for block in blocks():
         before = np.concatenate([block[:1] if last is None else last, block[:-1]])
         risen = block & ~before
         for byte in range(block.shape[1]):
@@ -106,6 +107,11 @@ def _logic_entries(
 
     def channel(number: int) -> EdgeList:
         counts = spools[number].column()
-        return EdgeList(probes[number], counts.length, counts.read, unit_s)
+        return EdgeList(probes[number], counts.length, counts.read, unit_s, falling=partial(falling, number))
+
+    def falling(number: int) -> EdgeList:
+        """Few ask for these, so they take a pass of their own."""
+        ((_, make),) = _logic_entries(job, lambda: map(np.invert, blocks()), {number: probes[number]}, unit_s)
+        return cast(EdgeList, make())
 
     return [(name, partial(channel, number)) for number, name in probes.items()]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import takewhile
@@ -38,7 +39,15 @@ def read_vcd(job: Job, text: Text) -> Contents:
     def channel(name: str, code: str) -> EdgeList:
         if count := changes.glitches[code]:
             job.note(f"channel {name} has {count} pulse(s) of no width, which are not counted as cycles")
-        return exact_edges(name, changes.spools[code].column(), unit_s, Fraction(0))
+        rising = exact_edges(name, changes.spools[code].column(), unit_s, Fraction(0))
+        return replace(rising, falling=partial(falling, name, code))
+
+    def falling(name: str, code: str) -> EdgeList:
+        """Few ask for these, so they take a pass of their own."""
+        again, falls = _tokens(job, text), _Changes({code: job.spool(np.int64)}, ("1", "0"))
+        _definitions(job, again)
+        falls.collect(again)
+        return exact_edges(name, falls.spools[code].column(), unit_s, Fraction(0))
 
     uses = Counter(path[-1] for path, _ in signals)
     names = [(path[-1] if uses[path[-1]] == 1 else ".".join(path), code) for path, code in signals]
@@ -93,14 +102,14 @@ def _definitions(job: Job, tokens: Iterator[str]) -> tuple[Fraction, list[tuple[
 
 
 class _Changes:
-    """Spools the times at which signals go from low to high.
+    """Spools the times at which signals make this `change` of level.
 
     Only the last value at each time counts, since a simulator lists every step on the way to it. An initial
     value, or one after x or z, is no edge.
     """
 
-    def __init__(self, spools: dict[str, Spool]) -> None:
-        self.spools = spools
+    def __init__(self, spools: dict[str, Spool], change: tuple[str, str] = ("0", "1")) -> None:
+        self.spools, self._change = spools, change
         self.glitches = Counter[str]()
         self._levels = dict.fromkeys(spools, "x")
         self._before: dict[str, str] = {}  # the levels that the changes at this time began from
@@ -131,7 +140,7 @@ class _Changes:
 
     def _settle(self, now: int) -> None:
         for code, level in self._before.items():
-            if level == "0" and self._levels[code] == "1":
+            if (level, self._levels[code]) == self._change:
                 self._pending[code].append(now)
                 self._count += 1
         self._before.clear()

@@ -102,7 +102,8 @@ def logic_entries(job: Job, table: Table) -> list[Entry]:
             unknown += int(np.isnan(level[1:]).sum())
         if unknown:
             job.note(f"the level of channel {signal.name} is unknown in {unknown} row(s), which give no edge")
-        return float_edges(signal.name, rising.column(), unit_s)
+        inverted = replace(signal, values=signal.values.map(lambda levels: 1 - levels))
+        return replace(float_edges(signal.name, rising.column(), unit_s), falling=partial(channel, inverted))
 
     return [(signal.name, partial(channel, signal)) for signal in table.signals]
 
