@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from oszfm.analysis import Analysis as Analysis
     from oszfm.analysis import analyze as analyze
+    from oszfm.analysis.reading import read_frequency as read_frequency
     from oszfm.errors import OszfmError as OszfmError
     from oszfm.flags import Flag as Flag
     from oszfm.link.calibration import calibrate as calibrate
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from oszfm.timing.stamps import Stamps as Stamps
     from oszfm.twin import Twin as Twin
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "Analysis": "analysis",
     "Flag": "flags",
@@ -49,6 +52,7 @@ _HOMES = {
     "measure": "motion",
     "plot": "output",
     "read_recording": "link.recording",
+    "read_frequency": "analysis.reading",
     "spectrum": "timing.spectrum",
     "stability": "timing.stability",
     "verify": "link.verify",

@@ -24,3 +24,15 @@ def quantity(value: float, unit: str, digits: int = 4) -> str:
     value = float(f"{value:.{digits}g}")  # first, for it may round up to the next prefix
     factor, unit = prefixed(abs(value), unit)
     return f"{value / factor:.{max(digits, 3)}g} {unit}"
+
+
+def decimals(value: float, u: float | None) -> int:
+    """Enough for two digits of the uncertainty."""
+    return max(1 - math.floor(math.log10(max(u or 0, abs(value) * 1e-15) or 1)), 0)
+
+
+def with_uncertainty(value: float, u: float, unit: str) -> str:
+    if not u > 0:
+        return f"{value:.9g} {unit}"
+    places = decimals(value, u)
+    return f"{value:.{places}f} ± {u:.{places}f} {unit}"

@@ -1,9 +1,9 @@
 """From a file or an array to frequency and motion, in one call. See docs/detection.md.
 
-It may import `readers`, `detection`, `motion`, `timing`, `output.summary`, and for recordings `link`.
+It opens a record and hands it to the pipeline. It may import `readers`, `detection`, `pipeline` and `link`.
 """
 
 from oszfm.analysis.pipeline import analyze
-from oszfm.analysis.result import Analysis
+from oszfm.pipeline.analysis import Analysis
 
 __all__ = ["Analysis", "analyze"]

@@ -1,4 +1,4 @@
-"""Read, detect, count, and work out the motion."""
+"""Open a file or an array, find its signal, and send its estimates through the pipeline."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,16 +10,18 @@ from numpy.typing import ArrayLike, DTypeLike
 from oszfm.analysis.arrays import in_memory
 from oszfm.analysis.recorded import count_recording
 from oszfm.analysis.request import Request, Selector
-from oszfm.analysis.result import Analysis, Counted, Piece
+from oszfm.analysis.result import Counted
 from oszfm.analysis.windows import count_channels
 from oszfm.errors import OszfmError
 from oszfm.link.recording import is_recording
-from oszfm.motion import Measurement, MotionStream, Optics, measure, with_paper_uncertainty
-from oszfm.pipeline.summary import coverage_note
+from oszfm.motion import Optics
+from oszfm.pipeline.analysis import Analysis, gather
+from oszfm.pipeline.batches import Batch, Piece
+from oszfm.pipeline.report import Source
+from oszfm.pipeline.setup import Setup
+from oszfm.pipeline.stages import Pipeline
 from oszfm.readers import open_file
 from oszfm.readers.pipes import regular_file
-from oszfm.series import Series
-from oszfm.timing.stamps import Stamps
 
 AMPLE_ROWS, MOST_PIECES = 1 << 12, 4  # in a batch
 
@@ -65,6 +67,7 @@ def analyze(
     >>> print(analyze(tone, rate_hz=48_000).measurement.frequency_hz.mean().round(4))
     440.0
     """
+    setup = Setup(optics=optics or Optics(), pps=pps, adaptive=adaptive, uncertainty=uncertainty)
     request = Request(
         channels=_several(channel),
         quadratures=_several(quadrature),
@@ -78,7 +81,6 @@ def analyze(
         m=m,
         detector=detector,
         adaptive=adaptive,
-        uncertainty=uncertainty,
         pps=pps,
         ppm=ppm,
         edges=edges,
@@ -91,62 +93,34 @@ def analyze(
         },
     )
     with counting(data, request, progress or (lambda stage, done, total: None)) as counted:
-        whole = Piece.concatenate(list(counted.pieces))
-    axes = _measure_whole(whole, counted, request, optics or Optics())
-    for axis in axes:
-        if remark := coverage_note(axis, counted.span_s):
-            counted.notes.append(f"channel {axis.channel}: {remark}" if len(axes) > 1 else remark)
-    return Analysis(
-        measurement=axes[0],
-        beat=_shown(whole.axes[0], request),
-        reference=_shown(whole.references, request) if whole.references else None,
-        settings=counted.settings,
-        notes=counted.notes,
-        axes=axes,
-        stamps=whole.stamps,
-        span_s=counted.span_s,
-    )
+        return gather(Record(counted, request, setup))
+
+
+class Record:
+    """A counted record on its way through the pipeline."""
+
+    def __init__(self, counted: Counted, request: Request, setup: Setup) -> None:
+        self.setup, self._counted = setup, counted
+        self._asked = {"uncertainty": setup.uncertainty, "from_s": request.from_s, "to_s": request.to_s}
+        self._pipeline = Pipeline(setup, counted.names, counted.carriers_hz)
+
+    @property
+    def has_own_edges(self) -> bool:
+        return self._counted.settings.get("detector") is None
+
+    def batches(self) -> Iterator[Batch]:
+        yield from self._pipeline.run(_gathered(self._counted.pieces))
+        self._pipeline.check()
+
+    def source(self) -> Source:
+        counted = self._counted
+        settings = counted.settings | self._asked | self._pipeline.settings()
+        return Source(settings, counted.span_s, counted.notes, counted.explained)
 
 
 @contextmanager
 def counting(data: Data, request: Request, progress: Progress) -> Iterator[Counted]:
     """Open the record and find its signal. Its pieces are counted as they are asked for."""
-    asked = {"uncertainty": request.uncertainty, "from_s": request.from_s, "to_s": request.to_s}
-    with _opened(data, request, progress) as counted:
-        counted.settings.update(asked)
-        yield counted
-
-
-def measuring(
-    counted: Counted, request: Request, optics: Optics
-) -> Iterator[tuple[list[Measurement], list[Stamps]]]:
-    """Each axis's next rows with the raw edges behind them, in constant memory where the method allows."""
-    if request.adaptive or request.uncertainty == "paper":  # these look ahead
-        whole = Piece.concatenate(list(counted.pieces))
-        yield _measure_whole(whole, counted, request, optics), whole.stamps
-        return
-    streams: list[MotionStream] = []
-    for piece in _gathered(counted.pieces):
-        reference = piece.references[0] if piece.references else None
-        streams = streams or [
-            MotionStream(
-                optics,
-                reference is not None,
-                channel=name,
-                carrier_hz=counted.carriers_hz.get(name, 0.0),
-                max_lag_s=float("inf"),
-            )
-            for name in counted.names
-        ]
-        yield (
-            [stream.push(axis[0], reference) for stream, axis in zip(streams, piece.axes, strict=True)],
-            piece.stamps,
-        )
-    yield [stream.finish() for stream in streams], []
-
-
-@contextmanager
-def _opened(data: Data, request: Request, progress: Progress) -> Iterator[Counted]:
     report = partial(progress, "measuring")
     if not isinstance(data, str | os.PathLike):
         yield count_channels(in_memory(data, request.rate_hz, request.edges), request, report)
@@ -180,22 +154,3 @@ def _several(given: Selector | Sequence[Selector] | None) -> tuple[Selector, ...
     if given is None:
         return ()
     return tuple(given) if isinstance(given, Sequence) and not isinstance(given, str) else (given,)
-
-
-def _shown(lengths: list[Series], request: Request) -> Series:
-    return lengths[0].with_paper_uncertainty() if request.uncertainty == "paper" else lengths[0]
-
-
-def _measure_whole(whole: Piece, counted: Counted, request: Request, optics: Optics) -> list[Measurement]:
-    axes = []
-    reference = _shown(whole.references, request) if whole.references else None
-    for name, beats in zip(counted.names, whole.axes, strict=True):
-        carrier_hz = counted.carriers_hz.get(name, 0.0)
-        if request.adaptive:
-            from oszfm.motion.adaptive import adaptive
-
-            axes.append(adaptive(beats, whole.references, optics, channel=name, carrier_hz=carrier_hz))
-        else:
-            rows = measure(_shown(beats, request), reference, optics, channel=name, carrier_hz=carrier_hz)
-            axes.append(with_paper_uncertainty(rows, optics) if request.uncertainty == "paper" else rows)
-    return axes

@@ -13,7 +13,7 @@ from oszfm.analysis.result import Counted, Piece
 from oszfm.errors import OszfmError
 from oszfm.link.recording import RecordingReader
 from oszfm.series import Series
-from oszfm.timing.pps import NO_PULSES, Discipline, window_lengths_s
+from oszfm.timing.pps import window_lengths_s
 from oszfm.timing.stamps import Stamps
 
 Batch = tuple[list[Series], list[Stamps]]  # of each of the board's channels
@@ -37,11 +37,7 @@ def count_recording(path: str | os.PathLike[str], request: Request) -> Counted:
     def pieces() -> Iterator[Piece]:
         own = {"format": "oszfm recording", "channel": counted.names[0]}
         own |= {} if reference is None or request.pps else {"reference": str(reference + 1)}
-        whole: Iterable[Batch] = chain([first], batches)
-        discipline = Discipline()
-        if request.pps and reference is not None:
-            whole = _disciplined(whole, discipline, reference)
-        latest = yield from _cut(whole, request, axes, reference)
+        latest = yield from _cut(chain([first], batches), request, axes, reference)
 
         counted.settings.update(reader.settings | own | {"n": latest.n, "m": latest.m} | counted.settings)
         counted.span_s = max(reader.span_s[0], request.span[0]), min(reader.span_s[1], request.span[1])
@@ -50,10 +46,6 @@ def count_recording(path: str | os.PathLike[str], request: Request) -> Counted:
             counted.notes.append(
                 "a recording has its own clock and edges, so --rate and --detector have no effect"
             )
-        if request.pps:
-            counted.settings["pps"] = discipline.time_base.report()
-            if not counted.settings["pps"]["pulses"]:
-                raise OszfmError(NO_PULSES)
 
     counted.pieces = pieces()
     return counted
@@ -79,12 +71,6 @@ def _index(selector: str | int, count: int) -> int:
     return index
 
 
-def _disciplined(batches: Iterable[Batch], discipline: Discipline, pulses: int) -> Iterator[Batch]:
-    for series, stamps in batches:
-        yield discipline.push(series, stamps[pulses], stamps)
-    yield discipline.finish()
-
-
 def _cut(
     batches: Iterable[Batch], request: Request, axes: list[int], reference: int | None
 ) -> Generator[Piece, None, Series]:
@@ -104,7 +90,10 @@ def _cut(
             spare_s = SPARE_WINDOWS * window_lengths_s(series[reference]).max(initial=0)
             references = [_between(series[reference], from_s - spare_s, to_s + spare_s)]
         yield Piece(
-            [[beat] for beat in beats], references, [_between(stamps[k], from_s, to_s) for k in stamped]
+            [[beat] for beat in beats],
+            references,
+            [_between(stamps[k], from_s, to_s) for k in stamped],
+            stamps[reference] if request.pps and reference is not None else None,
         )
     if first_s > last_s:
         raise OszfmError("the recording has no estimates of this channel; check its input and record again")

@@ -9,8 +9,6 @@ from oszfm.detection import DETECTORS
 from oszfm.errors import OszfmError
 from oszfm.twin.kernel import check_window
 
-UNCERTAINTIES = ("measured", "paper")
-
 Selector = str | int  # a channel's name, or its number from 1
 
 
@@ -30,7 +28,6 @@ class Request:
     m: int | None = None
     detector: str = "auto"
     adaptive: bool = False
-    uncertainty: str = "measured"
     pps: bool = False
     ppm: float | None = None
     edges: bool = False
@@ -48,16 +45,10 @@ class Request:
         if self.quadratures and len(self.quadratures) != max(len(self.channels), 1):
             raise OszfmError("give --quadrature once for each --channel, in the same order")
         check_window(self.n, self.m)
-        for what, value, known in (
-            ("detector", self.detector, DETECTORS),
-            ("uncertainty", self.uncertainty, UNCERTAINTIES),
-        ):
-            if value not in known:
-                raise OszfmError(f"there is no {what} {value!r}; choose one of {', '.join(known)}")
+        if self.detector not in DETECTORS:
+            raise OszfmError(f"there is no detector {self.detector!r}; choose one of {', '.join(DETECTORS)}")
         if not self.span[0] < self.span[1]:
             raise OszfmError("--from is not before --to; give both in seconds on the file's own time axis")
-        if self.adaptive and self.uncertainty == "paper":
-            raise OszfmError("--adaptive weighs windows by their true uncertainty; leave out --uncertainty")
 
     @property
     def span(self) -> tuple[float, float]:

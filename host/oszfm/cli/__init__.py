@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from oszfm import __version__
 from oszfm.cli.terminal import forgiving_streams, note
 from oszfm.errors import OszfmError
 
@@ -41,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 options = _parse(sys.argv[1:] if arguments is None else arguments)
                 options.run(options)
         except OszfmError as error:
-            note(str(error))
+            note(error.message)
             return 1
         except MemoryError:
             note("out of memory; take a part of the record with --from and --to, or raise -M")
@@ -62,7 +63,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="oszfm", description="A gap-free frequency counter and laser-interferometer readout."
     )
-    parser.add_argument("--version", action="version", version=_version() if "--version" in arguments else "")
+    parser.add_argument("--version", action="version", version=f"oszfm {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=purpose, description=purpose)
@@ -84,9 +85,3 @@ def _interrupted_by_sigterm() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, usual)
-
-
-def _version() -> str:
-    from importlib.metadata import version
-
-    return f"oszfm {version('oszfm')}"

@@ -4,12 +4,13 @@ import argparse
 import os
 from typing import Any
 
-from oszfm.analysis.pipeline import counting, measuring
-from oszfm.analysis.request import UNCERTAINTIES, Request
+from oszfm.analysis.pipeline import Record, counting
+from oszfm.analysis.request import Request
 from oszfm.cli import quantities
-from oszfm.cli.common import Sink, add_common_options, note
+from oszfm.cli.common import Sink, add_common_options
 from oszfm.cli.progress import progress_bar
 from oszfm.detection import DETECTORS
+from oszfm.pipeline.setup import UNCERTAINTIES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -94,13 +95,10 @@ def run(options: argparse.Namespace) -> None:
             rate_hz=options.rate,
             band_hz=options.band and tuple(options.band),
             reading=picked("dtype columns offset decimal time_unit"),
-            **picked("reference from_s to_s hold_off_s n m detector adaptive uncertainty pps ppm edges"),
+            **picked("reference from_s to_s hold_off_s n m detector adaptive pps ppm edges"),
         )
         with progress_bar() as progress, counting(options.file, request, progress) as counted:
-            for axes, stamps in measuring(counted, request, sink.optics):
-                if sink.wants_stamps or counted.settings.get("detector") is None:
-                    sink.push_stamps(stamps)
-                sink.push(*axes)
-        for remark in counted.notes:
-            note(remark)
-        sink.finish(counted.settings, title=os.path.basename(options.file), span_s=counted.span_s)
+            record = Record(counted, request, sink.setup)
+            for batch in record.batches():
+                sink.take(batch, record.has_own_edges)
+        sink.conclude(record.source(), title=os.path.basename(options.file))

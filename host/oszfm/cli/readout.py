@@ -7,7 +7,8 @@ import sys
 from oszfm.cli.common import note
 from oszfm.link.decoding.faults import active_faults
 from oszfm.link.stream import Stream
-from oszfm.series import Series
+from oszfm.pipeline.batches import Piece
+from oszfm.units import with_uncertainty
 
 FIRST_EDGE_S = 1.5  # one pulse a second may take this long to show
 
@@ -23,9 +24,11 @@ class Readout:
         self._width = 0  # of the line on the screen
         self._announce_inputs()
 
-    def show(self, batch: list[Series]) -> None:
-        for channel, series in enumerate(batch):
-            if len(series):
+    def show(self, piece: Piece | None) -> None:
+        places = [place for place in range(len(self._readings)) if place != 1]
+        shown = [] if piece is None else [*zip(places, piece.axes, strict=True), (1, piece.references or [])]
+        for channel, lengths in shown:
+            if lengths and len(series := lengths[0]):
                 self._readings[channel] = _reading(series.frequency_hz[-1], series.u_frequency_hz[-1])
         if self._stream.status is self._status:
             return
@@ -83,7 +86,4 @@ class Readout:
 def _reading(frequency_hz: float, u_hz: float) -> str:
     if not math.isfinite(frequency_hz):
         return "unsettled"
-    if not u_hz > 0:
-        return f"{frequency_hz:.9g} Hz"
-    decimals = max(1 - math.floor(math.log10(u_hz)), 0)
-    return f"{frequency_hz:.{decimals}f} ± {u_hz:.{decimals}f} Hz"
+    return with_uncertainty(frequency_hz, u_hz, "Hz")

@@ -1,7 +1,9 @@
 """Finding and opening the port that `--port` names."""
 
 import errno
+import os
 import re
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
@@ -27,6 +29,16 @@ class Port(Protocol):
 
 def is_virtual(name: str) -> bool:
     return name == "sim" or name.startswith("sim:")
+
+
+def is_port(source: object) -> bool:
+    """As against a file or an array."""
+    if not isinstance(source, str | os.PathLike):
+        return hasattr(source, "read") and hasattr(source, "write")
+    name = os.fspath(source)
+    if os.path.exists(name):
+        return stat.S_ISCHR(os.stat(name).st_mode)
+    return bool(re.fullmatch(r"auto|sim|([auc]|COM|com)\d+|(sim:|id:|port:|/dev/|\w+://).*", name))
 
 
 @contextmanager

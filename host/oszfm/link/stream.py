@@ -3,18 +3,25 @@
 import datetime
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, Self
 
 from oszfm.errors import OszfmError
 from oszfm.link.decoding.decoder import Decoder
+from oszfm.link.decoding.faults import explain_no_estimate
 from oszfm.link.decoding.frames import FrameFinder
 from oszfm.link.decoding.payloads import Status
 from oszfm.link.ports import Port
 from oszfm.link.reader import Reader
 from oszfm.link.recording import PathLike, Recorder
 from oszfm.link.repl import ENDING, board_error, connect
+from oszfm.motion import Measurement, Optics
+from oszfm.pipeline.analysis import Analysis, gather
+from oszfm.pipeline.batches import Batch, Piece
+from oszfm.pipeline.report import Source
+from oszfm.pipeline.setup import Setup
+from oszfm.pipeline.stages import Pipeline
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
 from oszfm.twin.kernel import board_window
@@ -26,11 +33,12 @@ SLOWER = 5  # or this many times its longest pause so far: an emulated board is 
 MAX_SECONDS = 1e6
 LOWEST_HZ = 0.05
 LONGEST_HOLD_OFF_S = 10
+MAX_LAG_S = 2.0  # a channel that is further behind another counts as silent
 TAIL = 2048  # bytes kept to find a traceback in
 
 
 class Stream:
-    """Measures inside a `with` block. Iterating gives batches: a list with a `Series` for each channel.
+    """One run of a board. Iterating gives batches: a list with a `Series` for each channel.
 
         with Stream("auto", channels=2, seconds=10) as stream:
             for beat, reference in stream:
@@ -42,14 +50,19 @@ class Stream:
 
     `band` is the lowest and highest frequency to expect, and `hold_off_s` replaces the automatic cure for
     bounce. With `stamps`, the time of every edge is sent too; a slow channel's always is.
+
+    `rows` and `analyze` give what the command does, with `optics` and `pps`. Channel 2 is then the reference
+    or the pulses, and the others are axes. Outside `with`, the board is held while the stream is read.
     """
+
+    has_own_edges = True
 
     def __init__(
         self,
         port: str | Port = "auto",
         *,
         source: str = "timer",
-        channels: int = 1,
+        channels: int | None = None,
         kernel: str = "auto",
         n: int | None = None,
         m: int | None = None,
@@ -61,7 +74,13 @@ class Stream:
         band: tuple[float, float] | None = None,
         hold_off_s: float | None = None,
         stamps: bool = False,
+        optics: Optics | None = None,
+        pps: bool = False,
     ) -> None:
+        self.setup = Setup(optics=optics or Optics(), pps=pps)
+        if pps and channels == 1:
+            raise OszfmError("--pps takes its pulses from channel 2; leave out --channels, or give 2 or more")
+        channels = 1 + pps if channels is None else channels
         board_window(n, m)  # refused here, before a port is opened
         if seconds is not None and not 0 < seconds <= MAX_SECONDS:
             raise OszfmError(
@@ -71,7 +90,8 @@ class Stream:
             raise OszfmError("--rate is the ADC's samples per second, from 10 up; it goes with --source adc")
         if band is not None and not LOWEST_HZ <= band[0] <= band[1] < math.inf:
             raise OszfmError(
-                f"--band takes the lowest frequency, from {LOWEST_HZ} Hz up, and then the highest"
+                f"--band takes the lowest frequency, from {LOWEST_HZ} Hz up, and then the highest",
+                {"--band": "band"},
             )
         if hold_off_s is not None and not 0 <= hold_off_s <= LONGEST_HOLD_OFF_S:
             raise OszfmError(f"--hold-off is {hold_off_s:g} s; give from 0 to {LONGEST_HOLD_OFF_S} s")
@@ -86,6 +106,12 @@ class Stream:
             bool(stamps),
         )
         self._port = port
+        self._axes = [place for place in range(channels) if place != 1]
+        names = [str(place + 1) if channels > 2 else None for place in self._axes]
+        self._pipeline = Pipeline(self.setup, names, max_lag_s=MAX_LAG_S)
+        self._about: dict[str, Any] = {}
+        self._close: Callable[[], None] | None = None
+        self.estimates = 0  # of the axes, that have gone into the pipeline
         self._decoder, self._finder = Decoder(ppm, verify), FrameFinder()
         self._recorder = Recorder(record) if record is not None else None
         self._tail = b""
@@ -93,6 +119,8 @@ class Stream:
         self._stop_asked = self._stop_sent = self._returned = False
 
     def __enter__(self) -> Self:
+        if self._decoder.status:
+            raise OszfmError("this stream has been started before; make a new Stream for each run")
         with ExitStack() as stack:
             self._repl = stack.enter_context(connect(self._port))
             identity = self._repl.identify()
@@ -111,9 +139,15 @@ class Stream:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close()
+        close, self._close = self._close, None
+        if close:
+            close()
 
     def __iter__(self) -> Iterator[list[Series]]:
+        if not self._close:
+            with self:
+                yield from self
+            return
         batch, self._first = self._first, []
         checker = self._decoder.checker
         while True:
@@ -129,6 +163,33 @@ class Stream:
         """Wait for the end, and join the batches: a `Series` for each channel."""
         return [Series.concatenate(parts) for parts in zip(*self, strict=True)]
 
+    def rows(self) -> Iterator[list[Measurement]]:
+        """The rows of the CSV in batches, with a `Measurement` for each axis."""
+        return (batch.rows for batch in self.batches())
+
+    def analyze(self) -> Analysis:
+        """Wait for the end, and give all that the command reports."""
+        result = gather(self)
+        self.check()
+        return result
+
+    def batches(self) -> Iterator[Batch]:
+        return self._pipeline.run(map(self._piece, self))
+
+    def source(self) -> Source:
+        figures: dict[str, Any] = {"lost": self.lost, "cpu_load": round(self.cpu_load, 3)}
+        figures |= {"verified": self.verified} if self._trace else {}
+        figures["faults"] = self.status.faults
+        return Source(self.settings, self.span_s, self.notes, figures=figures)
+
+    def check(self) -> None:
+        """After the last batch: raises if the run did not give what was asked of it."""
+        if not self.estimates:
+            raise OszfmError(explain_no_estimate(self.status), {"--band": "band"})
+        self._pipeline.check()
+        if self._trace and not self.verified:
+            raise OszfmError("no whole window of raw ticks arrived, so nothing was verified; raise --seconds")
+
     def stop(self) -> None:
         """Ask the board to finish; iterate on for the last batches. Safe in a signal handler."""
         self._stop_asked = True
@@ -137,12 +198,12 @@ class Stream:
     def status(self) -> Status:
         """The board's newest report."""
         if not self._decoder.status:
-            raise OszfmError("the stream has not started; use it in a with block")
+            raise OszfmError("the stream has not started; read from it first, or use it in a with block")
         return self._decoder.status
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self._about | self._decoder.settings()
+        return self._about | self._decoder.settings() | self._pipeline.settings()
 
     @property
     def lost(self) -> int:
@@ -173,6 +234,14 @@ class Stream:
     def verified(self) -> int:
         """Estimates that the twin has recomputed."""
         return self._decoder.checker.compared if self._decoder.checker else 0
+
+    def _piece(self, batch: list[Series]) -> Piece:
+        self.estimates += sum(len(batch[place]) for place in self._axes)
+        references = batch[1:2] if len(batch) > 1 and not self.setup.pps else None
+        pulses = self.stamps[1] if self.setup.pps else None
+        return Piece(
+            [[batch[place]] for place in self._axes], references, self.stamps, pulses, self.status.time_s
+        )
 
     def _code(self) -> str:
         """What the board is to run. Firmware from before ranges can still give a plain stream."""
@@ -217,6 +286,8 @@ class Stream:
             self._unrecorded += frames
             if batch:
                 now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-                self._recorder.write(self._unrecorded, self.settings | {"started": now})
+                self._recorder.write(
+                    self._unrecorded, self._about | self._decoder.settings() | {"started": now}
+                )
                 self._unrecorded = []
         return batch

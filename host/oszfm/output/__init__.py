@@ -1,6 +1,6 @@
 """Measurements as tables, summaries, plots and phase data. See docs/output.md.
 
-It may import `motion` and `timing`.
+It may import `pipeline` and what that may.
 """
 
 from oszfm.output.overview import Overview

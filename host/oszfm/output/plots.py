@@ -15,7 +15,8 @@ from oszfm.motion import Collision, Measurement
 from oszfm.output.figures import drawing, printable
 from oszfm.output.files import PathLike
 from oszfm.output.overview import Overview
-from oszfm.output.table import as_axes, channel_names
+from oszfm.output.table import as_axes
+from oszfm.pipeline.report import channel_names
 from oszfm.units import UNITS, prefixed
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from oszfm.output.figures import printable
-from oszfm.pipeline.summary import RANGES
-from oszfm.units import UNITS, prefixed, quantity
+from oszfm.pipeline.summary import RANGES, is_doubtful
+from oszfm.units import UNITS, decimals, prefixed, quantity
 
 IMPACT = {
     "onset_s": ("impact onset", "s"),
@@ -20,21 +20,28 @@ IMPACT = {
 
 
 def describe(result: Mapping[str, Any], extra: Mapping[str, Any]) -> str:
-    """`result` is that of `Summary`, with what the commands add to it; `extra` is shown as it is."""
-    lines: list[tuple[str, str]] = []
+    """`result` is the summary, and `extra` the source's own figures, of which single values are shown."""
+    lines = [line for axis in result.get("axes", [result]) for line in _doubt(axis)]
     for axis in result.get("axes", [result]):
         lines += [("channel", printable(axis["channel"]))] if "channel" in axis else []
         lines += [*_frequency(axis), *_motion(axis), *_spectrum(axis), *_counts(axis)]
         lines += [("", "")] if "channel" in axis else []
     lines += _whole(result)
-    lines += [(key.replace("_", " "), _text(value)) for key, value in extra.items() if value is not None]
+    shown = {
+        key: value for key, value in extra.items() if key != "lost" and not isinstance(value, list | None)
+    }
+    lines += [(key.replace("_", " "), _text(value)) for key, value in shown.items()]
     width = max(len(label) for label, _ in lines)
     return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in lines)
 
 
-def _decimals(hz: float, u_hz: float | None) -> int:
-    """Enough for two digits of the uncertainty."""
-    return max(1 - math.floor(math.log10(max(u_hz or 0, abs(hz) * 1e-15) or 1)), 0)
+def _doubt(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if is_doubtful(result):
+        whose = f"channel {printable(result['channel'])}'s" if "channel" in result else "this"
+        yield (
+            "DOUBTFUL",
+            f"{whose} frequency explains only {result['explained']:.0%} of the record; see the notes",
+        )
 
 
 def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -43,19 +50,19 @@ def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "frequency", "unknown: no window could be trusted"
         return
     if (hz := result["frequency_hz"]) is not None:
-        decimals = _decimals(hz, u := result["u_frequency_hz"])
+        places = decimals(hz, u := result["u_frequency_hz"])
         doubt = "" if u is None else f", standard uncertainty {quantity(u, 'Hz', 2)}"
-        yield "frequency", f"{hz:.{decimals}f} Hz (cycles over time){doubt}"
-    decimals = _decimals(mean_hz, u_hz)
-    yield "mean frequency", f"{mean_hz:.{decimals}f} Hz over the rows"
+        yield "frequency", f"{hz:.{places}f} Hz (cycles over time){doubt}"
+    places = decimals(mean_hz, u_hz)
+    yield "mean frequency", f"{mean_hz:.{places}f} Hz over the rows"
     if result["std_frequency_hz"] is not None:
-        span = f"{result['min_frequency_hz']:.{decimals}f} to {result['max_frequency_hz']:.{decimals}f} Hz"
+        span = f"{result['min_frequency_hz']:.{places}f} to {result['max_frequency_hz']:.{places}f} Hz"
         yield "range", f"{span}, standard deviation {quantity(result['std_frequency_hz'], 'Hz', 3)}"
     if u_hz is not None:
         yield "uncertainty", f"{quantity(u_hz, 'Hz', 3)} for one estimate (standard, mean)"
     for key, label in ("mean_reference_hz", "mean reference"), ("rest_frequency_hz", "rest frequency"):
         if result.get(key) is not None:
-            yield label, f"{result[key]:.{decimals}f} Hz"
+            yield label, f"{result[key]:.{places}f} Hz"
 
 
 def _motion(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -103,7 +110,7 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if result["lost"]:
         yield "lost", str(result["lost"])
     if interval := result.get("interval"):
-        digits = min(max(_decimals(interval["mean_s"], interval["std_s"]), 3), 13)
+        digits = min(max(decimals(interval["mean_s"], interval["std_s"]), 3), 13)
         factor, unit = prefixed(min(max(abs(interval["mean_s"]), interval["std_s"]), 1), "s")
         mean = f"{interval['mean_s'] / factor:.{max(digits + round(math.log10(factor)), 0)}f} {unit}"
         scatter = quantity(interval["std_s"], "s", 3)
@@ -112,12 +119,12 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "time stamps", f"{stamps['written']} written, {stamps['lost']} lost"
     settings = dict(result.get("settings", {}))
     if (pps := settings.pop("pps", None)) and pps["pulses"]:
-        decimals = _decimals(pps["clock_ppm"], pps["u_clock_ppm"])
+        places = decimals(pps["clock_ppm"], pps["u_clock_ppm"])
         yield (
             "1 PPS",
             (
                 f"{pps['pulses']} pulses, {pps['missed']} missed, {pps['false']} false, jitter "
-                f"{quantity(pps['jitter_s'], 's', 2)}; clock error {pps['clock_ppm']:+.{decimals}f} ppm"
+                f"{quantity(pps['jitter_s'], 's', 2)}; clock error {pps['clock_ppm']:+.{places}f} ppm"
             ),
         )
     ranges = settings.pop("ranges", ())

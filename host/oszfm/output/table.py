@@ -15,6 +15,7 @@ from oszfm.motion.measurement import WINDOW_SETTINGS as SETTINGS
 from oszfm.output.figures import printable
 from oszfm.output.files import PathLike
 from oszfm.output.growing import GrowingFile
+from oszfm.pipeline.report import channel_names
 from oszfm.timing.ordering import TimeOrder
 
 # Times and frequencies keep every bit: %r is the shortest text that reads back as the same number.
@@ -157,10 +158,6 @@ def write_csv(measurement: Measurement | Sequence[Measurement], path: PathLike) 
 
 def as_axes(measurement: Measurement | Sequence[Measurement]) -> list[Measurement]:
     return [measurement] if isinstance(measurement, Measurement) else list(measurement)
-
-
-def channel_names(axes: Sequence[Measurement]) -> list[str]:
-    return [rows.channel or str(number) for number, rows in enumerate(axes, 1)]
 
 
 def quoted(text: str) -> str:

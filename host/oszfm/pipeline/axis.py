@@ -1,85 +1,126 @@
-"""What the sink gathers of one axis."""
+"""The figures of one axis, gathered batch by batch."""
 
-import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
-from oszfm.cli.common.options import question
+from oszfm.errors import OszfmError
 from oszfm.motion import Collision, Measurement
 from oszfm.motion.impact import ImpactWatch, Origin
 from oszfm.motion.rest import REST_S
-from oszfm.output import Overview, Summary
-from oszfm.output.plots import DRAWN_ROWS
-from oszfm.pipeline.summary import Span
+from oszfm.pipeline.setup import Setup, question
+from oszfm.pipeline.summary import Span, Summary
 from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spectrum import Spectrum
+from oszfm.timing.spectrum import Spectrum, record_spectrum
+from oszfm.timing.stability import Stability, deviations
+from oszfm.timing.stamps import Stamps
+from oszfm.timing.time_error import time_error
 from oszfm.units import quantity
 
 FAR_FROM_REST = 100  # a beat this many times off the rest frequency suggests a slip of a prefix
 PPS_ERROR = 2e-4  # how far from 1 Hz a crystal may make it look
+MOST = 0.9  # of the rows; a curve from fewer gets a note
 
 
 class Axis:
-    def __init__(self, name: str, options: argparse.Namespace, first: Measurement) -> None:
-        self.name, self._options = name, options
-        self.summary = Summary()
-        self.record = PhaseRecord() if options.phase or options.stability or options.spectrum else None
-        self.impact: Collision | None = None
-        self.spectrum: Spectrum | None = None
-        self._overview = Overview(4 * DRAWN_ROWS) if options.plot else None
-        self._signed = bool(first.carrier_hz)
-        self._rest_assumed = (
-            options.rest_frequency is None and first.reference_hz is None and not self._signed
-        )
-        self._watch = ImpactWatch() if options.wavelength and not self._rest_assumed else None
-        self._at_rest_s: float | None = None
-        self._around_impact: Measurement | None = None
+    """With `keep_phase` the phase goes to the temporary folder, for `record`, `stability` and `spectrum`."""
 
-    def push(self, rows: Measurement) -> None:
-        if not len(rows):
+    def __init__(self, name: str, setup: Setup, first: Measurement, keep_phase: bool) -> None:
+        self.name, self._optics = name, setup.optics
+        self.summary = Summary()
+        self.impact: Collision | None = None
+        self.around_impact: Measurement | None = None  # every row near it
+        self.failure: OszfmError | None = None  # why the phase could not be kept
+        self._keep_phase = keep_phase
+        self._record: PhaseRecord | None = None
+        self._spectrum: Spectrum | None = None
+        self._curve_notes: list[str] = []
+        self._signed = bool(first.carrier_hz)
+        self._rest_assumed = self._optics.rest_hz is None and first.reference_hz is None and not self._signed
+        self._watch = ImpactWatch() if self._optics.metres_per_cycle and not self._rest_assumed else None
+        self._at_rest_s: float | None = None
+
+    def push(self, windows: Measurement, rows: Measurement) -> None:
+        if not len(windows):
             return
-        self._at_rest_s = rows.at_rest_s
+        self._at_rest_s = windows.at_rest_s
         self.summary.push(rows)
-        if self.record:
-            self.record.push(rows)
-        rows = replace(rows, windows=None, reference_windows=None, reference_cycles=None)  # less to keep
-        for keeper in self._overview, self._watch:
-            if keeper:
-                keeper.push(rows)
+        self._keep(lambda record: record.push(windows))
+        if self._watch:
+            self._watch.push(bare(rows))
+
+    def push_stamps(self, *channels: Stamps) -> None:
+        self._keep(lambda record: record.push_stamps(*channels))
+
+    def close(self) -> None:
+        if self._record:
+            self._record.close()
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.summary.estimates)
 
     def settle_origin(self) -> Origin | None:
-        """Look for an impact, and count displacement from its onset if there is one."""
-        if not self._watch or not (found := self._watch.finish(self._options.mass)):
+        """After the last row: look for an impact, and count displacement from its onset if there is one."""
+        if not self._watch or not (found := self._watch.finish(self._optics.mass_kg)):
             return None
-        self.impact, self._around_impact, origin = found
+        self.impact, self.around_impact, origin = found
         self.summary.move_origin(origin)
         return origin
 
-    def drawn_rows(self) -> Measurement | None:
-        """The extremes of the record, and every row around an impact."""
-        rows, near = self._overview.rows() if self._overview else None, self._around_impact
-        if not (rows and near and self.impact):
-            return rows
-        before, after = rows[rows.time_s < near.time_s[0]], rows[rows.time_s > near.time_s[-1]]
-        return self.impact.as_origin(Measurement.concatenate([before, near, after]))
+    def record(self) -> PhaseRecord:
+        if self.failure:
+            raise self.failure
+        assert self._record
+        return self._record
+
+    def stability(self) -> Stability:
+        record = self.record()
+        with closing(time_error(record)) as errors:
+            curve = deviations(errors)
+        source = "raw edges" if curve.raw else "windows, whose smoothing rules out shorter taus"
+        self._curve_notes.append(
+            f"stability: tau from {curve.tau_s[0]:.4g} to {curve.tau_s[-1]:.4g} s, from {source}"
+        )
+        if record.rows_left_out or errors.interpolated:
+            self._curve_notes.append(
+                f"stability: {errors.interpolated} of {len(errors)} samples are missing, and "
+                f"{record.rows_left_out} rows outside the longest unbroken count are left out"
+            )
+        return curve
+
+    def spectrum(self) -> Spectrum:
+        self._spectrum = curve = record_spectrum(self.record(), self._optics.metres_per_cycle)
+        self._curve_notes += [
+            f"the peak at {hz:.5g} Hz is folded down from a faster motion; lower -N and -M"
+            for hz in curve.folded_hz
+        ]
+        if curve.share < MOST:
+            self._curve_notes.append(
+                f"the spectrum is from the {curve.share:.0%} of the rows that have no hole near"
+            )
+        return curve
 
     def result(self, span_s: Span | None, pps: dict[str, Any] | None) -> dict[str, Any]:
         result = self.summary.result(span_s, pps) | ({"impact": asdict(self.impact)} if self.impact else {})
-        if self.spectrum:
-            amplitude = "amplitude_m" if self._options.wavelength else "amplitude_hz"
-            result["lines"] = [{"frequency_hz": hz, amplitude: size} for hz, size in self.spectrum.lines]
+        if self._spectrum:
+            amplitude = "amplitude_m" if self._optics.metres_per_cycle else "amplitude_hz"
+            result["lines"] = [{"frequency_hz": hz, amplitude: size} for hz, size in self._spectrum.lines]
         return result
 
     def notes(self, span_s: Span | None) -> Iterator[str]:
+        yield from self._curve_notes
         result = self.summary.result()
         rest_hz, beat_hz = result.get("rest_frequency_hz"), result["mean_frequency_hz"]
         if remark := self.summary.coverage_note(span_s):
             yield remark
         if beat_hz and abs((result.get("mean_reference_hz") or 0) - 1) < PPS_ERROR < abs(beat_hz - 1):
             yield "the reference looks like 1 PPS; to discipline the time base with it, add --pps"
-        if rest_hz is None or beat_hz is None or self._signed:
-            return
+        if rest_hz is not None and beat_hz is not None and not self._signed:
+            yield from self._rest_notes(rest_hz, beat_hz, result["min_frequency_hz"])
+
+    def _rest_notes(self, rest_hz: float, beat_hz: float, lowest_hz: float) -> Iterator[str]:
         if self._rest_assumed:
             source = (
                 f"the beat's first {quantity(self._at_rest_s, 's', 3)}, which is steady and taken for rest"
@@ -88,7 +129,7 @@ class Axis:
             )
             remedy = "if that is not rest," if self._at_rest_s else "for true velocity"
             yield f"velocity is relative to {source}; {remedy} give a reference channel or --rest-frequency"
-            if not self._at_rest_s and result["min_frequency_hz"] < rest_hz / 2:
+            if not self._at_rest_s and lowest_hz < rest_hz / 2:
                 yield (
                     "the beat falls far below its mean, as fringes with no carrier do; if these are such, "
                     "give --rest-frequency 0 for the speed, or --quadrature for the velocity"
@@ -101,3 +142,19 @@ class Axis:
         elif not 1 / FAR_FROM_REST < beat_hz / rest_hz < FAR_FROM_REST:
             hint = f"the beat is near {quantity(beat_hz, 'Hz')}"
             yield question(f"the rest frequency really {quantity(rest_hz, 'Hz')}", hint)
+
+    def _keep(self, write: Callable[[PhaseRecord], None]) -> None:
+        """A full temporary folder costs only what needs the phase."""
+        if not self._keep_phase or self.failure:
+            return
+        try:
+            self._record = self._record or PhaseRecord()
+            write(self._record)
+        except OszfmError as error:
+            self.failure = error
+            self.close()
+
+
+def bare(rows: Measurement) -> Measurement:
+    """Without the columns that only the stages need, so that there is less to keep."""
+    return replace(rows, windows=None, reference_windows=None, reference_cycles=None)

@@ -19,6 +19,7 @@ Span = tuple[float, float]
 
 RANGES = ("velocity_m_s", "displacement_m", "acceleration_m_s2", "force_n")
 MEANS = ("reference_hz", "u_velocity_m_s", "u_acceleration_m_s2")
+EXPLAINED = 0.5  # a frequency that accounts for less of its record is doubtful
 WELL_COVERED = 0.9  # the coverage below which a note tells of it,
 WAITED_WINDOWS = 2  # unless no more is missing than a record's ends and one lock may take
 
@@ -57,6 +58,10 @@ class Summary:
         for name in ("time_s", "frequency_hz", "u_frequency_hz", *MEANS, *RANGES):
             if (column := getattr(measurement, name)) is not None:
                 self._columns.setdefault(name, Statistics()).push(column)
+
+    @property
+    def estimates(self) -> int:
+        return self._rows - self._flags[str(Flag.GAP)]
 
     @property
     def cycles(self) -> float:
@@ -107,7 +112,7 @@ class Summary:
             "min_frequency_hz": frequency.lowest,
             "max_frequency_hz": frequency.highest,
             "mean_u_frequency_hz": uncertainty.mean,
-            "estimates": self._rows - self._flags[str(Flag.GAP)],
+            "estimates": self.estimates,
             "flagged": self._flagged,
             "lost": self._lost,
             "flags": {name: self._flags[name] for name in map(str, Flag) if self._flags[name]},
@@ -124,10 +129,8 @@ class Summary:
         return dict(_plain(result))
 
 
-def coverage_note(measurement: Measurement, span_s: Span | None) -> str | None:
-    summary = Summary()
-    summary.push(measurement)
-    return summary.coverage_note(span_s)
+def is_doubtful(result: Mapping[str, Any]) -> bool:
+    return result.get("explained") is not None and result["explained"] < EXPLAINED
 
 
 def _duration(seconds: float) -> str:

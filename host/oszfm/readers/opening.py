@@ -106,7 +106,7 @@ def _conclude(job: Job, contents: Contents) -> None:
     if len(refused) == len(contents.entries):
         raise refused[0]
     if refused:
-        job.note(str(refused[0]))
+        job.note(refused[0].message)
     if job.time_unit_s and not job.time_unit_used:
         job.note("the file's timing needs no unit, so --time-unit has no effect")
 

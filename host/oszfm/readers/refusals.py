@@ -23,7 +23,7 @@ def reading(name: str) -> Iterator[None]:
     try:
         yield
     except OszfmError as error:
-        raise OszfmError(f"{name}: {error}") from error.__cause__
+        raise OszfmError(f"{name}: {error.message}") from error.__cause__
     except ImportError as error:
         package = (error.name or "").partition(".")[0]
         if package not in _OPTIONAL:

@@ -1,6 +1,6 @@
 """What `analyze` and `stream` share: their options, and the sink that their results go to.
 
-It may import `motion`, `timing` and `output`, and no command.
+It may import `pipeline` and `output`, and no command.
 """
 
 from oszfm.cli.common.options import add_common_options, add_window_options

@@ -7,15 +7,11 @@ from dataclasses import replace
 from oszfm.cli import quantities
 from oszfm.errors import OszfmError
 from oszfm.motion import Optics, air_index
+from oszfm.pipeline.setup import Setup, question
 
 OUTPUTS = ("output", "plot", "phase", "timestamps", "stability", "spectrum")
 
-# What is measured with, in metres: light from ultraviolet to a CO2 laser's, then radar and ultrasound.
-LIGHT, WAVES = (150e-9, 20e-6), (0.8e-3, 0.3)
 HELIUM_NEON_IN_AIR = 632.75e-9, 632.85e-9
-HEAVIEST_KG = 500.0  # a heavier target is likelier to be one given in grams
-INDICES = 1.0, 4.1  # from vacuum to germanium
-MOST_PASSES = 16
 
 
 def add_window_options(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +61,11 @@ def output_paths(options: argparse.Namespace) -> list[str]:
     return [path for name in OUTPUTS if (path := getattr(options, name)) is not None]
 
 
+def setup_from(options: argparse.Namespace) -> Setup:
+    method = {name: getattr(options, name) for name in ("adaptive", "uncertainty") if name in options}
+    return Setup(optics=optics_from(options), pps=options.pps, **method)
+
+
 def optics_from(options: argparse.Namespace) -> Optics:
     optics = Optics(
         wavelength_m=options.wavelength,
@@ -84,25 +85,8 @@ def optics_from(options: argparse.Namespace) -> Optics:
     return replace(optics, refractive_index=air_index(optics.wavelength_m, *options.air))
 
 
-def doubts(options: argparse.Namespace) -> Iterator[str]:
-    """Questions about values that are possible, but likelier to be slips."""
-    if (metres := options.wavelength) and not any(low <= metres <= high for low, high in (LIGHT, WAVES)):
-        shifted = [metres * 10.0**power for power in (-6, -3, -9, 3, 6, 9)]
-        light_m = next((value for value in shifted if LIGHT[0] <= value <= LIGHT[1]), 632.8e-9)
-        yield question(
-            f"the wavelength really {metres:g} m", f"write light's as in --wavelength {light_m * 1e9:.9g}nm"
-        )
-    if options.air and HELIUM_NEON_IN_AIR[0] < metres < HELIUM_NEON_IN_AIR[1]:
+def air_doubts(options: argparse.Namespace) -> Iterator[str]:
+    if options.air and HELIUM_NEON_IN_AIR[0] < options.wavelength < HELIUM_NEON_IN_AIR[1]:
         yield question("the wavelength the one in vacuum", "for --air, a helium-neon laser's is 632.991nm")
     if options.air and 0 < (humidity := options.air[2]) < 1:
         yield question(f"the humidity really {humidity:g}%", f"for {humidity:.0%}, write {100 * humidity:g}")
-    if (kg := options.mass or 0) > HEAVIEST_KG:
-        yield question(f"the mass really {kg:g} kg", f"for grams, write {kg:g}g")
-    if (index := options.refractive_index) and not INDICES[0] <= index <= INDICES[1]:
-        yield question(f"the refractive index really {index:g}", "air has 1.00027, and water 1.33")
-    if options.passes > MOST_PASSES:
-        yield question(f"the number of passes really {options.passes}", "a plane mirror usually has 2")
-
-
-def question(doubt: str, hint: str) -> str:
-    return f"is {doubt}? It is used as given; {hint}"

@@ -1,38 +1,31 @@
-"""Where the results of `analyze` and `stream` go."""
+"""Writes and prints what the pipeline gives, as the options ask."""
 
 import argparse
 import sys
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Self
 
-from oszfm.cli.common.options import doubts, optics_from, output_paths
+from oszfm.cli.common.options import air_doubts, output_paths, setup_from
 from oszfm.cli.terminal import note
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement
-from oszfm.output import CsvWriter, plot
+from oszfm.output import CsvWriter, Overview, plot
 from oszfm.output.curves import is_table, write_spectrum, write_stability
 from oszfm.output.figures import picture_format, printable
 from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout
 from oszfm.output.phase import write_phase
+from oszfm.output.plots import DRAWN_ROWS
 from oszfm.output.readable import describe
-from oszfm.output.table import channel_names
 from oszfm.output.timestamps import StampWriter
-from oszfm.pipeline.axis import Axis
-from oszfm.pipeline.summary import Span, Summary, to_json
-from oszfm.timing.interval import Interval
-from oszfm.timing.pps import pps_doubts
-from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spectrum import record_spectrum
-from oszfm.timing.stability import deviations
+from oszfm.pipeline.axis import MOST, Axis, bare
+from oszfm.pipeline.batches import Batch
+from oszfm.pipeline.report import Report, Source
+from oszfm.pipeline.summary import Span, to_json
 from oszfm.timing.stamps import Stamps
-from oszfm.timing.time_error import time_error
 from oszfm.twin.kernel import check_window
 
-MOST = 0.9  # of the rows; a curve from fewer gets a note
 WITHOUT_EDGES = "a pair in quadrature has none, nor has a fast signal that was streamed without the option"
 
 
@@ -53,18 +46,18 @@ class Sink:
         self, options: argparse.Namespace, *, inputs: Iterable[PathLike | None] = (), live: bool = False
     ) -> None:
         check_window(options.n, options.m)
-        self.optics = optics_from(options)
+        self.setup = setup_from(options)
+        self.optics = self.setup.optics
         self._options, self._live = options, live
         self._stdout_taken = _check_paths(options, inputs)
-        for doubt in doubts(options):
+        for doubt in (*self.setup.doubts(), *air_doubts(options)):
             note(doubt)
         self.wants_stamps = bool(options.timestamps or options.stability or options.phase)
+        self._report = Report(self.setup, bool(options.phase or options.stability or options.spectrum))
         self._table = CsvWriter(options.output, live=live) if options.output else None
         self._stamps = StampWriter(options.timestamps, live=live) if options.timestamps else None
         self._files = [writer.file for writer in (self._table, self._stamps) if writer]
-        self._axes: list[Axis] = []
-        self._interval = Interval()
-        self._early_stamps: list[Sequence[Stamps]] = []  # that came before the axes were known
+        self._overviews: list[Overview] = []
 
     def __enter__(self) -> Self:
         return self
@@ -72,8 +65,7 @@ class Sink:
     def __exit__(self, *_: object) -> None:
         for file in self._files:
             file.close()
-        for record in self._records().values():
-            record.close()
+        self._report.close()
 
     @property
     def unread(self) -> bool:
@@ -85,27 +77,26 @@ class Sink:
         """The files that hold what has been written live."""
         return [str(file.kept_as) for file in self._files if file.kept_as]
 
+    def take(self, batch: Batch, own_edges: bool = True) -> None:
+        """Edges that are not an instrument's own are looked at only if an output needs them."""
+        self._report.push(batch)
+        if self._options.plot:
+            self._overviews = self._overviews or [Overview(4 * DRAWN_ROWS) for _ in batch.rows]
+            for overview, rows in zip(self._overviews, batch.rows, strict=True):
+                overview.push(bare(rows))
+        if self._table:
+            self._table.push(*batch.rows)
+        if batch.piece and (own_edges or self.wants_stamps):
+            self.push_stamps(batch.piece.stamps)
+
     def push(self, *axes: Measurement) -> None:
         """A batch of each axis, always in the same order."""
-        if not self._axes:
-            named = zip(channel_names(axes), axes, strict=True)
-            self._axes = [Axis(name, self._options, rows) for name, rows in named]
-        for axis, rows in zip(self._axes, axes, strict=True):
-            axis.push(rows)
-        self._hand_on_stamps()
-        if self._table:
-            self._table.push(*axes)
+        self.take(Batch(rows := list(axes), rows))
 
     def push_stamps(self, channels: Sequence[Stamps]) -> None:
         """A batch of the raw edges of the first axis, the reference if there is one, and the other axes."""
-        if not channels:
-            return
-        if len(channels) > 1:
-            self._interval.push(*channels[:2])
-        if self._options.stability or self._options.phase:
-            self._early_stamps.append(channels)
-            self._hand_on_stamps()
-        if self._stamps:
+        self._report.push_stamps(channels)
+        if self._stamps and channels:
             self._stamps.push(channels)
 
     def finish(
@@ -116,55 +107,60 @@ class Sink:
         title: str = "",
         span_s: Span | None = None,
     ) -> dict[str, Any]:
-        """Complete the files, then print the summary and return it.
+        """`conclude`, for rows from elsewhere. `extra` adds or replaces keys of the summary."""
+        return self.conclude(Source(settings, span_s, figures=extra or {}), title)
 
-        `extra` adds or replaces keys. `span_s` is where the record starts and ends.
-        """
-        origins = {place: origin for place, axis in enumerate(self._axes) if (origin := axis.settle_origin())}
-        jobs = [partial(self._table.move_origins, origins)] if self._table and origins else []
-        jobs += [partial(self._table.close)] if self._table else []
-        jobs += [partial(self._write_stamps, self._stamps)] if self._stamps else []
-        for path, job in (
-            (self._options.plot, partial(self._write_plot, span_s=span_s)),
-            (self._options.spectrum, self._write_spectrum),
-            (self._options.stability, self._write_stability),
-            (self._options.phase, self._write_phase),
-        ):
-            jobs += [partial(job, path, title)] if path and any(map(_has_rows, self._axes)) else []
-
+    def conclude(self, source: Source, title: str = "") -> dict[str, Any]:
+        """Complete the files, then print the summary and return it."""
         failures = []
         with nullcontext() if self._live else all_or_none():
-            for work in jobs:
+            for work in self._jobs(source.span_s, title):
                 try:
                     work()
                 except OszfmError as failure:
                     if not self._live:
                         raise
                     failures.append(failure)
-        result = self._report(settings, extra or {}, span_s)
-        for error in failures[1:]:
-            note(str(error))
+        for remark in self._report.notes(source):
+            note(printable(remark))
+        result = self._report.summary(source)
+        if self._stamps:
+            result["timestamps"] = {"written": self._stamps.written, "lost": self._stamps.lost}
+        text = to_json(result) if self._options.json else describe(result, source.figures)
+        print(text, file=sys.stderr if self._stdout_taken else sys.stdout, flush=True)
+        for message in dict.fromkeys(error.message for error in failures[1:] if error is not failures[0]):
+            note(message)
         if failures:
             raise failures[0]
         return result
 
-    def _hand_on_stamps(self) -> None:
-        while self._axes and self._early_stamps:
-            first, *others = self._early_stamps.pop(0)
-            split = len(others) - len(self._axes) + 1  # 1 if there is a channel that is no axis
-            for axis, stamps in zip(self._axes, [first, *others[max(split, 0) :]], strict=False):
-                if axis.record:
-                    axis.record.push_stamps(stamps, *others[: max(split, 0)])
+    def _jobs(self, span_s: Span | None, title: str) -> list[Callable[[], None]]:
+        jobs: list[Callable[[], None]] = []
+        origins = self._report.settle_origins()
+        if self._table:
+            jobs += [partial(self._table.move_origins, origins)] * bool(origins) + [self._table.close]
+        if self._stamps:
+            jobs.append(partial(self._close_stamps, self._stamps))
+        if axes := [axis for axis in self._report.axes if axis.has_rows]:
+            wanted = self._options
+            for path, job in (
+                (wanted.plot, lambda path: self._plot(path, title, span_s)),
+                (
+                    wanted.spectrum,
+                    lambda path: write_spectrum({a.name: a.spectrum() for a in axes}, path, title),
+                ),
+                (
+                    wanted.stability,
+                    lambda path: write_stability({a.name: a.stability() for a in axes}, path, title),
+                ),
+                (wanted.phase, self._write_phase),
+            ):
+                jobs += [partial(job, path)] if path else []
+        return jobs
 
-    def _records(self) -> dict[str, PhaseRecord]:
-        return {axis.name: axis.record for axis in self._axes if axis.record}
-
-    def _note(self, name: str, message: str) -> None:
-        note(f"channel {printable(name)}: {message}" if len(self._axes) > 1 else message)
-
-    def _write_stamps(self, writer: StampWriter) -> None:
+    def _close_stamps(self, writer: StampWriter) -> None:
         writer.close()
-        cycles = sum(abs(axis.summary.cycles) for axis in self._axes)
+        cycles = sum(abs(axis.summary.cycles) for axis in self._report.axes)
         if cycles and not writer.written:
             raise OszfmError(f"this record has no raw edges for --timestamps; {WITHOUT_EDGES}")
         if writer.cycles < MOST * cycles:
@@ -176,90 +172,33 @@ class Sink:
                 f"the time stamps are of one edge in up to {writer.largest_divider}; see the file's comments"
             )
 
-    def _write_plot(self, path: str, title: str, span_s: Span | None) -> None:
-        axes = [rows for axis in self._axes if (rows := axis.drawn_rows())]
-        sparse = any(axis.summary.coverage_note(span_s) for axis in self._axes)
-        impact = self._axes[0].impact if len(self._axes) == 1 else None
-        plot(axes, path, title=title, impact=impact, span_s=span_s if sparse else None)
+    def _plot(self, path: str, title: str, span_s: Span | None) -> None:
+        axes = self._report.axes
+        drawn = [rows for pair in zip(axes, self._overviews, strict=True) if (rows := _drawn_rows(*pair))]
+        sparse = any(axis.summary.coverage_note(span_s) for axis in axes)
+        impact = axes[0].impact if len(axes) == 1 else None
+        plot(drawn, path, title=title, impact=impact, span_s=span_s if sparse else None)
 
-    def _write_spectrum(self, path: str, title: str) -> None:
-        for axis in filter(_has_rows, self._axes):
-            assert axis.record
-            axis.spectrum = record_spectrum(axis.record, self.optics.metres_per_cycle)
-            for hz in axis.spectrum.folded_hz:
-                self._note(
-                    axis.name, f"the peak at {hz:.5g} Hz is folded down from a faster motion; lower -N and -M"
-                )
-            if axis.spectrum.share < MOST:
-                self._note(
-                    axis.name,
-                    f"the spectrum is from the {axis.spectrum.share:.0%} of the rows that have no hole near",
-                )
-        write_spectrum({axis.name: axis.spectrum for axis in self._axes if axis.spectrum}, path, title)
-
-    def _write_stability(self, path: str, title: str) -> None:
-        curves = {}
-        for axis in filter(_has_rows, self._axes):
-            assert axis.record
-            with closing(time_error(axis.record)) as errors:
-                curves[axis.name] = curve = deviations(errors)
-            source = "raw edges" if curve.raw else "windows, whose smoothing rules out shorter taus"
-            self._note(
-                axis.name,
-                f"stability: tau from {curve.tau_s[0]:.4g} to {curve.tau_s[-1]:.4g} s, from {source}",
-            )
-            if axis.record.rows_left_out or errors.interpolated:
-                self._note(
-                    axis.name,
-                    f"stability: {errors.interpolated} of {len(errors)} samples are missing, and "
-                    f"{axis.record.rows_left_out} rows outside the longest unbroken count are left out",
-                )
-        write_stability(curves, path, title)
-
-    def _write_phase(self, path: str, _title: str) -> None:
-        name, record = next(iter(self._records().items()))
-        phase = write_phase(record, path)
+    def _write_phase(self, path: str) -> None:
+        axis = self._report.axes[0]
+        phase = write_phase(axis.record(), path)
         source = "raw edges" if phase.raw_edges else "means of windows"
-        self._note(name, f"phase data: {phase.samples} samples, tau0 = {phase.tau0_s:.9g} s, from {source}")
+        remark = f"phase data: {phase.samples} samples, tau0 = {phase.tau0_s:.9g} s, from {source}"
+        note(printable(self._report.about(axis, remark)))
         if phase.interpolated or phase.rows_left_out:
             note(
                 f"phase data: {phase.interpolated} samples are interpolated across holes, and "
                 f"{phase.rows_left_out} rows outside the longest unbroken count are left out"
             )
 
-    def _report(
-        self, settings: Mapping[str, Any], extra: Mapping[str, Any], span_s: Span | None
-    ) -> dict[str, Any]:
-        for axis in self._axes:
-            if len(self._axes) > 1 and not _has_rows(axis):
-                self._note(axis.name, "there is no estimate; check its signal")
-            for remark in axis.notes(span_s):
-                self._note(axis.name, remark)
-        for doubt in pps_doubts(settings.get("pps")):
-            note(doubt)
-        results = [axis.result(span_s, settings.get("pps")) for axis in self._axes] or [Summary().result()]
-        own = dict(results[0])
-        if len(results) > 1:
-            own |= {key: sum(result[key] for result in results) for key in ("estimates", "flagged", "lost")}
-            own["flags"] = dict(sum((Counter(result["flags"]) for result in results), Counter()))
-            own["axes"] = [
-                {"channel": axis.name} | each for axis, each in zip(self._axes, results, strict=True)
-            ]
-        if interval := self._interval.result((own["last_time_s"] or 0) - (own["first_time_s"] or 0)):
-            own["interval"] = interval
-        if self._stamps:
-            own["timestamps"] = {"written": self._stamps.written, "lost": self._stamps.lost}
 
-        optics = asdict(self.optics) if self.optics.wavelength_m else {}
-        result = own | {"settings": {**settings, **optics}} | dict(extra)
-        unknown = {key: extra[key] for key in extra if key not in own}
-        text = to_json(result) if self._options.json else describe(result, unknown)
-        print(text, file=sys.stderr if self._stdout_taken else sys.stdout, flush=True)
-        return result
-
-
-def _has_rows(axis: Axis) -> bool:
-    return bool(axis.summary.result()["estimates"])
+def _drawn_rows(axis: Axis, overview: Overview) -> Measurement | None:
+    """The extremes of the record, and every row around an impact."""
+    rows, near = overview.rows(), axis.around_impact
+    if not (rows and near and axis.impact):
+        return rows
+    before, after = rows[rows.time_s < near.time_s[0]], rows[rows.time_s > near.time_s[-1]]
+    return axis.impact.as_origin(Measurement.concatenate([before, near, after]))
 
 
 def _check_paths(options: argparse.Namespace, inputs: Iterable[PathLike | None]) -> bool:

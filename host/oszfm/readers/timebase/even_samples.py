@@ -29,7 +29,7 @@ def sample_entries(job: Job, tables: list[Table]) -> list[Entry]:
         try:
             entries += _entries(job, table)
         except NoTimeBaseError as error:
-            untimed.setdefault(str(error), []).extend(signal.name for signal in table.signals)
+            untimed.setdefault(error.message, []).extend(signal.name for signal in table.signals)
     if untimed and all(isinstance(make, Refused) for _, make in entries):
         raise OszfmError(next(iter(untimed)))
     for cause, names in untimed.items():
