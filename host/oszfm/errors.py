@@ -34,7 +34,7 @@ EXPONENTS = {"n": "e-9", "u": "e-6", "m": "e-3", "k": "e3", "M": "e6", "G": "e9"
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?:[numkMG](?:m|s|Hz)?)?"
 OPTION = re.compile(
     r"""(?<!\w)(?:'[^']*'|"[^"]*")"""  # the user's own text, or a whole command: these stay as they are
-    rf"|(?<![^\s(])(?P<option>--[a-z]+(?:-[a-z]+)*|-[NMo])\b"
+    rf"|(?<![^\s(])(?P<option>--[a-z]+(?:-[a-z]+)*|-[NMo])\b(?: (?:HZ|UNIT|TYPE|LOW HIGH|FILE|S)\b)?"
     rf"(?: (?P<word>{WORDS})(?!\w)|(?P<numbers>(?: {NUMBER}(?!\w))+))?"
 )
 
@@ -59,7 +59,7 @@ class OszfmError(Exception):
             return found[0]
         name = self._arguments.get(option, option[2:].replace("-", "_"))
         if "=" in name or not (found["word"] or found["numbers"]):
-            return name + found[0].removeprefix(option)
+            return name + (f" {found['word']}" if found["word"] else found["numbers"] or "")
         if found["word"]:
             return f"{name}={found['word']!r}"
         values = [_without_prefix(number) for number in found["numbers"].split()]

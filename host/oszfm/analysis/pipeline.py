@@ -35,6 +35,8 @@ def analyze(
     rate_hz: float | None = None,
     channel: Selector | Sequence[Selector] | None = None,
     quadrature: Selector | Sequence[Selector] | None = None,
+    ellipse: tuple[float, float, float, float] | None = None,
+    ellipse_from: str | os.PathLike[str] | None = None,
     reference: Selector | None = None,
     edges: bool = False,
     from_s: float | None = None,
@@ -71,6 +73,8 @@ def analyze(
     request = Request(
         channels=_several(channel),
         quadratures=_several(quadrature),
+        ellipse=ellipse,
+        ellipse_from=ellipse_from,
         reference=reference,
         rate_hz=rate_hz,
         from_s=from_s,

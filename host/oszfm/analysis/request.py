@@ -1,6 +1,7 @@
 """What the user asked for, checked before any work is done."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,8 @@ class Request:
 
     channels: tuple[Selector, ...] = ()  # one for each axis; none leaves the choice open
     quadratures: tuple[Selector, ...] = ()  # likewise, or none
+    ellipse: tuple[float, float, float, float] | None = None  # of a pair: offsets, gain, skew in degrees
+    ellipse_from: str | os.PathLike[str] | None = None  # a record to fit it to
     reference: Selector | None = None
     rate_hz: float | None = None
     from_s: float | None = None
@@ -29,6 +32,7 @@ class Request:
     detector: str = "auto"
     adaptive: bool = False
     pps: bool = False
+    gate_s: float | None = None  # which the windows are to fit into
     ppm: float | None = None
     edges: bool = False
     reading: dict[str, Any] = field(default_factory=dict)  # further arguments of `open_file`

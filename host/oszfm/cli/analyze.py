@@ -36,6 +36,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the channel that is 90 degrees from --channel; gives the direction",
     )
     add(
+        "--ellipse",
+        nargs=4,
+        type=quantities.number,
+        metavar=("X0", "Y0", "GAIN", "SKEW_DEG"),
+        help="of a pair in quadrature, as an earlier summary gave it, for motion too short to fit it",
+    )
+    add("--ellipse-from", metavar="FILE", help="fit it to this record, which has a fringe or more of travel")
+    add(
         "--from",
         dest="from_s",
         type=quantities.duration,
@@ -88,10 +96,12 @@ def run(options: argparse.Namespace) -> None:
     def picked(names: str) -> dict[str, Any]:
         return {name: getattr(options, name) for name in names.split()}
 
-    with Sink(options, inputs=[options.file]) as sink:
+    with Sink(options, inputs=[options.file, options.ellipse_from]) as sink:
         request = Request(
             channels=tuple(options.channel),
             quadratures=tuple(options.quadrature),
+            ellipse=options.ellipse and tuple(options.ellipse),
+            ellipse_from=options.ellipse_from,
             rate_hz=options.rate,
             band_hz=options.band and tuple(options.band),
             reading=picked("dtype columns offset decimal time_unit"),

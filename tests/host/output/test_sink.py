@@ -109,8 +109,9 @@ def test_with_no_estimates_no_file_is_made(folder, capsys):
 def test_mistakes_are_found_before_any_work(folder, arguments, cause):
     (folder / "input.csv").write_text("precious")
     (folder / "link.csv").hardlink_to(folder / "input.csv")
-    with pytest.raises(OszfmError, match=cause):
+    with pytest.raises(OszfmError) as caught:
         sink_for(arguments, inputs=["input.csv"])
+    assert cause in caught.value.message
     assert (folder / "input.csv").read_text() == "precious"
 
 
