@@ -16,7 +16,7 @@ for folder in Path("shared_algo/oszfm_kernel"), Path("firmware/oszfm_board"):
         for path in folder.rglob("*.py")
         if left_out.isdisjoint(path.parts)
     ]
-    package(folder.name, files, base_path=str(folder.parent), opt=3)
+    package(folder.name, files, base_path=str(folder.parent), opt=3 if options.family == "stm32" else 0)
 for profile in Path("boards").glob("*/oszfm_*.py"):
     if runpy.run_path(str(profile)).get("FAMILY", "stm32") == options.family:
         module(profile.name, base_path=str(profile.parent))

@@ -12,10 +12,10 @@ from oszfm.link.install import TRY_FIRMWARE
 from oszfm.link.repl import connect
 from oszfm.link.stream import Stream
 from oszfm.link.verify import verify
-from oszfm.linker import link
 from oszfm.signals import Harmonic
-from oszfm.virtual.presets import ADC_TONE_HZ, pico_wired_to, wired_to
+from oszfm.virtual.presets import ADC_TONE_HZ, wired_to
 from tests.firmware.test_console import Terminal
+from tools.linker import link
 
 pytestmark = pytest.mark.xdist_group("linked")
 
@@ -23,9 +23,9 @@ pytestmark = pytest.mark.xdist_group("linked")
 @pytest.fixture(scope="module")
 def linked(tmp_path_factory):
     @functools.cache
-    def linked(family):
-        folder = tmp_path_factory.mktemp(family)
-        texts = link(firmware.modules(family))
+    def linked(edition):
+        folder = tmp_path_factory.mktemp(edition)
+        texts = link(firmware.modules("stm32"), full=edition == "stm32")
         for name, text in texts.items():
             (folder / f"{name}.py").write_text(text, "utf-8")
         return {name: folder / f"{name}.py" for name in texts}
@@ -33,11 +33,11 @@ def linked(tmp_path_factory):
     return linked
 
 
-@pytest.fixture(params=firmware.FAMILIES)
+@pytest.fixture(params=["stm32", "stm32_small"])
 def board(request, linked, monkeypatch):
     modules = linked(request.param)
     monkeypatch.setattr(firmware, "modules", lambda: modules)
-    board = (pico_wired_to if request.param == "rp2" else wired_to)(Harmonic(), real_time=False)
+    board = wired_to(Harmonic(), real_time=False)
     yield board
     board.unplug()
 

@@ -1,6 +1,5 @@
 """What the three routes put on a board: `install`, `mip` and a frozen build."""
 
-import ast
 import json
 import runpy
 import struct
@@ -10,18 +9,20 @@ from types import SimpleNamespace
 
 import pytest
 
+from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.installer.archive import DIGEST_BYTES, WINDOW_BITS, pack, source_digest
 from oszfm.link.mpy import compile_module
-from tools.pack_firmware import BLACKPILL_BLOCKS, bare_sources, blackpill_spare_bytes
+from tools.pack_firmware import BLACKPILL_BLOCKS, blackpill_spare_bytes
+from tools.packing.archive import WINDOW_BITS, archive
+from tools.packing.editions import MIP_PACKAGES, mip_package
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 
 
 def unpack(data, path):
     start, length = struct.unpack_from("<HH", data)
     at = data.index(struct.pack("<I", zlib.crc32(path.encode())), 4, start)
-    (first,), (entry,) = struct.unpack_from("<H", data, 8), struct.unpack_from("<H", data, at + 4)
+    (first,), (entry,) = struct.unpack_from("<I", data, 8), struct.unpack_from("<I", data, at + 4)
     return zlib.decompressobj(-WINDOW_BITS).decompress(data[start:first] + data[entry:])[length:]
 
 
@@ -29,7 +30,7 @@ def test_each_file_comes_out_of_an_archive_as_it_went_in():
     files = {
         f"/{name}.mpy": compile_module(path) for name, path in firmware.modules().items() if "kernel" in name
     }
-    data = pack(files)
+    data = archive(files, compress=True)
     assert {path: unpack(data, path) for path in files} == files
 
 
@@ -43,18 +44,28 @@ def test_the_firmware_fits_a_blackpill():
     assert blackpill_spare_bytes() >= 0
 
 
-@pytest.mark.parametrize(("family", "package"), [("stm32", "package.json"), ("rp2", "package_rp2.json")])
-def test_mip_installs_todays_firmware_and_every_profile(family, package):
-    urls = json.loads((ROOT / package).read_text())["urls"]
-    files = {target: (ROOT / source).read_bytes() for target, source in urls}
+def test_each_board_gets_its_own_archive():
+    editions = {
+        name: firmware.edition(f"oszfm_{name}") for name in ("pybv11", "rpi_pico2", "weact_f411_blackpill")
+    }
+    assert editions == {"pybv11": "stm32", "rpi_pico2": "rp2", "weact_f411_blackpill": "stm32_small"}
+
+
+def test_firmware_that_was_changed_after_packing_is_not_installed(monkeypatch):
+    monkeypatch.setattr(firmware, "source_digest", lambda family: b"changed!")
+    with pytest.raises(OszfmError, match="pack_firmware"):
+        firmware.library_files("oszfm_pybv11")
+
+
+@pytest.mark.parametrize(("edition", "family"), firmware.EDITIONS.items())
+def test_mip_installs_todays_firmware_and_every_profile(edition, family):
+    package = json.loads((ROOT / MIP_PACKAGES[edition]).read_text())
+    assert package == json.loads(mip_package(edition)), "run tools/pack_firmware.py"
+    files = {target: (ROOT / source).read_bytes() for target, source in package["urls"]}
     profiles = [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
     assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *profiles))}
-    assert files["_oszfm.bin"][-DIGEST_BYTES:] == source_digest(family), "run tools/pack_firmware.py"
-    for path, text in bare_sources().items():
-        assert ast.dump(ast.parse(path.read_bytes())) == ast.dump(ast.parse(text)), (
-            "run tools/pack_firmware.py"
-        )
-    if family == "stm32":  # on a BlackPill with only boot.py, main.py and the lib folder
+    assert files["_oszfm.bin"].endswith(firmware.source_digest(family)), "run tools/pack_firmware.py"
+    if edition == "stm32_small":  # on a BlackPill with only boot.py, main.py and the lib folder
         assert sum(-(-len(content) // 512) for content in files.values()) <= BLACKPILL_BLOCKS - 3
 
 

@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
-from oszfm.linker import link
+from oszfm.link import firmware
 from tests.test_micropython import MICROPYTHON
+from tools.linker import link
 
 SOURCES = {
     "oszfm_board": "",
@@ -42,20 +43,49 @@ def run(start=int, stop=int):
 }
 
 
-@pytest.fixture
-def linked(tmp_path):
-    for name, text in SOURCES.items():
+def link_texts(sources, tmp_path, full=True):
+    for name, text in sources.items():
         (tmp_path / name).write_text(text)
-    texts = link({name: tmp_path / name for name in SOURCES})
+    texts = link({name: tmp_path / name for name in sources}, full)
     (tmp_path / "out/oszfm_board").mkdir(parents=True)
     for name, text in texts.items():
         (tmp_path / f"out/oszfm_board/{name.partition('.')[2] or '__init__'}.py").write_text(text)
     return texts, tmp_path / "out"
 
 
+@pytest.fixture
+def linked(tmp_path):
+    return link_texts(SOURCES, tmp_path)
+
+
 def output(folder, interpreter, arguments=""):
     code = f"from oszfm_board.stream import run\nprint(run({arguments}))"
-    return subprocess.run([interpreter, "-c", code], cwd=folder, capture_output=True, text=True).stdout
+    result = subprocess.run([interpreter, "-c", code], cwd=folder, capture_output=True, text=True)
+    return result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("full", [True, False])
+def test_a_small_board_does_without(tmp_path, full):
+    sources = {
+        "oszfm_board": "",
+        "oszfm_board.edition": firmware.modules()["oszfm_board.edition"].read_text(),
+        "oszfm_board.extra": "def more():\n    return 'bulk'",
+        "oszfm_board.stream": """
+from oszfm_board.edition import FULL, left_out
+if FULL:
+    from oszfm_board.extra import more
+def run(start=False):
+    if start:
+        if not FULL:
+            raise left_out("starting")
+        return "bulk " + more()
+    return more() if FULL and not start else "little"
+""",
+    }
+    texts, folder = link_texts(sources, tmp_path, full)
+    assert ("bulk" in "".join(texts.values())) == full
+    assert output(folder, sys.executable) == ("bulk\n" if full else "little\n")
+    assert ("bulk bulk" if full else "a Pico 2 or a pyboard has it") in output(folder, sys.executable, "True")
 
 
 def test_modules_are_merged_and_private_names_are_gone(linked):

@@ -9,7 +9,7 @@ import string
 from collections import Counter
 from collections.abc import Mapping
 
-from oszfm.linker.merge import bound_names, walk
+from tools.linker.merge import bound_names, walk
 
 # What users' programs, the host and the board tests may import on a board, and the names that they may use.
 PUBLIC_MODULES = {

@@ -1,69 +1,33 @@
-"""The files that go into a board's `lib` folder. `oszfm_board/startup/_oszfm.py` reads the archive there.
+"""Many modules in one file, which `oszfm_board/startup/_oszfm.py` lets a board import from.
 
-As separate files the firmware would not fit a BlackPill's flash, and would take a hundred sector erases to
-install. Each module is deflated apart, so that it can be imported alone, but against one dictionary of the
-names that they share. The numbers are little-endian:
+As separate files the firmware would not fit a BlackPill's flash, and could not be replaced in one step. In a
+compressed archive each module is deflated apart, so that it can be imported alone, but against one dictionary
+of the names that they share. The numbers are little-endian:
 
-    header      the dictionary's offset (2 bytes), and its length when inflated (2)
-    index       for each module, the CRC-32 of its path (4) and its offset (2)
+    header      the dictionary's offset (2 bytes), and its length when inflated (2); 0 if not compressed
+    index       for each module, the CRC-32 of its path (4) and its offset (4)
     dictionary  the start of a deflate stream, which ends on a byte boundary
     modules     each goes on from the dictionary, and ends that stream
-    digest      of the source (8)
 """
 
-import hashlib
 import re
 import struct
-import tempfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
-
-from oszfm.link import firmware
-from oszfm.link.mpy import compile_module
-from oszfm.linker import link
 
 WINDOW_BITS = 11  # an import needs so large a piece of heap for a moment
 DICTIONARY_BYTES = 1536  # a multiple of 32; the rest of the window is for the module itself
-DIGEST_BYTES = 8
 NAME = re.compile(rb"[\x04-\x7e][A-Za-z_][\w.]+\x00")  # in an .mpy file: twice the length, text, and 0
 
 
-def library_files(profile: str) -> dict[str, bytes]:
-    """All that one board needs, by file name."""
-    package = compile_module(firmware.startup_file("package.py"))
-    return {
-        "_oszfm.bin": archive(firmware.profile(profile).FAMILY),
-        "_oszfm.mpy": compile_module(firmware.startup_file("_oszfm.py")),
-        f"{profile}.mpy": compile_module(firmware.profiles()[profile]),
-    } | {f"{name}.mpy": package for name in firmware.PACKAGES}
-
-
-def archive(family: str) -> bytes:
-    """The modules that a chip family needs, linked and compiled."""
-    sources, modules = firmware.modules(family), {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "_")  # every module's name for its source, which the board keeps
-        for name, text in link(sources).items():
-            path.write_text(text, "utf-8")
-            package = name in sources and sources[name].stem == "__init__"
-            modules[f"/{name.replace('.', '/')}{'/__init__' * package}.mpy"] = compile_module(path)
-    return pack(modules) + source_digest(family)
-
-
-def source_digest(family: str) -> bytes:
-    source = b"".join(path.read_bytes() for path in firmware.modules(family).values())
-    return hashlib.sha256(source).digest()[:DIGEST_BYTES]
-
-
-def pack(files: dict[str, bytes]) -> bytes:
-    dictionary = _shared_names(files.values())
-    start = 4 + 6 * len(files)
-    index, body = b"", _opening(dictionary)
+def archive(files: dict[str, bytes], compress: bool) -> bytes:
+    dictionary = _shared_names(files.values()) if compress else b""
+    start = 4 + 8 * len(files)
+    index, body = b"", _opening(dictionary) if compress else b""
     for path, content in files.items():
-        index += struct.pack("<IH", zlib.crc32(path.encode()), start + len(body))
-        body += _deflate(content, dictionary)
+        index += struct.pack("<II", zlib.crc32(path.encode()), start + len(body))
+        body += _deflate(content, dictionary) if compress else content
     return struct.pack("<HH", start, len(dictionary)) + index + body
 
 

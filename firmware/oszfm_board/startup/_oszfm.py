@@ -1,4 +1,4 @@
-"""Mounts the compressed firmware, _oszfm.bin, at /oszfm. oszfm.link.installer.archive has the format."""
+"""Mounts the packed firmware, _oszfm.bin, at /oszfm. tools/packing/archive.py has the format."""
 
 import errno
 import gc
@@ -36,13 +36,15 @@ class Archive:
             self._interrupted = False
             raise KeyboardInterrupt
         entry, start, length = self._find(path)
-        gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
-        file = open(ARCHIVE, "rb")  # noqa: SIM115
-        file.seek(start)
-        stream = deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS, True)
-        piece = bytearray(length >> 5)
-        for _ in range(32):  # the dictionary fills the window
-            stream.readinto(piece)
+        if length:  # it is compressed, so the board is a small one
+            gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
+        stream = file = open(ARCHIVE, "rb")  # noqa: SIM115
+        if length:
+            file.seek(start)
+            stream = deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS, True)
+            piece = bytearray(length >> 5)
+            for _ in range(32):  # the dictionary fills the window
+                stream.readinto(piece)
         file.seek(entry)
         return stream
 
@@ -53,7 +55,7 @@ class Archive:
                 index = file.read(start - 4)
             at = index.find(struct.pack("<I", crc32(path.encode())))
             if at >= 0:
-                return struct.unpack_from("<H", index, at + 4)[0], start, length
+                return struct.unpack_from("<I", index, at + 4)[0], start, length
         raise OSError(errno.ENOENT)
 
 

@@ -1,12 +1,17 @@
-"""Where the firmware's source files are, in a checkout or an installed wheel. None is imported."""
+"""Where the firmware is, as source and packed, in a checkout or an installed wheel. None is imported."""
 
+import hashlib
 import importlib.util
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+from oszfm.errors import OszfmError
+
 PACKAGES = ("oszfm_kernel", "oszfm_board")
 FAMILIES = ("stm32", "rp2")  # of chips: each has a folder of drivers in oszfm_board
+EDITIONS = {"rp2": "rp2", "stm32": "stm32", "stm32_small": "stm32"}  # an archive each, and its family
+DIGEST_BYTES = 8  # of the source, with which each archive ends
 OLDEST_MICROPYTHON = (1, 25)
 MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with single-precision floats
 
@@ -37,6 +42,41 @@ def profile(name: str) -> SimpleNamespace:
 def startup_file(name: str) -> Path:
     """One of the files that `install` puts around the firmware, such as `main.py`."""
     return _folder("oszfm_board") / "startup" / name
+
+
+def packed_file(name: str) -> Path:
+    """One of the files that tools/pack_firmware.py writes."""
+    return _folder("oszfm_board") / "packed" / name
+
+
+def edition(profile_name: str) -> str:
+    small = runpy.run_path(str(modules()["oszfm_board.edition"]))["SMALL_BOARDS"]
+    return str(profile(profile_name).FAMILY) + "_small" * (board_name(profile_name) in small)
+
+
+def board_name(profile_name: str) -> str:
+    """As MicroPython's download page has it."""
+    return profile_name.removeprefix("oszfm_").upper()
+
+
+def source_digest(family: str) -> bytes:
+    loaders = map(startup_file, ("_oszfm.py", "package.py"))
+    source = b"".join(
+        path.read_bytes() for path in (*modules(family).values(), *profiles().values(), *loaders)
+    )
+    return hashlib.sha256(source).digest()[:DIGEST_BYTES]
+
+
+def library_files(profile_name: str) -> dict[str, bytes]:
+    """All that goes into one board's `lib` folder, by file name."""
+    archive = packed_file(f"{edition(profile_name)}.bin").read_bytes()
+    if not archive.endswith(source_digest(profile(profile_name).FAMILY)):
+        raise OszfmError("the firmware has changed since it was packed; run 'python tools/pack_firmware.py'")
+    return (
+        {"_oszfm.bin": archive}
+        | {f"{name}.mpy": packed_file(f"{name}.mpy").read_bytes() for name in ("_oszfm", profile_name)}
+        | {f"{name}.mpy": packed_file("package.mpy").read_bytes() for name in PACKAGES}
+    )
 
 
 def _folder(package: str) -> Path:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from oszfm.errors import OszfmError
 from oszfm.link import firmware
-from oszfm.link.installer.archive import library_files
+from oszfm.link.firmware import library_files
 from oszfm.link.installer.board_files import BoardFiles, Changes
 from oszfm.link.installer.startup_files import startup_changes, stock_drive_files
 from oszfm.link.ports import is_virtual, lasting_name, opened, resolve
@@ -37,9 +37,9 @@ def install(port: str = "auto", *, replace: bool = False, report: Say | None = N
         identity = repl.identify()
         profile = check_board(identity)
         say(f"found {identity.board} with MicroPython {identity.version}")
+        size = sum(map(len, library_files(profile).values()))
         if is_virtual(device):
-            size = sum(map(len, library_files(profile).values()))
-            say(f"compiled {size} bytes; the virtual board runs the source, so there is nothing to copy")
+            say(f"it would get {size} bytes; a virtual board runs the source, so there is nothing to copy")
             return
         if firmware.profile(profile).FAMILY == "stm32" and repl.evaluate(HAS_DRIVE, "import pyb"):
             say("turning the board's USB drive off: a computer that has it mounted could corrupt it")
@@ -76,7 +76,7 @@ def check_board(identity: Identity) -> str:
         )
     profile = f"oszfm_{identity.board.lower()}"
     if profile not in firmware.profiles():
-        known = ", ".join(name.removeprefix("oszfm_").upper() for name in firmware.profiles())
+        known = ", ".join(map(firmware.board_name, firmware.profiles()))
         raise OszfmError(
             f"there is no profile for the board {identity.board or '(unnamed)'}; use one of {known},"
             " or add a profile as docs/boards.md shows"

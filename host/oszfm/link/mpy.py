@@ -13,13 +13,14 @@ from oszfm.errors import OszfmError
 BYTECODE, ASSEMBLY = 0, 3  # kinds of function in an .mpy file
 
 
-def compile_module(source: Path) -> bytes:
-    """Without line numbers, which the board's heap cannot spare."""
+def compile_module(source: Path, name: str = "") -> bytes:
+    """With a `name`, tracebacks show that and the line. Without, they show line 1, which saves heap."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "module.mpy")
-        arguments = "-march=armv7emsp", "-O3", "-s", source.name, "-o", str(output), str(source)
+        options = ("-s", name) if name else ("-O3", "-s", source.name)
+        arguments = "-march=armv7emsp", *options, "-o", str(output), str(source)
         process = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
         complaint = " ".join(process.communicate()[1].split())
         if process.returncode:

@@ -13,8 +13,10 @@ from oszfm.errors import OszfmError
 from oszfm.link import firmware, install
 from oszfm.link.installer.board_files import BoardFiles
 from oszfm.link.installer.startup_files import is_users_own
+from oszfm.link.mpy import compile_module
 from oszfm.link.repl import Disconnected, Identity, Repl
 from tests.test_micropython import MICROPYTHON
+from tools.packing.archive import archive
 
 PROFILE = "oszfm_weact_f411_blackpill"
 STOCK_BOOT = (
@@ -112,7 +114,14 @@ def test_new_firmware_takes_the_place_of_old(board, old_firmware):
     assert board.repl.evaluate("wire.__file__", "from oszfm_kernel import wire").startswith("/oszfm/")
 
 
-def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(board):
+def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(board, monkeypatch):
+    kernel = {
+        f"/oszfm_kernel/{path.stem}.mpy": compile_module(path)
+        for name, path in firmware.modules().items()
+        if name.startswith("oszfm_kernel")
+    }
+    library = library_files(PROFILE) | {"_oszfm.bin": archive(kernel, compress=False)}  # which leaves room
+    monkeypatch.setattr(install, "library_files", lambda _: library)
     board.put({"/flash/main.py": b"mine()", "/flash/main.py.bak": b"older()"})
     board.install()
     assert board.contents()["/flash/main.py"] == b"mine()"

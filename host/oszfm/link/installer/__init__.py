@@ -1,1 +1,1 @@
-"""What `install` writes to a board, and how it writes it safely. It may import `link` and `linker`."""
+"""What `install` writes to a board, and how it writes it safely. It may import `link`."""
