@@ -4,6 +4,10 @@ Such a slip shows as a lasting step of one input period, which may be as little 
 compared with the mean of the four before it, and the step is rounded to whole input periods. The past is then
 moved by as much: the windows that are open see no step, and later ones hold the captured times as they are.
 A slip that was only jitter is undone by the next edge.
+
+The period for that comparison is measured over a block of edges, which averages jitter away but lags behind a
+chirp. The lag grows with the square of the time between captures. So a slow signal is followed edge by edge for
+as long as it is smooth, that is, while each interval agrees with the one before.
 """
 
 from oszfm_kernel.gate import WRAP, Gate
@@ -15,7 +19,7 @@ if TYPE_CHECKING:
 
 BLOCK_BITS = 5
 BLOCK = 1 << BLOCK_BITS  # captured edges between two updates of the period; the first block only measures it
-FRACTION_BITS = BLOCK_BITS + 3  # of an input period, which is a block's span over up to 8 times as many
+FRACTION_BITS = BLOCK_BITS + 3  # of an input period, which is a block's span over several times as many
 FINE_BITS = 3  # of the recent times, so that moving them by a fraction of a tick loses little
 MOST_MISSING = 8  # input edges in one captured interval
 LONGEST_INTERVAL = 1 << 23  # ticks; beyond any that could be repaired
@@ -34,30 +38,47 @@ RESTART_DOUBT = 32
 MAX_DOUBT = 64
 BLIND_BLOCKS = 2048
 
+# With shorter blocks than this, in ticks of 75 MHz, a chirp of 126 MHz/s leaves an edge within a fifth of an
+# input period of where the block's period puts it. That chirp is 20 m/s**2 on a plane mirror.
+SLOW_SPAN = 256 * BLOCK
+# Intervals agree within this many 32nds of an input period. The same chirp at 0.3 MHz, behind a divider of 8,
+# changes them by 3; a captured glitch by 16 or more.
+AGREEMENT = 5
+# An edge whose intervals disagree adds to the roughness, and any other takes 1 away. So it rises if more than a
+# third do, which is from a jitter of a twentieth of an input period. The block's period is then the safer one.
+ROUGH_EDGE = 2
+FIRST_ROUGHNESS = 16  # so that the first block settles the matter
+MAX_ROUGHNESS = 32
+RESTING_ROUGHNESS = 96  # each slow block takes 1 away, until it is time to try again
+
 
 class DividedGate(Gate):
     doubt_strikes = DOUBT_SLIP_STRIKES
+    slow_span = SLOW_SPAN
 
     def __init__(self, settings: Settings, on_cycle: "Callable[[], None]") -> None:
         super().__init__(settings, on_cycle)
         self.span = 0  # ticks that the last block took; 0 while there is no period
+        self.local_span = 0  # the same by the last three smooth intervals; 0 while they are not followed
+        self.roughness = 0
         self.recent = [0, 0, 0, 0]  # the last four times; the next goes to `cycle % 4`
         self.carry = 0  # the fraction of a tick by which the past is still to be moved
         self.last_slip = 0  # 32 times its cycle, plus its size
         self.doubt = 0
         self.blind = 0  # blocks to go
 
-    def _band(self) -> tuple[int, int]:
+    def _band(self, span: int) -> tuple[int, int]:
         """Four times a regular edge's time, less the last four times, is from the first to below the second.
 
         That is ten periods, give or take two input periods; or two whole periods while the gate is blind.
         """
         margin, bits = 16 if self.blind else 16 // self.settings.divider, FRACTION_BITS - FINE_BITS
-        return self.span * (80 - margin) >> bits, self.span * (80 + margin) >> bits
+        return span * (80 - margin) >> bits, span * (80 + margin) >> bits
 
     def _judge(self, interval: int, next_interval: int) -> None:
-        time = self.time + interval
-        if not (self.period and interval < LONGEST_INTERVAL and self._repair(time)):
+        time, span = self.time + interval, self.local_span or self.span
+        in_reach = self.period and interval < LONGEST_INTERVAL
+        if not (in_reach and (self._smooth(interval, next_interval) or self._repair(time, span))):
             self._restart(time - self.time, next_interval)
             return
         self.time, self.recent[self.cycle % 4] = time, time << FINE_BITS
@@ -69,13 +90,35 @@ class DividedGate(Gate):
             self.anchor = time
         self.on_cycle()
 
-    def _repair(self, time: int) -> bool:
+    def _smooth(self, interval: int, next_interval: int) -> bool:
+        """Whether this edge's interval agrees with those on both sides. If so, they give the period."""
+        span = self.local_span
+        if not span:
+            return False
+        before = self.recent[(self.cycle - 1) % 4] - self.recent[(self.cycle - 2) % 4] >> FINE_BITS
+        near = abs(BLOCK * interval - span) < span // (
+            2 * self.settings.divider
+        )  # or it may be a run of slips
+        if near and self._agree(before, interval) and self._agree(interval, next_interval):
+            self.local_span = (before + 2 * interval + next_interval) * (BLOCK // 4)
+            self.roughness = max(self.roughness - 1, 0)
+            return True
+        self.roughness += ROUGH_EDGE
+        if self.roughness >= MAX_ROUGHNESS:
+            self.local_span, self.roughness = 0, RESTING_ROUGHNESS
+        return False
+
+    def _agree(self, earlier: int, later: int) -> bool:
+        tolerance = AGREEMENT * later // (32 * self.settings.divider)
+        return later <= self.settings.max_period and abs(later - earlier) <= tolerance
+
+    def _repair(self, time: int, span: int) -> bool:
         """Move the past so that an edge at this time is regular. False if the count is lost."""
-        low, high = self._band()
+        low, high = self._band(span)
         lead = (4 * time << FINE_BITS) - sum(self.recent)
         if low <= lead < high:
             return True
-        unit = 8 * self.span // self.settings.divider  # an input period
+        unit = 8 * span // self.settings.divider  # an input period
         slip = 1 + (lead - high << 3) // unit if lead >= high else -1 - (low - 1 - lead << 3) // unit
         if self.blind or slip > MOST_MISSING or not self._believe(slip):
             return False
@@ -108,7 +151,8 @@ class DividedGate(Gate):
         self.anchor = self.time
         self.recent = [self.time - back * period << FINE_BITS for back in (3, 2, 1, 0)]
         self.cycle = -BLOCK
-        self.strikes = self.slips = self.last_slip = 0
+        self.strikes = self.slips = self.last_slip = self.local_span = 0
+        self.roughness = FIRST_ROUGHNESS
         self.carry = 1 << FRACTION_BITS - 1
         self.blind = max(self.blind, 1)
         self.starts = min(self.starts + 1, 2)
@@ -118,3 +162,9 @@ class DividedGate(Gate):
     def _follow(self, span: int) -> None:
         self.span = span if BLOCK * MIN_PERIOD <= span <= BLOCK * self.settings.max_period else 0
         self.period = self.span // BLOCK
+        if self.span < self.slow_span:
+            self.local_span = 0
+        elif self.roughness >= MAX_ROUGHNESS:
+            self.roughness -= 1
+        elif not self.local_span:
+            self.local_span = self.span

@@ -28,10 +28,11 @@ LEVEL_BITS = 14  # the residual's change is the low part of an estimate's third 
 FLAG_BITS = 5  # then come the flags that changed, and then the change of `slips`
 
 # The low half of the cycle, time, held edge, period (or span), anchor, two bytes of no meaning, strikes,
-# another, doubt, blind, carry, starts, whether an edge is held, slips, a cycle less than 2**31 from the true
-# one, sequence, last slip, and the four recent times. It is a piece of the Thumb fitter's state.
-CHECKPOINT = "<IqIIIHBBHHHBBIqII4I"
-CHECKPOINT_SIZE = 72
+# another, doubt, blind, carry, roughness, starts, whether an edge is held, slips, a cycle less than 2**31 from
+# the true one, sequence, last slip, the four recent times, and the local span, which is sent only behind a
+# divider. It is a piece of the Thumb fitter's state.
+CHECKPOINT = "<IqIIIHBBHHBBBBIqII4II"
+CHECKPOINT_SIZE = 76
 
 
 def pack_fixed(buffer: bytearray, at: int, estimates: list[Estimate], slips: int = 0) -> int:
@@ -78,11 +79,13 @@ def pack_checkpoint(buffer: bytearray, at: int, kernel: "Kernel") -> int:
     state = gate.__dict__.get  # only a divided gate has them all
     period = state("span", gate.period) if gate.period else 0
     fields = gate.cycle & WRAP, gate.time, gate.held or 0, period, gate.anchor & WRAP, 0, gate.strikes, 0
-    counts = state("doubt", 0), gate.blind, state("carry", 0), gate.starts, gate.held is not None
-    numbers = gate.slips & WRAP, gate.cycle, kernel.sequence, state("last_slip", 0)
+    counts = state("doubt", 0), gate.blind, state("carry", 0), state("roughness", 0), gate.starts
+    numbers = gate.held is not None, gate.slips & WRAP, gate.cycle, kernel.sequence, state("last_slip", 0)
     recent = tuple(time & WRAP for time in state("recent", (0, 0, 0, 0)))
-    struct.pack_into(CHECKPOINT, buffer, at, *(fields + counts + numbers + recent))
-    return CHECKPOINT_SIZE
+    struct.pack_into(
+        CHECKPOINT, buffer, at, *(fields + counts + numbers + recent + (state("local_span", 0),))
+    )
+    return CHECKPOINT_SIZE - 4 * (kernel.settings.divider == 1)
 
 
 def _level(residual: int) -> int:

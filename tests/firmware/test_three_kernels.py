@@ -106,6 +106,19 @@ def test_any_signal_in_any_batches(window, divider, seed):
     assert_all_agree(random, any_signal(random, *window, divider), *window, divider)
 
 
+@settings(max_examples=60)
+@given(st.sampled_from([2, 4, 8, 16]), SEEDS)
+def test_slow_chirps_that_are_followed_edge_by_edge_and_let_go(divider, seed):
+    random = np.random.default_rng(seed)
+    index = np.arange(random.choice([600, 600, 2600]) * divider)
+    period = random.choice([256, 300, 2000, 0.9 * Settings(40, 20, divider).max_period]) / divider
+    times = np.cumsum(period * (1 + random.uniform(0, 0.3) * np.sin(index / random.uniform(100, 900))))
+    jitter = np.interp(index, np.linspace(0, len(index), 4), random.choice([0, 0.02, 0.05, 0.1], 4))
+    times = np.delete(times + period * random.normal(0, jitter), random.integers(0, len(index), 3))
+    times = np.append(times, random.uniform(0, times[-1], random.choice([0, len(index) // 200])))
+    assert_all_agree(random, np.sort(times)[::divider], 40, 20, divider)
+
+
 @settings(max_examples=150)
 @given(SEEDS)
 def test_the_shortcuts_let_no_irregular_edge_through(seed):
@@ -190,7 +203,7 @@ def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, see
     for engine in ENGINES:
         fitter, checkpoint = new_fitter(engine, window), bytearray(packing.CHECKPOINT_SIZE)
         through_frames(engine, fitter, ticks, window[1], [(0, at)])
-        assert fitter.put_checkpoint(checkpoint, 0) == len(checkpoint)
+        del checkpoint[fitter.put_checkpoint(checkpoint, 0) :]
         rest = through_frames(engine, fitter, ticks, window[1], [(at, len(ticks))])
         twin = Twin(*window)
         twin.adopt(bytes(checkpoint))

@@ -39,11 +39,17 @@ def test_a_glitch_that_is_itself_captured_counts_once_wherever_it_falls():
         assert behind(4, clean + [clean[399] + offset])[-1].slips == 2**32 - 1
 
 
-def test_a_step_in_frequency_restarts_and_is_not_taken_for_slips():
-    for period in 50, 75, 92, 108, 125, 200:
-        estimates = behind(4, steady(800, PERIOD) + steady(2400, period, 800 * PERIOD))
-        assert sum(e.flags & RESTARTED > 0 for e in estimates) == 1
-        assert (period_of(estimates[-1], N), estimates[-1].slips) == (4 * period, 0)
+def test_a_step_in_frequency_is_not_taken_for_slips():
+    """It restarts, unless the signal is slow and the step is under half an input period to a capture."""
+    for first, periods, restarts in (
+        (50, (25, 37, 46, 54, 62, 100), 1),
+        (100, (50, 75, 82, 86, 114, 118, 125, 200), 1),
+        (100, (89, 92, 96, 104, 108, 111), 0),
+    ):
+        for period in periods:
+            estimates = behind(4, steady(800, first) + steady(2400, period, 800 * first))
+            assert sum(e.flags & RESTARTED > 0 for e in estimates) == restarts
+            assert (period_of(estimates[-1], N), estimates[-1].slips) == (4 * period, 0)
 
 
 def test_with_jitter_of_a_whole_cycle_the_gate_stops_repairing_and_says_so():

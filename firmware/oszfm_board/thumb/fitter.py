@@ -19,7 +19,7 @@ _END = const(4)  # and of the batch's end
 _UPDATE_AT = const(8)  # the cycles at which the period is next updated,
 _CLOSE_AT = const(12)  # a window closes,
 _OPEN_AT = const(16)  # and a window opens
-# These 72 bytes are `oszfm_kernel.packing.CHECKPOINT`. The gates of `oszfm_kernel` have such fields.
+# These 76 bytes are `oszfm_kernel.packing.CHECKPOINT`. The gates of `oszfm_kernel` have such fields.
 _CYCLE = const(20)
 _TIME = const(24)
 _HELD = const(32)
@@ -31,6 +31,7 @@ _PENDING = const(47)  # cycles of a bridge that are still to be made
 _DOUBT = const(48)
 _BLIND = const(50)
 _CARRY = const(52)
+_ROUGHNESS = const(53)
 _STARTS = const(54)
 _HOLDING = const(55)  # 1 if _HELD is an edge
 _SLIPS = const(56)
@@ -38,36 +39,37 @@ _FIRST_CYCLE = const(60)  # of the oldest open window
 _SEQUENCE = const(68)
 _LAST_SLIP = const(72)
 _RECENT = const(76)
+_LOCAL_SPAN = const(92)
 # What changes as it runs.
-_OLDEST = const(92)  # addresses of the oldest snapshot,
-_CURRENT = const(96)  # of the newest sums,
-_NEXT = const(100)  # of where the next go,
-_RING_END = const(104)  # and of the end of their ring
-_ALERT = const(108)  # 0 while no window can need a flag
-_STEADY_STRIDE = const(112)  # _STRIDE once the period is believed, else 0
-_SHORTEST = const(116)  # regular interval
-_SCALE = const(120)  # see checked.S
-_STRETCH = const(124)  # its number of edges,
-_PROVEN = const(125)  # and 1 if they are known to be regular
-_FILLED = const(126)  # bytes in _RECORDS; feed_state adds to them
-_DROPPED_IN = const(128)  # how many of the open windows have each flag
-_BRIDGED_IN = const(130)
-_TAKEN = const(132)  # how many of the _FILLED bytes pack_state has sent; it zeroes both when it catches up
-_GAP = const(136)  # ticks that the _PENDING cycles share
-_MOVED = const(140)  # N + 1 times the gate's
-_PACKED_SLIPS = const(148)
+_OLDEST = const(96)  # addresses of the oldest snapshot,
+_CURRENT = const(100)  # of the newest sums,
+_NEXT = const(104)  # of where the next go,
+_RING_END = const(108)  # and of the end of their ring
+_ALERT = const(112)  # 0 while no window can need a flag
+_STEADY_STRIDE = const(116)  # _STRIDE once the period is believed, else 0
+_SHORTEST = const(120)  # regular interval
+_SCALE = const(124)  # see checked.S
+_STRETCH = const(128)  # its number of edges,
+_PROVEN = const(129)  # and 1 if they are known to be regular
+_FILLED = const(130)  # bytes in _RECORDS; feed_state adds to them
+_DROPPED_IN = const(132)  # how many of the open windows have each flag
+_BRIDGED_IN = const(134)
+_TAKEN = const(136)  # how many of the _FILLED bytes pack_state has sent; it zeroes both when it catches up
+_GAP = const(140)  # ticks that the _PENDING cycles share
+_MOVED = const(144)  # N + 1 times the gate's
+_PACKED_SLIPS = const(152)
 # The settings.
-_N = const(152)
-_M = const(156)
-_STRIDE = const(160)
-_RECIPROCAL = const(164)
-_EXPONENT = const(168)  # less 16
-_LONGEST = const(172)  # period or span
-_SIZE = const(176)
-_MARGIN = const(180)  # 16 // divider
-_COMPACT = const(182)
+_N = const(156)
+_M = const(160)
+_STRIDE = const(164)
+_RECIPROCAL = const(168)
+_EXPONENT = const(172)  # less 16
+_LONGEST = const(176)  # period or span
+_SIZE = const(180)
+_MARGIN = const(184)  # 16 // divider
+_COMPACT = const(186)
 
-_RECORDS = const(184)  # finished estimates: time_sum, slope, residual << 8 | flags, slips, cycle
+_RECORDS = const(188)  # finished estimates: time_sum, slope, residual << 8 | flags, slips, cycle
 _RECORD_SIZE = const(32)
 _RECORDS_FULL = const(44 * _RECORD_SIZE)  # one bridged edge can close five more windows
 _SLOTS = const(_RECORDS + _RECORDS_FULL + 5 * _RECORD_SIZE)  # the ring of `oszfm_kernel.fit.Sums`
@@ -92,7 +94,7 @@ class Fitter:
     def configure(self, settings: "Settings", compact: int = False) -> None:
         state, divider = self.state, settings.divider
         struct.pack_into(
-            "<152s7iHH",
+            "<156s7iHH",
             state,
             0,
             b"",
@@ -158,7 +160,7 @@ class Fitter:
 
     def put_checkpoint(self, buffer: bytearray, at: int) -> int:
         copy(buffer, at, self.state, _CYCLE >> 2, _OLDEST - _CYCLE >> 2)
-        return _OLDEST - _CYCLE
+        return (_OLDEST if self.state[_MARGIN >> 1] < 16 else _LOCAL_SPAN) - _CYCLE
 
     def _word(self, offset: int) -> int:
         return struct.unpack_from("<I", self.state, offset)[0]

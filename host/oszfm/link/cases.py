@@ -79,6 +79,10 @@ def _divided(random: np.random.Generator, count: int) -> Iterator[tuple[str, Flo
             random.uniform(0, times[-1], count // 30),
         )
         yield name, np.sort(np.append(np.delete(times, missing), glitches))[::divider], divider
+    periods = 200 + 40 * np.sin(np.arange(8 * count) / 200)
+    times = np.cumsum(periods) + random.normal(0, np.linspace(0, 14, 8 * count))
+    glitches = random.uniform(0, times[-1], count // 30)
+    yield "divider 8, slow chirp", np.sort(np.append(times, glitches))[::8], 8
 
 
 def _waveforms(random: np.random.Generator, count: int) -> Iterator[tuple[str, Floats]]:

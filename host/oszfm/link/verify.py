@@ -4,6 +4,7 @@ import base64
 import binascii
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from oszfm.link.repl import Repl, connect
 from oszfm.readers import EdgeList
 from oszfm.twin import Twin
 from oszfm.twin.detector import TwinDetector
-from oszfm.twin.kernel import board_window, checked_settings
+from oszfm.twin.kernel import OlderTwin, board_window, checked_settings
 from oszfm.twin.records import Records
 from oszfm_kernel import wire
 
@@ -99,10 +100,17 @@ def _run(repl: Repl, case: Case, kernel: str) -> Verdict:
         ticks = TwinDetector(case.step, case.timeout).feed_array(case.data)
         found = np.frombuffer(b"".join(payloads[wire.TICKS]), "<u4")
         difference = first_difference(_numbered(found), _numbered(ticks), "edge")
-    expected = Twin(case.n, case.m, case.divider).feed(ticks)
-    unpack, expected = (unpack_compact, expected) if case.compact else (unpack_estimates, as_fixed(expected))
-    difference = difference or first_difference(unpack(payloads[wire.ESTIMATES], case.m), expected)
+    estimates = (unpack_compact if case.compact else unpack_estimates)(payloads[wire.ESTIMATES], case.m)
+    expected = _expected(Twin, case, ticks)
+    difference = difference or first_difference(estimates, expected)
+    if difference and case.divider > 1 and not first_difference(estimates, _expected(OlderTwin, case, ticks)):
+        raise OszfmError("the board has an older kernel than this program; run 'oszfm install'")
     return Verdict(case.name, case.n, case.m, used, len(expected), difference)
+
+
+def _expected(twin: type[Twin], case: Case, ticks: NDArray[np.unsignedinteger[Any]]) -> Records:
+    estimates = twin(case.n, case.m, case.divider).feed(ticks)
+    return estimates if case.compact else as_fixed(estimates)
 
 
 def _from_base64(line: str) -> bytes:

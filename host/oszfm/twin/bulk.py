@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.arrays import Integers
-from oszfm_kernel.divided import BLOCK, FINE_BITS, FRACTION_BITS, DividedGate
 from oszfm_kernel.gate import DOUBT_STRIKES, MAX_SLOTS, MAX_STRIKES, Gate
 from oszfm_kernel.settings import MIN_PERIOD, TOLERANCE_SIXTEENTHS
 
@@ -190,32 +189,3 @@ def _ranges(lengths: Integers) -> tuple[Integers, Integers]:
 
 def _tolerance(period: NDArray[np.signedinteger]) -> NDArray[np.signedinteger]:
     return TOLERANCE_SIXTEENTHS * period >> 4
-
-
-def pass_divided(gate: DividedGate, intervals: Integers) -> Passed:
-    """Stops at the first slip, whose rounding decides all that follows."""
-    oldest = gate.cycle % 4
-    times = gate.time + np.cumsum(intervals[:-1])
-    fine = np.concatenate((np.roll(gate.recent, -oldest), times << FINE_BITS))
-    lead = 4 * fine[4:] - (fine[3:-1] + fine[2:-2] + fine[1:-3] + fine[:-4])
-    done = gate.cycle % BLOCK  # of the first block
-    anchors = np.append(gate.anchor, times[BLOCK - 1 - done :: BLOCK])
-    spans = np.append(gate.span, np.diff(anchors))
-    spans[(spans < BLOCK * MIN_PERIOD) | (spans > BLOCK * gate.settings.max_period)] = 0
-    margin = np.where(np.arange(len(spans)) < gate.blind, 16, 16 // gate.settings.divider)
-    low, high = (
-        np.repeat(spans * (80 + side) >> FRACTION_BITS - FINE_BITS, BLOCK)[done : done + len(lead)]
-        for side in (-margin, margin)
-    )
-    count = int(np.append((lead < low) | (lead >= high), True).argmax())
-    if not count:
-        return Passed(0, NOWHERE)
-
-    blocks = (done + count) // BLOCK
-    gate.anchor, gate.span, gate.time = anchors.item(blocks), spans.item(blocks), times.item(count - 1)
-    gate.period = gate.span // BLOCK
-    gate.recent = np.roll(fine[count : count + 4], oldest + count).tolist()
-    gate.doubt, gate.blind = max(gate.doubt - blocks, 0), max(gate.blind - blocks, 0)
-    gate.strikes = max(gate.strikes - count, 0)
-    gate.cycle += count
-    return Passed(count, times[:count])

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.arrays import Integers
-from oszfm.twin.bulk import pass_divided, pass_undivided
+from oszfm.twin.bulk import pass_undivided
+from oszfm.twin.divided import pass_divided
 from oszfm_kernel.divided import BLOCK, DividedGate
 from oszfm_kernel.gate import PROBATION, WRAP, Gate
 from oszfm_kernel.settings import Settings

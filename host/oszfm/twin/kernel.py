@@ -1,6 +1,7 @@
 """Gate and fit together, with the windows and flags of `oszfm_kernel.kernel.Kernel`."""
 
 import struct
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from oszfm.twin.records import ESTIMATE, Records
 from oszfm_kernel.divided import BLOCK, FINE_BITS, DividedGate
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED, UNSETTLED
 from oszfm_kernel.gate import STEADY, WRAP
-from oszfm_kernel.packing import CHECKPOINT
+from oszfm_kernel.packing import CHECKPOINT, CHECKPOINT_SIZE
 from oszfm_kernel.settings import Settings
 
 BATCH = 1 << 17  # edges at a time; with more, the working arrays would leave the cache
@@ -68,9 +69,10 @@ class Twin:
 
     def adopt(self, checkpoint: bytes) -> None:
         """Carry on from a board's `packing.CHECKPOINT`. Windows that were already open give no estimate."""
-        gate, fields = self._gate.plain, struct.unpack(CHECKPOINT, checkpoint)
+        gate, fields = self._gate.plain, struct.unpack(CHECKPOINT, checkpoint.ljust(CHECKPOINT_SIZE, b"\0"))
         cycle_low, gate.time, held, gate.period, anchor, _, gate.strikes, _, doubt, blind, carry = fields[:11]
-        gate.starts, holding, gate.slips, near_cycle, self._sequence, last_slip, *recent = fields[11:]
+        roughness, gate.starts, holding, gate.slips, near_cycle, self._sequence, last_slip = fields[11:18]
+        *recent, local_span = fields[18:]
         gate.cycle = _unwrapped(cycle_low, near_cycle)
         gate.held = held if holding else None
         gate.anchor = gate.time - (gate.time - anchor & WRAP)
@@ -78,6 +80,9 @@ class Twin:
         if isinstance(gate, DividedGate):
             gate.span, gate.period, gate.recent = gate.period, gate.period // BLOCK, recent
             gate.doubt, gate.blind, gate.carry, gate.last_slip = doubt, blind, carry, last_slip
+            gate.local_span, gate.roughness = local_span, roughness
+            if len(checkpoint) < CHECKPOINT_SIZE:
+                self._follow_blocks_only()
         self._history, self._repairs = self._history[:0], [0, 0]
 
     def feed_times(self, times: NDArray[np.int64]) -> Records:
@@ -96,6 +101,10 @@ class Twin:
         """Judge the last edge, as a much later one would have it judged. Call it when the record ends."""
         held = self._gate.plain.held
         return self.feed(np.array([] if held is None else [held + SILENCE & WRAP], np.uint32))
+
+    def _follow_blocks_only(self) -> None:
+        if isinstance(self._gate.plain, DividedGate):
+            self._gate.plain.slow_span = sys.maxsize
 
     def _breaks(self, times: NDArray[np.int64]) -> NDArray[np.intp]:
         """Which of these next edges start the count afresh."""
@@ -133,6 +142,14 @@ class Twin:
             records["time_sum"] = time_sum + cycles.moved[row].view(np.uint64) * (n + 1)
         self._sequence += len(last)
         return records
+
+
+class OlderTwin(Twin):
+    """Of firmware whose divided gate follows no signal edge by edge. Its checkpoints have no local span."""
+
+    def __init__(self, n: int, m: int, divider: int = 1) -> None:
+        super().__init__(n, m, divider)
+        self._follow_blocks_only()
 
 
 def _unwrapped(low: int, near: int) -> int:

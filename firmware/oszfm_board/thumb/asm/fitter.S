@@ -42,6 +42,7 @@ routine feed_state, 4
 #include "fitter/scan.S"
 #include "fitter/judge.S"
 #include "fitter/divided.S"
+#include "fitter/smooth.S"
 #include "fitter/slip.S"
 
 #include "fitter/pack.S"

@@ -1,5 +1,5 @@
 // The gate behind a divider, `oszfm_kernel.divided`: cut a stretch short of its first slip, and have it summed.
-// A slip on the held edge goes to slip.S. r5 is the span.
+// A slip on the held edge goes to slip.S, and a signal that is followed edge by edge to smooth.S. r5 is the span.
 //
 // An edge is regular if latest - 4 * its time < band, unsigned. Those times have FINE_BITS.
 
@@ -9,6 +9,7 @@ band      .req r8
 last      .req r9                       // the address of the edge that is only looked at
 block_end .req r10                      // `ticks` is this when a block is complete
 lead      .req r11                      // the greatest that is regular
+unit      .req r12                      // an input period, with FRACTION_BITS
 
 // `recent` holds the oldest of the four times, which the next edge replaces.
 .macro track_edge recent
@@ -21,10 +22,10 @@ lead      .req r11                      // the greatest that is regular
         adds    latest, r5, \recent
 .endm
 
-// The offset in RECENT of the time that the edge before `ticks` replaces, plus `state`.
-.macro recent_slot register
+// The offset in RECENT of the time of the edge so many before `ticks`, plus `state`.
+.macro recent_slot register, back=1
         sub     \register, ticks, block_end
-        subs    \register, #4
+        subs    \register, #4 * \back
         and     \register, #12
         adds    \register, state
 .endm
@@ -40,16 +41,13 @@ track:  subs    r2, held, base
         subs    count, #1
         add     last, input, count, lsl #2
         ldr     r1, [state, #CYCLE]
-        ldr     r12, [state, #DOUBT]
         mvns    r1, r1
         and     r1, #BLOCK - 1
         add     block_end, input, r1, lsl #2
-        add     r0, state, #RECENT
-        ldm     r0, {r0-r2, latest}
-        adds    r0, r1
-        adds    latest, r2
-        adds    latest, r0
-        bl      set_band
+        ldr     r0, [state, #LOCAL_SPAN]
+        cmp     r0, #0
+        bne     smooth
+        bl      load_band
         lsls    r3, held, #FINE_BITS
         subs    r0, latest, r3, lsl #2
         cmp     r0, band
@@ -65,6 +63,9 @@ take:   recent_slot r1                  // the edge in r3, with FINE_BITS
         bleq    end_block
 more:   subs    r1, last, ticks
         beq     tracked
+        ldr     r0, [state, #LOCAL_SPAN]
+        cmp     r0, #0
+        bne     next_smooth
         sub     r2, ticks, block_end
         lsls    r2, #28
         bne     1f
@@ -93,7 +94,8 @@ fours:  add     r0, state, #RECENT      // the next edge replaces the first of t
         cmp     ticks, block_end
         bne     3f
         bl      end_block
-        b       1b
+        cmp     r5, #0
+        beq     1b
 3:      add     r5, state, #RECENT
         stm     r5!, {r0-r3}
         b       more
@@ -118,7 +120,17 @@ tracked:
         bl      consume
         b       step
 
-// The edge in r3 completes a block. Uses r5 and r12.
+// Set `latest`, `lead`, `band` and `unit` for the span in r5. Uses r0-r2.
+load_band:
+        add     r0, state, #RECENT
+        ldm     r0, {r0-r2, latest}
+        adds    r0, r1
+        adds    latest, r2
+        adds    latest, r0
+        ldr     r12, [state, #DOUBT]
+        b       set_band
+
+// The edge in r3 completes a block. Uses r12, and leaves LOCAL_SPAN in r5.
 end_block:
         ldr     r12, [state, #DOUBT]
         ldr     r5, [state, #ANCHOR]
@@ -140,12 +152,17 @@ end_block:
         movlo   last, ticks
         str     r12, [state, #DOUBT]
         str     r5, [state, #PERIOD]
+        cmp     r5, #SLOW_SPAN
+        bhs     slow_block
+        mov     lead, #0
+        str     lead, [state, #LOCAL_SPAN]
 set_band:                               // for the span in r5, with BLIND in the high half of r12
         ldrh    band, [state, #MARGIN]
         cmp     r12, #1 << 16
         it      hs
         movhs   band, #UNDIVIDED
         mul     band, band, r5
+        lsr     unit, band, #1
         add     r5, r5, r5, lsl #2
         lsls    r5, #4
         add     lead, r5, band          // r5 is 80 spans
@@ -154,4 +171,5 @@ set_band:                               // for the span in r5, with BLIND in the
         sub     band, lead, r5, lsr #FRACTION_BITS - FINE_BITS
         sub     lead, #1
         add     latest, lead
+        ldr     r5, [state, #LOCAL_SPAN]
         bx      lr

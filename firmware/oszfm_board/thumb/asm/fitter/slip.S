@@ -2,13 +2,8 @@
 // The registers are those of divided.S.
 
 slip    .req r5
-unit    .req r12
 
-repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
-        ldrh    r2, [state, #MARGIN]
-        muls    r1, r2
-        lsr     unit, r1, #1
-        asrs    r1, r0, #31             // all ones for a late edge
+repair: asrs    r1, r0, #31             // r0 is latest - 4 * held, so this is all ones for a late edge
         ite     mi
         mvnmi   r0, r0
         subpl   r0, band
@@ -49,11 +44,10 @@ repair: ldr     r1, [state, #PERIOD]    // r0 is latest - 4 * held
         bls     4f
 3:      b       lost
 
-4:      ldrh    r0, [state, #CARRY]     // move the past
+4:      ldrb    r0, [state, #CARRY]     // move the past
         mul     unit, unit, slip
         add     r0, unit
-        and     r1, r0, #(1 << FRACTION_BITS) - 1
-        strh    r1, [state, #CARRY]
+        strb    r0, [state, #CARRY]     // its FRACTION_BITS
         asrs    r0, #FRACTION_BITS      // the shift
         ldrd    r2, r3, [state, #TIME]
         ldr     r1, [state, #HELD]
@@ -101,8 +95,8 @@ restart_divided:                        // r2 is the time, r0 the period, r6 is 
         str     r2, [state, #RECENT + \place]
         subs    r2, r3
     .endr
-        movs    r1, #1 << (FRACTION_BITS - 1)
-        strh    r1, [state, #CARRY]
+        movw    r1, #FIRST_ROUGHNESS << 8 | 1 << (FRACTION_BITS - 1)
+        strh    r1, [state, #CARRY]     // and ROUGHNESS
         ldrh    r1, [state, #BLIND]
         cbnz    r1, 1f
         movs    r1, #1
@@ -115,4 +109,8 @@ restart_divided:                        // r2 is the time, r0 the period, r6 is 
         it      hs
         lslhs   r6, r0, #BLOCK_BITS
         str     r6, [state, #PERIOD]
+        cmp     r6, #SLOW_SPAN
+        it      lo
+        movlo   r6, #0
+        str     r6, [state, #LOCAL_SPAN]
         b       next
