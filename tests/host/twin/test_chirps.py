@@ -25,8 +25,15 @@ def beat(random, slowest_hz, fastest_hz, turns):
 @pytest.mark.parametrize("tick_hz", [75e6, 84e6, 96e6])
 @pytest.mark.parametrize(
     ("divider", "m", "slowest_hz", "fastest_hz"),
-    [(1, 90, 0.3e6, 3e6), (1, 180, 0.3e6, 1e6), (2, 90, 0.3e6, 4e6), (4, 90, 0.3e6, 8e6), (8, 90, 0.3e6, 8e6)]
-    + [(8, 90, 0.3e6, 0.6e6), (16, 90, 0.6e6, 8e6)],
+    [
+        (1, 90, 300000.0, 3000000.0),
+        (1, 180, 300000.0, 1000000.0),
+        (2, 90, 300000.0, 4000000.0),
+        (4, 90, 300000.0, 8000000.0),
+        (8, 90, 300000.0, 8000000.0),
+        (8, 90, 300000.0, 600000.0),
+        (16, 90, 600000.0, 8000000.0),
+    ],
 )
 def test_20_metres_a_second_squared_needs_no_repair(divider, m, slowest_hz, fastest_hz, tick_hz):
     random = np.random.default_rng(divider)
@@ -34,7 +41,8 @@ def test_20_metres_a_second_squared_needs_no_repair(divider, m, slowest_hz, fast
     ticks = ((edges + random.normal(0, 5e-9, len(edges))) * tick_hz).astype(np.int64)
     records = Twin(N, m, divider).feed(ticks)
     assert len(records) == (len(ticks) - 2 - N - BLOCK * (divider > 1)) // m + 1
-    assert not records["flags"].any() and not records["slips"].any()
+    assert not records["flags"].any()
+    assert not records["slips"].any()
     assert divider == 1 or records["checked"].all()
 
 
