@@ -137,6 +137,8 @@ def signals() -> Iterator[tuple[str, Floats, Settings]]:
     yield "2.95 MHz, 20 ns", jittered(tone(2.95e6), 20), usual
     yield "0.55 MHz, 20 ns", jittered(tone(0.55e6), 20), usual
     yield "100 kHz", tone(100_123), usual
+    yield "2 MHz, 3 ns, divider 8", jittered(tone(2e6), 3), Settings(180, 90, 8)
+    yield "3.7 MHz, 3 ns, divider 8", jittered(tone(3.7e6), 3), Settings(180, 90, 8)
     yield "24.8 MHz, 1 ns, divider 8", jittered(tone(24.8e6), 1), Settings(180, 90, 8)
     yield "  1% glitches", glitched(jittered(tone(24.8e6), 1)), Settings(180, 90, 8)
 

@@ -6,8 +6,8 @@ moved by as much: the windows that are open see no step, and later ones hold the
 A slip that was only jitter is undone by the next edge.
 
 The period for that comparison is measured over a block of edges, which averages jitter away but lags behind a
-chirp. The lag grows with the square of the time between captures. So a slow signal is followed edge by edge for
-as long as it is smooth, that is, while each interval agrees with the one before.
+chirp. The lag grows with the square of the time between captures. So a slow signal is followed edge by edge
+for as long as it is smooth, that is, while each interval agrees with the one before.
 """
 
 from oszfm_kernel.gate import WRAP, Gate
@@ -38,14 +38,14 @@ RESTART_DOUBT = 32
 MAX_DOUBT = 64
 BLIND_BLOCKS = 2048
 
-# With shorter blocks than this, in ticks of 75 MHz, a chirp of 126 MHz/s leaves an edge within a fifth of an
-# input period of where the block's period puts it. That chirp is 20 m/s**2 on a plane mirror.
-SLOW_SPAN = 256 * BLOCK
+# With shorter blocks than this, in ticks of 75 MHz, a chirp of 126 MHz/s leaves an edge within 0.3
+# input periods of where the block's period puts it. That chirp is 20 m/s**2 on a plane mirror.
+SLOW_SPAN = 320 * BLOCK
 # Intervals agree within this many 32nds of an input period. The same chirp at 0.3 MHz, behind a divider of 8,
 # changes them by 3; a captured glitch by 16 or more.
 AGREEMENT = 5
-# An edge whose intervals disagree adds to the roughness, and any other takes 1 away. So it rises if more than a
-# third do, which is from a jitter of a twentieth of an input period. The block's period is then the safer one.
+# An edge whose intervals disagree adds to the roughness, and any other takes 1 away. So it rises if more
+# than a third do, which takes a jitter of a twentieth of an input period. The block's period is then safer.
 ROUGH_EDGE = 2
 FIRST_ROUGHNESS = 16  # so that the first block settles the matter
 MAX_ROUGHNESS = 32

@@ -28,9 +28,9 @@ LEVEL_BITS = 14  # the residual's change is the low part of an estimate's third 
 FLAG_BITS = 5  # then come the flags that changed, and then the change of `slips`
 
 # The low half of the cycle, time, held edge, period (or span), anchor, two bytes of no meaning, strikes,
-# another, doubt, blind, carry, roughness, starts, whether an edge is held, slips, a cycle less than 2**31 from
-# the true one, sequence, last slip, the four recent times, and the local span, which is sent only behind a
-# divider. It is a piece of the Thumb fitter's state.
+# another, doubt, blind, carry, roughness, starts, whether an edge is held, slips, a cycle less than 2**31
+# from the true one, sequence, last slip, the four recent times, and the local span, which is sent only behind
+# a divider. It is a piece of the Thumb fitter's state.
 CHECKPOINT = "<IqIIIHBBHHBBBBIqII4II"
 CHECKPOINT_SIZE = 76
 

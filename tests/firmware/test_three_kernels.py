@@ -111,7 +111,7 @@ def test_any_signal_in_any_batches(window, divider, seed):
 def test_slow_chirps_that_are_followed_edge_by_edge_and_let_go(divider, seed):
     random = np.random.default_rng(seed)
     index = np.arange(random.choice([600, 600, 2600]) * divider)
-    period = random.choice([256, 300, 2000, 0.9 * Settings(40, 20, divider).max_period]) / divider
+    period = random.choice([320, 380, 2000, 0.9 * Settings(40, 20, divider).max_period]) / divider
     times = np.cumsum(period * (1 + random.uniform(0, 0.3) * np.sin(index / random.uniform(100, 900))))
     jitter = np.interp(index, np.linspace(0, len(index), 4), random.choice([0, 0.02, 0.05, 0.1], 4))
     times = np.delete(times + period * random.normal(0, jitter), random.integers(0, len(index), 3))

@@ -26,13 +26,13 @@ def beat(random, slowest_hz, fastest_hz, turns):
 @pytest.mark.parametrize(
     ("divider", "m", "slowest_hz", "fastest_hz"),
     [
-        (1, 90, 300000.0, 3000000.0),
-        (1, 180, 300000.0, 1000000.0),
-        (2, 90, 300000.0, 4000000.0),
-        (4, 90, 300000.0, 8000000.0),
-        (8, 90, 300000.0, 8000000.0),
-        (8, 90, 300000.0, 600000.0),
-        (16, 90, 600000.0, 8000000.0),
+        (1, 90, 0.3e6, 3e6),
+        (1, 180, 0.3e6, 1e6),
+        (2, 90, 0.3e6, 4e6),
+        (4, 90, 0.3e6, 8e6),
+        (8, 90, 0.3e6, 8e6),
+        (8, 90, 0.3e6, 0.6e6),
+        (16, 90, 0.6e6, 8e6),
     ],
 )
 def test_20_metres_a_second_squared_needs_no_repair(divider, m, slowest_hz, fastest_hz, tick_hz):

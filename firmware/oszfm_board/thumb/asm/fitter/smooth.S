@@ -9,6 +9,8 @@ longest   .req r8                       // period
 agreement .req r11                      // AGREEMENT * MARGIN
 run_end   .req lr                       // `ticks` is this at the last edge of the stretch or of the block
 
+SMOOTH_STRETCH = 64                     // edges; the squares of so many fit 32 bits however the period changes
+
 // Go to `otherwise` unless two intervals agree. Uses r5 and r12.
 .macro agree earlier, later, otherwise
         mul     r12, \later, agreement
@@ -24,6 +26,9 @@ run_end   .req lr                       // `ticks` is this at the last edge of t
 next_smooth:
         ldm     ticks!, {r3}
 smooth:                                 // r0 is LOCAL_SPAN
+        ldr     r1, [state, #INPUT]
+        adds    r1, #4 * (SMOOTH_STRETCH - 1)
+        at_most last, r1
         recent_slot r1, 2
         recent_slot r2, 3
         ldr     r5, [r1, #RECENT]
