@@ -215,6 +215,6 @@ def test_the_pio_programs_are_those_that_the_emulator_ran(real_port, profile):
         pytest.skip("needs a Pico")
     tested = programs()
     with connect(real_port) as repl:
-        for name in "beacon", "stamp", "stamp_every_8th", "count_edges", "relay":
+        for name in "beacon", "stamp", "stamp_fast", "count_edges", "relay":
             words = repl.evaluate(f"list(programs.{name}[0])", "from oszfm_board.rp2 import programs")
             assert words == getattr(tested, name).words

@@ -14,9 +14,9 @@ _LEAST_MHZ = const(54)  # by erratum E12, USB needs the core's clock a tenth fas
 
 
 class Chip:
-    shortest = 29  # `programs.stamp_every_8th` follows down to 28
+    shortest = 29  # `programs.stamp_fast` follows down to 28
     outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
-    most_divider = 8
+    most_divider = 16  # `programs.stamp_fast` takes any; the gate stops here
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
     usb_rate = 300_000  # beyond this, waking for every packet takes the core
     ring_bytes = 65536

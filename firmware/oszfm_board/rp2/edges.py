@@ -1,7 +1,7 @@
 """Edges by PIO: a state machine dates each input, and DMA keeps the times in a ring.
 
-Channel n has machine n of PIO0 and of PIO1. With a divider of 8 the latter dates the edges, and the former
-counts them all: an input that is too fast to follow would otherwise pass for a slower one.
+Channel n has machine n of PIO0 and of PIO1. With a divider of 8 or 16 the latter dates the edges, and the
+former counts them all: an input that is too fast to follow would otherwise pass for a slower one.
 """
 
 import time
@@ -16,6 +16,7 @@ from oszfm_board.rp2.dma import Stream
 from oszfm_board.rp2.pio import Machine
 
 _BEACON = 2, 3  # block and machine; the Pico 2 W's radio takes that block's first
+_FAST = const(8)  # from this divider up, the machine of PIO1 dates the edges
 _PULSE_TICKS = const(1 << 16)
 _LAG_TICKS = const(0x2000)  # the most that the stopwatch is behind the beacon; it is never ahead
 _FEWEST_TICKS = const(25)  # in 7 periods: between the fastest input allowed and the fastest followed
@@ -34,15 +35,15 @@ class Lane:
         self.machine = self._slow  # the one that dates the edges
         self.stream = Stream(buffer, 4, number)
         self.divider = self._wanted = 1
-        self._too_fast = False
+        self._too_fast = self._counting = False
         self._count = self._before_count = self._after_count = 0  # the last two in microseconds
 
     def start(self, divider: int) -> None:
-        """With the beacon's first pulse. A divider of 8 must wait for `join`, which checks the input."""
+        """With the beacon's first pulse. The fast machine must wait for `join`, which checks the input."""
         self._choose(divider)
         self._slow.sm.init(programs.stamp)  # which empties its FIFO
         self.stream.start(self._slow)
-        if divider < 8:
+        if divider < _FAST:
             self._arm(0)
 
     def stop(self) -> None:
@@ -50,24 +51,29 @@ class Lane:
         self._fast.sm.active(False)
         self.stream.stop()
 
-    def divide(self, divider: int) -> None:
+    def divide(self, divider: int) -> int:
         """While the input is too fast, the counter goes on watching it and the change waits."""
-        self._wanted = divider
-        if divider < 8 and self.divider < 8:
+        self._wanted, head = divider, self.stream.ring.head()
+        if divider < _FAST and self.divider < _FAST:
             self.divider = divider
             self._slow.set_pull_threshold(divider)
         elif divider != self.divider and not self._too_fast:
-            self._choose(divider)
-            self.join()
+            if min(divider, self.divider) < _FAST and not self.outrun():
+                return self._hand_over(divider)
+            self.join(divider)
+        return head
 
     def too_fast(self) -> bool:
         """While it is so, no edges are dated."""
-        if self.divider == 8 and not 0 <= time.ticks_diff(time.ticks_us(), self._before_count) < _COUNTING_US:
+        if self.divider < _FAST:
+            return False
+        if not self._counting:
+            self._start_counter()
+        elif not 0 <= time.ticks_diff(time.ticks_us(), self._before_count) < _COUNTING_US:
             was = self._too_fast
             self._judge()
             if was and not self._too_fast:
-                self._choose(self._wanted)
-                self.join()
+                self.join(self._wanted)
         return self._too_fast
 
     def outrun(self) -> bool:
@@ -75,35 +81,43 @@ class Lane:
         ring = self.stream.ring
         head = ring.head()
         eight_intervals = _time(ring.buffer, head - 1) - _time(ring.buffer, head - 9) & _TIME_MASK
-        if self.divider == 8 or eight_intervals >= max(Chip.outrunning, _MISREAD_TICKS * self.divider):
+        if self.divider >= _FAST or eight_intervals >= max(Chip.outrunning, _MISREAD_TICKS * self.divider):
             return False
         time.sleep_us(5)
         return ring.head() != head
 
-    def _choose(self, divider: int) -> None:
+    def join(self, divider: int) -> None:
+        """Start afresh. The ring gets nothing meanwhile, nor afterwards if the input proves too fast."""
         self.machine.sm.active(False)
-        self._slow.sm.active(False)
-        self.divider = self._wanted = divider
-        self._too_fast = False
-        self.machine = self._fast if divider == 8 else self._slow
-
-    def _arm(self, high: int) -> None:
-        """Start dating at the next pulse, which will be at this high half of the time."""
-        sm = self.machine.sm
-        if self.divider == 8:
-            self._slow.sm.init(programs.count_edges, in_base=self._pin)
-            self._slow.sm.active(True)
-            self._read_count()
-            sm.init(programs.stamp_every_8th, jmp_pin=self._pin)
-        else:
-            sm.init(programs.stamp, jmp_pin=self._pin, pull_thresh=self.divider)
-        sm.put(high, 16)
-        sm.active(True)
-
-    def join(self) -> None:
-        """Wait for a pulse. The ring gets nothing from a machine that may have been armed too late for it."""
-        now = self._stopwatch
         self.stream.pause()
+        self._choose(divider)
+        if divider >= _FAST:
+            self._start_counter()
+        self._synchronise()
+        if divider >= _FAST:
+            self._judge()
+        if not self._too_fast:
+            self._follow()
+
+    def _hand_over(self, divider: int) -> int:
+        """The old machine goes on until the new one has the time, so that a moving target is never lost."""
+        old, stream = self.machine, self.stream
+        self._choose(divider)
+        self._synchronise()
+        old.sm.active(False)
+        stream.pause()
+        head = stream.ring.head()
+        self._follow()
+        return head
+
+    def _choose(self, divider: int) -> None:
+        self.divider = self._wanted = divider
+        self._too_fast = self._counting = False
+        self.machine = self._slow if divider < _FAST else self._fast
+
+    def _synchronise(self) -> None:
+        """Return when the machine has begun with a pulse. One that may have been too late tries the next."""
+        now = self._stopwatch
         while True:
             now.read(now)
             high = now.high
@@ -112,12 +126,30 @@ class Lane:
             in_time = now.high == high and now.low < _PULSE_TICKS - _LAG_TICKS
             time.sleep_us((_PULSE_TICKS - now.low) // now.ticks_per_us + 1)
             if in_time:
-                break
-        if self.divider == 8:
-            self._judge()
-        if not self._too_fast:
-            self.stream.follow(self.machine)
-            self.machine.overflowed()  # as it may have, while it waited for the ring
+                return
+
+    def _arm(self, high: int) -> None:
+        """Start dating at the next pulse, which will be at this high half of the time."""
+        sm = self.machine.sm
+        sm.active(False)
+        if self.divider < _FAST:
+            sm.init(programs.stamp, jmp_pin=self._pin, pull_thresh=self.divider)
+            sm.put(high, 16)
+        else:
+            sm.init(programs.stamp_fast, jmp_pin=self._pin)
+            sm.put(high, 16)
+            sm.put(self.divider - programs.FAST_OVERHEAD)
+        sm.active(True)
+
+    def _follow(self) -> None:
+        self.stream.follow(self.machine)
+        self.machine.overflowed()  # as it may have, while it waited for the ring
+
+    def _start_counter(self) -> None:
+        self._slow.sm.init(programs.count_edges, in_base=self._pin)
+        self._slow.sm.active(True)
+        self._counting = True
+        self._read_count()
 
     def _judge(self) -> None:
         """By the edges since the last count."""
@@ -167,8 +199,8 @@ class EdgeInput:
             if (time.ticks_diff(time.ticks_us(), before) + 2) * stopwatch.ticks_per_us < _LAG_TICKS:
                 break  # or else an interrupt came in between
         for lane in self._lanes:
-            if lane.divider == 8:
-                lane.join()
+            if lane.divider >= _FAST:
+                lane.join(lane.divider)
 
     def stop(self) -> None:
         self._beacon.active(False)
@@ -176,9 +208,7 @@ class EdgeInput:
             lane.stop()
 
     def divide(self, number: int, divider: int) -> int:
-        head = self.rings[number].head()
-        self._lanes[number].divide(divider)
-        return head
+        return self._lanes[number].divide(divider)
 
     def set_filter(self, _clocks: int) -> None:
         """There is none. But a second edge within 80 ns of a dated one is not seen."""

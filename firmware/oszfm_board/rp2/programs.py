@@ -14,6 +14,7 @@ from micropython import const
 
 BEACON_COUNT = const((1 << 17) - 5)  # with the loop's other clocks, a pulse for every 2**16 ticks
 COUNT_BITS = const(29)  # of the edge counter: as many as need no heap
+FAST_OVERHEAD = const(3)  # edges that `stamp_fast` passes beside those that Y counts
 
 _PULSE = const(4)  # the beacon's flag
 _PREVIOUS_BLOCK = const(0x08)  # where a flag is; the last block comes before the first
@@ -81,11 +82,15 @@ def stamp(tick=_tick, while_high=_while_high, while_low=_while_low):
 
 
 @rp2.asm_pio()
-def stamp_every_8th(tick=_tick, while_high=_while_high, while_low=_while_low):
-    """For PIO1. It spreads the work over the edges, and so needs a period of only 3.5 ticks."""
+def stamp_fast(tick=_tick, while_high=_while_high, while_low=_while_low):
+    """For PIO1. It spreads the work over the edges, and so needs a period of only 3.5 ticks.
+
+    After the time it is given its divider, less FAST_OVERHEAD.
+    """
     pull()
     mov(x, invert(osr))
-    set(y, 5)
+    pull()
+    mov(y, osr)
     wait(0, irq, _NEXT_BLOCK | _PULSE)
     jmp("high")
 
@@ -93,21 +98,21 @@ def stamp_every_8th(tick=_tick, while_high=_while_high, while_low=_while_low):
     tick("send")
     push(noblock)
 
-    while_high("high")  # the second edge to the seventh
+    while_high("high")  # the second edge to the last but one
     while_low("low")
     tick("count")
     jmp(y_dec, "high")
 
-    while_high("seventh high")
-    while_low("seventh low")
+    while_high("last but one high")
+    while_low("last but one low")
     tick("date")
     mov(isr, invert(x))
 
-    while_high("eighth high")
+    while_high("last high")
     tick("refill")
-    set(y, 5)
+    mov(y, osr)
     wrap_target()
-    tick("eighth low")
+    tick("last low")
     jmp(pin, "first edge")
 
 

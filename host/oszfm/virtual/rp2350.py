@@ -20,7 +20,7 @@ BUSY, RELOAD = 0x100_0000, 0x200_0000  # offsets at which a channel's inner stat
 PIO_BLOCKS = 0x5020_0000, 0x5030_0000, 0x5040_0000
 FDEBUG, TXF, RXF, SHIFTCTRL = 0x08, 0x10, 0x20, 0xD0
 PULSE_TICKS = 1 << 16
-BLIND_TICKS = {"stamp": 7.0, "stamp_every_8th": 3.5}  # the shortest period that each program follows
+BLIND_TICKS = {"stamp": 7.0, "stamp_fast": 3.5}  # the shortest period that each program follows
 
 
 @dataclass
@@ -128,7 +128,8 @@ class Rp2350:
         if pulse >= self.now:
             return b""
         ends = np.array([self._seconds(max(start, pulse)), self._seconds(self.now)])
-        divider = self._get(machine.shifts) >> 25 & 31 if machine.program == "stamp" else 8
+        slow = machine.program == "stamp"
+        divider = self._get(machine.shifts) >> 25 & 31 if slow else machine.words[1] + 3
         blind = BLIND_TICKS[machine.program]
         per_tick = float(np.diff(signal.cycles(ends))[0] / np.diff(ends)[0]) / self.timer_hz
         missed = int(blind * per_tick)  # an input that is too fast passes for a slower one

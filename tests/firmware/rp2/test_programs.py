@@ -53,11 +53,12 @@ def square_wave(period, duty=0.5, jitter=0.0, edges=100, seed=0):
 
 def stamps(divider, period, start=0, edges=100, reads=lambda clock: True, **shape):
     """Each stamp's error in ticks, against every edge that should have one."""
-    program = PROGRAMS.stamp_every_8th if divider == 8 else PROGRAMS.stamp
+    program = PROGRAMS.stamp_fast if divider >= 8 else PROGRAMS.stamp
     rises, level = square_wave(period, edges=edges, **shape)
-    sent, _ = run(program, rises[-1] + period + 30, level, [start % WRAP], divider, reads)
+    words = [start % WRAP, divider - PROGRAMS.FAST_OVERHEAD]
+    sent, _ = run(program, rises[-1] + period + 30, level, words, divider, reads)
     began = 1 + next(at for at, word in enumerate(program.words) if word & 0xE060 == WAIT_FOR_FLAG)
-    kept = rises[6::8] if divider == 8 else rises[divider - 1 :: divider]
+    kept = rises[divider - 2 :: divider] if divider >= 8 else rises[divider - 1 :: divider]
     return (sent - start) % WRAP, (kept - began) / 2 + LATENCY
 
 
@@ -75,8 +76,9 @@ def test_edges_are_dated_to_the_tick_up_to_10_mhz(divider, period, duty):
 
 
 @pytest.mark.parametrize(("period", "duty"), [(7.15, 0.5), (7.5, 0.4), (7.5, 0.65), (9.1, 0.3), (21.3, 0.1)])
-def test_every_eighth_is_up_to_21_mhz_and_gets_the_same_time(period, duty):
-    assert_dated(*stamps(8, period, edges=400, duty=duty, jitter=0.1))
+@pytest.mark.parametrize("divider", [8, 16])
+def test_the_fast_program_dates_up_to_21_mhz_and_gives_the_same_time(divider, period, duty):
+    assert_dated(*stamps(divider, period, edges=240, duty=duty, jitter=0.1))
 
 
 @pytest.mark.parametrize(("divider", "period", "edges"), [(2, 21.3, 8), (8, 11.3, 24)])
@@ -120,4 +122,4 @@ def test_the_relay_keeps_one_word_in_so_many():
 
 def test_the_programs_fit_their_blocks():
     assert sum(len(program.words) for program in (PROGRAMS.stamp, PROGRAMS.count_edges, PROGRAMS.relay)) <= 32
-    assert len(PROGRAMS.stamp_every_8th.words) <= 32
+    assert len(PROGRAMS.stamp_fast.words) <= 32
