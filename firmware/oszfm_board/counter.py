@@ -14,10 +14,13 @@ from micropython import const
 
 from oszfm_board.measuring import config
 from oszfm_board.measuring.capture import Capture
-from oszfm_board.measuring.channel import MEASURING, Channel, Range, Sink
-from oszfm_board.measuring.kit import largest_buffer
+from oszfm_board.measuring.channel import Channel
+from oszfm_board.measuring.memory import largest_buffer
 from oszfm_board.measuring.reading import Jitter, Reading
+from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
+from oszfm_board.ranging.health import MEASURING
+from oszfm_board.ranging.ranges import Range
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import MAX_N

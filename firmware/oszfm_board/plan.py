@@ -10,7 +10,11 @@ _LONGEST_HOLD_OFF_S = const(10)
 
 
 class Request:
-    """A 0 or None leaves the choice to the board. `band_millihertz` is the expected range, low and high."""
+    """A 0 or None leaves the choice to the board. `band_millihertz` is the expected range, low and high.
+
+    With `gate_ms` the reader merges the windows over that long, and chosen ones suit that: at most a quarter
+    of it, and for fast signals long enough to spare USB.
+    """
 
     def __init__(
         self,
@@ -22,6 +26,7 @@ class Request:
         rate: int = 0,
         band_millihertz: "tuple[int, int] | None" = None,
         hold_off_ns: "int | None" = None,
+        gate_ms: int = 0,
     ) -> None:
         if source not in wire.SOURCES:
             raise ValueError(f"there is no source '{source}'; choose timer or adc")
@@ -39,5 +44,5 @@ class Request:
             raise ValueError(f"the hold-off can be from 0 to {_LONGEST_HOLD_OFF_S} s")
         self.source, self.channels, self.kernel, self.rate = source, channels, kernel, rate
         self.n, self.m = n or 2 * m, m
-        self.band_millihertz, self.hold_off_ns = band_millihertz, hold_off_ns
+        self.band_millihertz, self.hold_off_ns, self.gate_ms = band_millihertz, hold_off_ns, gate_ms
         self.provisional = Settings(self.n or 4, m or (n or 4) // 2)  # as deep as any range's settings

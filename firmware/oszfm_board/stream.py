@@ -5,10 +5,11 @@ import time
 from micropython import const
 
 from oszfm_board.link.outbox import Outbox
-from oszfm_board.link.reports import Reporter
+from oszfm_board.link.protocol import Protocol
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
-from oszfm_board.measuring.channel import Channel, Sink
+from oszfm_board.measuring.channel import Channel
+from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
 
@@ -21,7 +22,6 @@ _OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fast
 _COMPACT_OUTBOX = const(4096)
 _CHORE_CYCLES = const(120_000)  # the longest job between two rounds; a burst of ticks takes three times that
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
-_STAMPED_HZ = const(2000)  # slower signals send their edges unasked, which costs little
 
 
 def run(
@@ -31,8 +31,13 @@ def run(
 
     With `ranges` each channel follows its own signal, and the frames are of the kinds that can tell of that.
     """
+    protocol = Protocol
+    if not ranges:
+        from oszfm_board.link.first_protocol import FirstProtocol
+
+        protocol, stamps = FirstProtocol, False
     with Board().driver("usb").Port() as port:
-        streamer = Streamer(request, port, trace, ranges, stamps)
+        streamer = Streamer(request, port, trace, stamps, protocol)
         if duration_ms:
             streamer.window_ms = min(streamer.window_ms, duration_ms // 4)
             if request.source == "timer":  # whose survey is part of the time
@@ -51,20 +56,22 @@ class Streamer(Sink):
     round_cycles = 3500
 
     def __init__(
-        self, request: Request, port: "Any", trace: bool, ranges: bool = False, stamps: bool = False
+        self,
+        request: Request,
+        port: "Any",
+        trace: bool,
+        stamps: bool = False,
+        protocol: "type[Protocol]" = Protocol,
     ) -> None:
         self._port = port
-        self.follows = ranges
-        self.kind = wire.COMPACT if ranges else wire.ESTIMATES
-        self.estimate_bytes = 6 if ranges else 13
-        self.stamp_bytes = int(ranges and stamps)
-        self.capture = capture = Capture(request, self)
-        self._outbox = Outbox(
-            port, capture.engine.seal, _OUTBOX if trace or stamps or not ranges else _COMPACT_OUTBOX
-        )
+        self.kind, self.estimate_bytes = protocol.estimate_kind, protocol.estimate_bytes
+        self.stamp_bytes, self.traced = int(stamps), trace
+        self.capture = capture = Capture(request, self, protocol.ranger)
+        compact = self.kind == wire.COMPACT and not (trace or stamps)
+        self._outbox = Outbox(port, capture.engine.seal, _COMPACT_OUTBOX if compact else _OUTBOX)
         self.frames, self.marks = self._outbox.buffer, self._outbox.marks
         self._sleep = port.sleeper(self._outbox.flush)
-        self._reporter = Reporter(capture, self._outbox)
+        self._protocol = protocol(capture, self._outbox)
         self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
         self._load = 0  # thousandths
         self._asleep_us = 0  # in this status period
@@ -72,33 +79,31 @@ class Streamer(Sink):
             self.away_us = 1100 + _CHORE_CYCLES * (1 + 2 * trace) // (capture.board.chip.cpu_hz // 1_000_000)
         else:
             self.away_us = 2500 * _ROUND_MS
-        if ranges:
+        if protocol.stamped_hz:
             from oszfm_board.link.stamps import send_stamps
 
             self._send_stamps = send_stamps
-            self.stamped_period = 8 * capture.board.timer_hz // _STAMPED_HZ
+            self.stamped_period = 8 * capture.board.timer_hz // protocol.stamped_hz
         self._tracer: Any = None
         if trace:
             from oszfm_board.link.tracer import Tracer
 
-            self._tracer = Tracer(capture, self._outbox)
+            self._tracer = Tracer(capture, self._outbox, self.kind == wire.COMPACT)
 
     def start(self) -> None:
         self.capture.start()
         self.capture.keep_up = self._keep_up
 
     def on_survey(self) -> None:
-        if self.follows and not 0 <= time.ticks_diff(time.ticks_ms(), self._heard_ms) < wire.STATUS_PERIOD_MS:
+        if not 0 <= time.ticks_diff(time.ticks_ms(), self._heard_ms) < wire.STATUS_PERIOD_MS:
             self._heard_ms = time.ticks_ms()
-            if self._outbox.reserve():
-                self._outbox.send(wire.REPORT, 0)  # an empty one, to show that the board is alive
-            self._outbox.flush()
+            self._protocol.send_heartbeat()
 
     def on_ready(self) -> None:
         capture = self.capture
         if capture.refusal():
             raise ValueError(capture.refusal())
-        self._reporter.send(0, False)
+        self._protocol.send_report(0, False)
         if self._tracer:
             self._tracer.start()
 
@@ -106,7 +111,7 @@ class Streamer(Sink):
         """The chores are done one at a time, with the rings emptied in between."""
         capture, port = self.capture, self._port
         began_us, before_ms, left_ms = time.ticks_us(), time.ticks_ms(), duration_ms
-        if capture.channels[0].whole:
+        if capture.channels[0].from_zero:
             capture.clock.read()
             left_ms -= (capture.clock.high << 16) // capture.clock.per_ms
         while True:
@@ -125,7 +130,7 @@ class Streamer(Sink):
                 return
             self._keep_up()
             port.keep_nonblocking()
-            self._reporter.send(self._load, False)
+            self._protocol.send_report(self._load, False)
             if self._tracer:
                 self._keep_up()
                 self._tracer.take_turn()
@@ -138,21 +143,19 @@ class Streamer(Sink):
                 self.on_estimates(channel)
         self._drain()
         self.capture.keep_up = self._outbox.flush
-        self._reporter.send(self._load, True)
+        self._protocol.send_report(self._load, True)
         self._drain()
         self._port.read()
 
     def on_estimates(self, channel: Channel) -> None:
-        fitter, outbox = channel.fitter, self._outbox
+        fitter, outbox, length = channel.fitter, self._outbox, self._protocol.range_bytes
         while fitter.waiting():
-            at, length = outbox.reserve(), 0
+            at = outbox.reserve()
             if not at:
                 channel.count(wire.UNSENT, fitter.waiting())
                 fitter.discard()
                 return
-            if self.follows:
-                self.capture.engine.copy(outbox.buffer, at, channel.range.packed, 0, 2)
-                length = wire.RANGE_SIZE
+            self.capture.engine.copy(outbox.buffer, at, channel.range.packed, 0, 2)
             outbox.send(self.kind + channel.number, length + fitter.pack(outbox.buffer, at + length))
 
     def on_ticks(self, channel: Channel, ticks: "bytearray | memoryview", start: int, stop: int) -> None:
@@ -171,8 +174,8 @@ class Streamer(Sink):
 
     def _work(self, duration_ms: int) -> None:
         """Empty the rings and feed USB again and again for this long or until a surge, and once at least."""
-        if self.capture.express:
-            self._asleep_us += self.capture.express.run(1000 * duration_ms, self._outbox, self._sleep)
+        if self.capture.pump:
+            self._asleep_us += self.capture.pump.run(1000 * duration_ms, self._outbox, self._sleep)
             return
         deadline_ms = time.ticks_add(time.ticks_ms(), duration_ms)
         while True:

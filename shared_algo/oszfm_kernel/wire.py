@@ -22,6 +22,7 @@ COMPACT = 0x50  # this kind and those after it go only to a host that asks for r
 REPORT = 0x60
 STAMPS = 0x70
 GATE = 0x80
+LOAD = 0x90
 MAX_CHANNELS = 4
 
 # COMPACT begins with its estimates' range: N, M, ticks per sample, divider, and the log2 of a tick in clocks.
@@ -53,6 +54,12 @@ SEARCHING, OVERCAPTURED, EDGES, HELD_OFF, STAMPED = range(8, 13)
 COUNTS = FAULTS + ("searching", "overcaptured", "edges", "held_off", "stamped")
 INPUT = "<IBBH"
 INPUT_SIZE = 8
+
+# LOAD, in thousandths: the work of each core, and the worst fill of each ring, in the last status period.
+LOADS = "<6H"
+LOADS_SIZE = 12
+
+GATE_MS = 1  # a host may name a gate in its request, if the board has this name
 
 
 def seal(buffer: bytearray, at: int, kind: int, length: int) -> None:

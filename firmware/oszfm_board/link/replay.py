@@ -5,7 +5,7 @@ import time
 from binascii import a2b_base64, b2a_base64
 
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.kit import load_engine
+from oszfm_board.measuring.memory import load_engine
 from oszfm_kernel import wire
 from oszfm_kernel.settings import Settings
 

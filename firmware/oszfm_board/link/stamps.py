@@ -22,7 +22,7 @@ def send_stamps(outbox: Outbox, channel: Channel, ticks: "bytearray | memoryview
             channel.count(wire.STAMPED, count - start)
             return
         first = at + wire.STAMPS_SIZE
-        if not start and count > 2 and not capture.kit.sieve.narrow(buffer, first + 4, ticks, count):
+        if not start and count > 2 and not capture.workspace.sieve.narrow(buffer, first + 4, ticks, count):
             taken, width, length = count, 1, count + 6
         else:
             taken = min(count - start, _WHOLE)

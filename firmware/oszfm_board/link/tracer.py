@@ -20,8 +20,8 @@ _FOR_ESTIMATES = const(256)  # bytes that ticks leave free; a burst may be cut s
 class Tracer:
     """A burst is a checkpoint and the TICKS after it. Their serial numbers rise by one if none is missing."""
 
-    def __init__(self, capture: Capture, outbox: Outbox) -> None:
-        self._capture, self._outbox = capture, outbox
+    def __init__(self, capture: Capture, outbox: Outbox, checkpoints: bool) -> None:
+        self._capture, self._outbox, self._checkpoints = capture, outbox, checkpoints
         self._serials = [0] * capture.request.channels
         self._turn = 0
         self._slow = 8 * capture.board.timer_hz // _CONTINUOUS_RATE * capture.request.channels
@@ -72,13 +72,14 @@ class Tracer:
         return min(settings.n + 3 * settings.m + 2, _LONGEST_BURST)
 
     def _begin_burst(self, channel: Channel) -> None:
-        at, buffer = self._outbox.reserve(), self._outbox.buffer
-        if at and channel.feeding:
-            if self._capture.sink.follows:  # a host that does not ask for ranges has another kernel's twin
-                self._capture.engine.copy(buffer, at + 4, channel.range.packed, 0, 2)
-                length = channel.fitter.put_checkpoint(buffer, at + 4 + wire.RANGE_SIZE)
-                self._send(channel, wire.GATE, at, wire.RANGE_SIZE + length)
-            channel.ring.cursor[TRACED] = self._length(channel)
+        with channel.ring:
+            at, buffer = self._outbox.reserve(), self._outbox.buffer
+            if at and channel.feeding:
+                if self._checkpoints:
+                    self._capture.engine.copy(buffer, at + 4, channel.range.packed, 0, 2)
+                    length = channel.fitter.put_checkpoint(buffer, at + 4 + wire.RANGE_SIZE)
+                    self._send(channel, wire.GATE, at, wire.RANGE_SIZE + length)
+                channel.ring.cursor[TRACED] = self._length(channel)
 
     def _end_burst(self, channel: Channel) -> None:
         channel.ring.cursor[TRACED] = 0

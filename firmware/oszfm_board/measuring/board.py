@@ -7,6 +7,7 @@ chip.Chip(profile)
     cpu_hz, timer_hz        the core's clock and the time base's, as they run now
     shortest                clocks in eight periods of the fastest input that it follows
     outrunning              and in eight of the fastest that it can capture with a divider below 8
+    most_divider            8 or 16
     usb_cycles, usb_rate    what a byte to the host costs the core, and the bytes a second that get through
     ring_bytes              the most that a ring is worth
     counter_bytes           the most that `Counter` takes for all its rings
@@ -17,7 +18,8 @@ edges.EdgeInput(chip, buffers)     a buffer for each channel
     start(dividers)         from time 0, with every ring empty; it may be running already
     stop()                  leaves no DMA running; safe at any moment, and twice
   * read_clock(clock)       sets `clock.high` and `clock.low`, the halves of the time now, or a little ago
-  * divide(number, divider) keep 1 edge in 1, 2, 4 or 8, and disturb neither the time nor the other channels
+  * divide(number, divider) keep 1 edge in a power of two; disturb neither the time nor the other channels.
+                            Gives the ring's head just before the change
   * set_filter(clocks)      all inputs ignore pulses of fewer clocks: 0, 2, 4 or 8. It may do nothing
   * overcaptured(number)    whether, since the last call, an edge came too soon after another to be kept
   * too_fast(number)        whether the input is known to be beyond `shortest`, and is not being captured

@@ -6,13 +6,13 @@ import micropython
 from micropython import const
 
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.channel import Channel, Sink
+from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.clock import Clock
-from oszfm_board.measuring.kit import Kit, largest_buffer, load_engine, plug_holes, unload
-from oszfm_board.measuring.ring import SURGE
+from oszfm_board.measuring.memory import Workspace, largest_buffer, load_engine, plug_holes, unload
+from oszfm_board.measuring.ranger import Ranger
+from oszfm_board.measuring.ring import PAUSED, SURGE
+from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
-from oszfm_board.ranging import survey
-from oszfm_board.ranging.ranger import Ranger
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
@@ -27,7 +27,6 @@ _FAST_PERIOD = const(8 * 1000)  # in eighths of a clock; slower signals do with 
 _SMALL_RING = const(2048)  # bytes
 _LARGEST_RING = const(0x1_FFFC)  # the slots must count in 16 bits
 _OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
-_FILTER_TRIALS = const(3)  # a glitch can spoil one
 
 
 def _rest() -> None:
@@ -37,9 +36,9 @@ def _rest() -> None:
 class Capture:
     """Measures between `start` and `stop`. Call `start` inside a `try` whose `finally` calls `stop`."""
 
-    def __init__(self, request: Request, sink: Sink) -> None:
+    def __init__(self, request: Request, sink: Sink, ranger: "type[Ranger]" = Ranger) -> None:
         """All code is loaded now, before the rings take the heap."""
-        self.request, self.sink = request, sink
+        self.request, self.sink, self._new_ranger = request, sink, ranger
         self.board = Board()
         inputs = len(self.board.profile.CAPTURE_INPUTS)
         if request.channels > inputs:
@@ -50,12 +49,12 @@ class Capture:
         unload(self.board.driver_name(other + "s"))
         self._source: Any = __import__(f"oszfm_board.measuring.{name}_channel", None, None, ("*",))
         self._driver = self.board.driver(name + "s")
-        self.express: Any = None
+        self.pump: Any = None
         if engine.NAME == "thumb":
-            from oszfm_board.measuring.express import Express
+            from oszfm_board.measuring.pump import Pump
 
-            self._new_express = Express
-        self.kit = Kit(
+            self._new_pump = Pump
+        self.workspace = Workspace(
             engine, request, sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
         )
         self.buffer: bytearray | None = None  # which the rings share
@@ -83,10 +82,7 @@ class Capture:
         if self.ranger.lasts_ms * 1000 < sink.away_us + 500 and any(fast) and not all(fast):
             self.input.stop()
             self._survey_with(rings, fast)
-        if request.source == "timer" and not request.hold_off_ns:
-            self._try_filter()
-        if not sink.follows:
-            self.ranger.freeze()
+        self.ranger.conclude_survey()
         self.running, self.keep_up = True, _rest  # nothing is read until every channel has begun
         self._begin()
         self.keep_up = self.drain
@@ -115,7 +111,7 @@ class Capture:
         for channel in self.channels:
             if channel.ring.backlog() > channel.ring.cursor[SURGE]:
                 calm = False
-            else:
+            elif not channel.ring.cursor[PAUSED]:
                 channel.poll()
         return calm
 
@@ -131,9 +127,7 @@ class Capture:
         """Check the ranges, and inspect the channels if that is due or wanted `now`. True if they were."""
         self._attended = time.ticks_ms()
         ranger = self.ranger
-        ranging = self.sink.follows or not self.running
-        if ranging:
-            ranger.watch()
+        ranger.watch()
         elapsed_ms = time.ticks_diff(self._attended, self._period_start)
         if 0 <= elapsed_ms < wire.STATUS_PERIOD_MS and not now:
             return False
@@ -142,10 +136,9 @@ class Capture:
         for channel in self.channels:
             self.keep_up()
             present = channel.inspect(elapsed_ms)
-            if ranging and not now:
+            if not now:
                 ranger.review(channel, present)
-        if ranging:
-            ranger.relax(elapsed_ms)
+        ranger.relax(elapsed_ms)
         return True
 
     def _check_clock(self) -> None:
@@ -157,7 +150,7 @@ class Capture:
 
     def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
         """Start from time 0. The channels that are `large` share what the others can spare of the buffer."""
-        self.input = self.ranger = self.express = self._plugs = None
+        self.input = self.ranger = self.pump = self._plugs = None
         self.clock: Any = None
         self.channels.clear()
         self.drain = self.keep_up = self._drain
@@ -171,11 +164,13 @@ class Capture:
         source, chip = self._source, self.board.chip
         self.input = getattr(self._driver, source.INPUT_CLASS)(chip, buffers)
         self.clock = Clock(self.input.read_clock, chip.timer_hz)
-        self.channels += [source.CHANNEL(number, self) for number in range(len(large))]
+        planner = source.PLANNER(self.request, chip, self.engine, self.sink, self.input)
+        self.ranger = self._new_ranger(self, planner)
+        for number, plan in enumerate(planner.plans):
+            self.channels.append(source.CHANNEL(number, self, plan, self.ranger.range_for(plan, False)))
         if self.engine.NAME == "thumb":
-            self.express = self._new_express(self.channels, self.sink)
-            self.drain = self.keep_up = self.express.drain
-        self.ranger = Ranger(self, source.PLANNER(self.request, chip, self.engine, self.sink, self.input))
+            self.pump = self._new_pump(self.channels, self.sink)
+            self.drain = self.keep_up = self.pump.drain
         self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()
@@ -184,7 +179,10 @@ class Capture:
 
     def _begin(self) -> None:
         for channel in self.channels:
-            channel.begin()
+            with channel.ring:
+                channel.ring.cursor[PAUSED] += 1  # until it has started
+                channel.begin()
+            self.ranger.arm(channel)
         if self.running:
             self.sink.on_ready()
             self._plugs = None
@@ -192,11 +190,12 @@ class Capture:
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()
+            channel.ring.cursor[PAUSED] -= 1
 
     def _survey(self) -> None:
-        """Wait for the signals. A host that takes one range only needs all of them, and others the first."""
+        """Wait for the first channel's signal and as many as are `awaited`, and briefly for the others."""
         sink, channels, began = self.sink, self.channels, time.ticks_ms()
-        patience_ms, waited_ms = sink.survey_ms, 0
+        patience_ms, waited_ms, awaited = sink.survey_ms, 0, min(self.ranger.awaited, len(channels))
         while waited_ms < patience_ms:  # it allocates nothing: a collection could outlast the ADC's ring
             time.sleep_ms(1)
             self.poll()
@@ -207,20 +206,7 @@ class Capture:
                     waiting, searching = waiting + 1, searching or channel.state == wire.SEARCHING
             if not waiting:
                 return
-            if sink.follows and channels[0].settled():
+            if len(channels) - waiting < awaited:
+                patience_ms = sink.slow_survey_ms if searching else patience_ms
+            elif channels[0].settled():
                 patience_ms = min(patience_ms, waited_ms + _OTHERS_MS)
-            elif searching and (waiting == len(channels) or not sink.follows):
-                patience_ms = sink.slow_survey_ms
-
-    def _try_filter(self) -> None:
-        """Set the input filter, unless the pulses prove too narrow for it."""
-        longest = self.ranger.longest_filter(8)
-        if longest < 2:
-            return
-        self.ranger.set_filter(8 if longest == 8 else 4 if longest >= 4 else 2)
-        slowest = max(channel.plan.period * channel.plan.divider for channel in self.channels)
-        for _ in range(_FILTER_TRIALS):
-            time.sleep_ms(2 + 2 * slowest // self.clock.per_ms)  # sixteen captures
-            if all(survey.agree(channel.survey(False), channel.plan.period) for channel in self.channels):
-                return
-        self.ranger.set_filter(0)

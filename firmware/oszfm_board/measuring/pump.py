@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from oszfm_board.link.outbox import Outbox
-    from oszfm_board.measuring.channel import Channel, Sink
+    from oszfm_board.measuring.channel import Channel
+    from oszfm_board.measuring.sink import Sink
 
 # Byte offsets into the pump's table. First come addresses: of three routines,
 _FEED = const(0)

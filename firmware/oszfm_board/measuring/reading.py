@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from oszfm_board.measuring.channel import Range
+from oszfm_board.ranging.ranges import Range
 from oszfm_kernel.estimate import BRIDGED, DROPPED, UNSETTLED, Estimate, expand
 from oszfm_kernel.settings import isqrt
 

@@ -19,7 +19,6 @@ PAUSED = const(10)  # While this is not 0 the pump leaves the cursor and the fit
 BUSY = const(11)  # and while this is not 0 a second core is at work on them.
 FULLEST = const(12)  # The most slots that the pump has found waiting.
 SPAN_EDGES = const(64)
-BRISK, BRISK_EDGES = MIN_SPAN, SPAN_EDGES
 
 
 class Ring:

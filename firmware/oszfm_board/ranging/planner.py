@@ -1,13 +1,13 @@
 """Choosing each channel's divider, window and tick to suit its signal and what the board can keep up with.
 
-Periods are in eighths of a clock, which is fine enough for 25 MHz. Loads are in thousandths. Every choice
-keeps its present value while that will do, so that a signal near a boundary does not flip it. Planning for
-fast signals allocates nothing.
+Every choice keeps its present value while that will do, so that a signal near a boundary does not flip it.
+Planning for fast signals allocates nothing.
 """
 
 from micropython import const
 
-from oszfm_board.plan import Request
+from oszfm_board.ranging.budget import NEGLIGIBLE, Budget, Needs
+from oszfm_board.ranging.ranges import INPUT, LINK, UNSEEN, Plan
 from oszfm_kernel.settings import MAX_N, Settings
 
 TYPE_CHECKING = False
@@ -15,120 +15,123 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from oszfm_board.measuring.channel import Sink
+    from oszfm_board.plan import Request
 
-INPUT = const(1)  # what a signal can be too fast for
-CORE = const(2)
-LINK = const(3)
-
-CORE_SHARE = const(750)  # every plan leaves a quarter of the core free
-_SIEVE_CYCLES = const(340)  # an edge's share of the bytecode around the sieve
 _WINDOW_RATE = const(10_000)  # per second: no chosen window is so short that there would be more
 _FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
-_STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
-_STRETCH = const(8 * 7680)  # so long
 _ALWAYS_SHORT = const(8 * 1500)  # from edge to edge; no window is so long that this needs a slower tick
-_MOST_WIDENING = const(32)
-_NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
-
-
-class Plan:
-    """What is known of one channel's signal, and what was chosen for it."""
-
-    def __init__(self, slots: int = 0) -> None:
-        self.slots = slots  # in its ring
-        self.period = 0  # as last seen; 0 while unknown
-        self.shortest = self.longest = 0  # the periods to have room for
-        self.limit = 0  # what the signal is too fast for, if anything
-        self.divider = 1
-        self.n = 0
-        self.widening = 1  # a chosen N may be this many times the usual, where no divider is left to raise
-        self.shift = 0  # a tick is 2**shift clocks
-        self.interval = self.timeout = 0  # of the ADC: clocks between samples, and samples without an edge
-        self.slowing = (
-            0  # the ADC's search is 2**slowing times slower than it can be, for a reader that is away
-        )
-        self.max_period = self.limit_for = 0  # the gate's, in ticks; and the N and divider that it is for
-        self.trial = self.most = 1  # dividers: the one being costed, and the largest that is not wasteful
+_MOST_WIDENING = const(32)  # of a chosen N, where no divider is left to raise
+_BAND_BITS = const(14)  # a plan has room for a band's top, if that is at most 2**14 times the signal
+_SPARSE_RATE = const(250_000)  # captures a second; fewer make windows too long for a fast stage's chirp
+_GATE_WINDOWS = const(32)  # a gate holds this many lengthened windows, or more,
+_GATE_WINDOW_MS = const(20)  # which are no longer than this, so that its ends are sharp,
+_GATE_N = const(2000)  # and whose N stops doubling here, while it still needs no slower tick
 
 
 class Planner:
-    searching = True  # a signal that is still unknown may yet be found
+    """Tell it each new period with `observe`, and read the ranges from `plans`.
 
-    def __init__(self, request: Request, chip: "Any", engine: "Any", sink: "Sink", source: "Any") -> None:
-        self.request, self.chip, self.engine, self.sink, self.source = request, chip, engine, sink, source
-        self._window = 8 * sink.window_ms * (chip.timer_hz // 1000)
-        self._briefest_window = 8 * chip.timer_hz // _WINDOW_RATE
-        self._millisecond = 8 * (chip.timer_hz // 1000)
-        self._away = self._millisecond // 100 * sink.away_us // 10
-        self.loop = sink.round_cycles * (request.channels + 1) * 1000 // (chip.cpu_hz // 1000)
+    `source` is the driver, for the size of its `rings`. `keep_up` is called between the steps of the work.
+    """
 
-        # Each of these, over a period, is a load.
-        self.cycle = cycle = 8000 * chip.timer_hz // chip.cpu_hz
-        byte = 8000 * chip.timer_hz // chip.usb_rate
-        sifting = _SIEVE_CYCLES if sink.stamp_bytes or request.hold_off_ns else 0
-        sifting += sink.stamp_bytes * chip.usb_cycles
-        self._edge_core = (
-            cycle * (engine.EDGE_CYCLES + sifting),
-            cycle * (engine.DIVIDED_EDGE_CYCLES + sifting),
+    def __init__(self, request: "Request", chip: "Any", engine: "Any", needs: Needs, source: "Any") -> None:
+        self.request, self.chip, self.engine, self.needs, self.source = request, chip, engine, needs, source
+        self.budget = Budget(request, chip, engine, needs)
+        self.plans = [Plan(ring.size, request.source != "adc") for ring in source.rings]
+        self.keep_up: Callable[[], object] = int
+        self.millisecond = millisecond = 8 * (chip.timer_hz // 1000)
+        gate_ms = min(request.gate_ms, 4 * needs.window_ms)
+        self._window = gate_ms * (millisecond >> 2) or needs.window_ms * millisecond
+        self._gate_window = (
+            0 if needs.traced else min(gate_ms // _GATE_WINDOWS, _GATE_WINDOW_MS) * millisecond
         )
-        self._estimate_core = cycle * (engine.ESTIMATE_CYCLES + sink.estimate_bytes * chip.usb_cycles)
-        self._edge_link = byte * sink.stamp_bytes * 9 // 8  # with the frames around them
-        self._estimate_link = byte * sink.estimate_bytes
+        self._least_n = 2 if gate_ms else 4  # a signal slower than the gate gets an estimate for each period
+        self._away = millisecond // 100 * needs.away_us // 10
+        self._most = 1 if request.hold_off_ns else chip.most_divider  # a hold-off needs every edge
+        band, clocks = request.band_millihertz, 8000 * chip.timer_hz
+        self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
+        self._limit_for = self._max_period = 0  # an N and a divider, and the gate's limit for them
+        for plan in self.plans:
+            self._make_room(plan)
+        self.choose(True)
 
-    def choose(self, plans: list[Plan], keep_up: "Callable[[], object]") -> None:
-        """`fit_window` follows for each."""
-        divided = False
-        for plan in plans:
-            divided |= plan.divider > 1
-            plan.widening = plan.widening if plan.divider == 8 and not plan.limit else 1
+    def observe(self, plan: Plan, period: int) -> bool:
+        """Plan for a signal of this period, or for none. True if it is another signal than before."""
+        jumped = not plan.period >> 1 < period or not period >> 1 < plan.period
+        sparse = plan.divider > 1 and period > self.millisecond // (_SPARSE_RATE // 1000 * plan.divider)
+        shortest = plan.shortest
+        if plan.limit or not period >> (1 if sparse else 3) < shortest < period:
+            plan.shortest = period
+        plan.period = period
+        self._make_room(plan)
+        if jumped or plan.limit:
+            self.choose(True)
+        elif plan.shortest > shortest:
+            plan.thinning = 1  # it has at least halved, so this cannot flip
+            self.choose(False)
+        elif plan.shortest < shortest and not self._holds(plan):
+            self.choose(False)
+        else:
+            self.fit_window(plan)
+        return jumped
+
+    def relax(self) -> bool:
+        """Give up the room for periods that the signals have not reached since the last call, if any."""
+        slower = False
+        for plan in self.plans:
+            recent, plan.recent = plan.recent, UNSEEN
+            if plan.divider > 1 and recent < UNSEEN >> 3 + plan.shift:
+                recent = min((8 * recent << plan.shift) // plan.divider, plan.period)
+                if recent > plan.shortest + (plan.shortest >> 3):
+                    plan.shortest, slower = recent, True
+                    self._make_room(plan)
+        if slower:
+            self.choose(True)
+        return slower
+
+    def choose(self, may_fall: bool) -> None:
+        """Thin each signal as much as is needed. That is no less than before, unless it `may_fall`."""
+        for plan in self.plans:
             plan.limit = INPUT if 0 < plan.shortest < self.chip.shortest else 0
-        if divided:  # a divider falls only if the smaller would do for a signal a quarter faster
-            self._divide(plans, 5, keep_up)
-            for plan in plans:
-                plan.most = plan.trial
-        while True:
-            limit = self._divide(plans, 4, keep_up)
-            if not limit:
-                break
-            fastest: Any = self._fastest(plans, 16)
-            if self.request.n or fastest.widening == _MOST_WIDENING:
-                fastest.limit = limit
-            fastest.widening = min(2 * fastest.widening, _MOST_WIDENING)
-        for plan in plans:
-            plan.divider = max(min(plan.divider, plan.most), plan.trial)
+        if may_fall:  # and only if less would do for signals a quarter faster
+            self._thin(5)
+            for plan in self.plans:
+                plan.thinning = min(plan.thinning, plan.trial)
+        while limit := self._thin(4):
+            fastest: Any = self._densest(UNSEEN)
+            fastest.limit = limit
+        for plan in self.plans:
+            plan.thinning = max(plan.thinning, plan.trial)
+            plan.divider = min(plan.thinning, self._most)
+            self.fit_window(plan)
 
     def fit_window(self, plan: Plan) -> None:
         """Choose N and the tick."""
-        plan.n = n = self._periods_in_window(plan, plan.divider)
-        if not plan.longest:
-            return
-        if plan.longest < _ALWAYS_SHORT // plan.divider:
+        divider = plan.divider
+        plan.n = n = self._periods_in_window(plan, plan.thinning)
+        if plan.longest >= _ALWAYS_SHORT // divider:
+            if self._limit_for != n << 5 | divider:
+                self._limit_for, self._max_period = n << 5 | divider, Settings(n, n, divider).max_period
+            shift = _shift(plan.longest, divider, self._max_period, plan.shift)
+            if not resolves(plan, shift):  # a band too wide for one tick
+                shift = _shift(plan.period or plan.shortest, divider, self._max_period, plan.shift)
+            plan.shift = shift
+        elif plan.longest:
             plan.shift = 0
-            return
-        if plan.limit_for != n << 4 | plan.divider:
-            plan.limit_for, plan.max_period = n << 4 | plan.divider, Settings(n, n, plan.divider).max_period
-        limit = plan.max_period
-        shift = _shift(plan.longest, plan.divider, limit, plan.shift)
-        if not resolves(plan, shift):  # a band too wide for one tick
-            shift = _shift(plan.period or plan.shortest, plan.divider, limit, plan.shift)
-        plan.shift = shift
+        self.bound(plan)
+
+    def bound(self, plan: Plan) -> None:
+        """The plan holds until the signal slows by a quarter, or passes the fastest that it has room for."""
+        plan.low, plan.high = 1, 0
+        if plan.period and plan.confirmed:
+            ticks = (plan.period >> plan.shift) * plan.divider >> 3
+            fastest = (plan.shortest >> plan.shift) * plan.divider >> 3
+            plan.low, plan.high = max(ticks - (ticks >> 2), fastest - (ticks >> 5) - 1), ticks + (ticks >> 2)
 
     def lasts_ms(self, plan: Plan) -> int:
         """How long the channel's ring takes to fill."""
-        return (
-            min(plan.shortest or _NEGLIGIBLE, _NEGLIGIBLE >> 8)
-            * plan.divider
-            * (plan.slots >> 5)
-            // (self._millisecond >> 5)
-        )
-
-    def core_load(self, plan: Plan, divider: int, m: int) -> int:
-        interval = min(plan.shortest, _NEGLIGIBLE) * divider
-        load = (self._edge_core[divider > 1] + self._estimate_core // m) // interval
-        return load + (interval > _STRETCH // min(m, 90)) * self.cycle * _STRETCH_CYCLES // max(
-            interval, _STRETCH
-        )
+        interval = min(plan.shortest or NEGLIGIBLE, NEGLIGIBLE >> 9) * plan.divider
+        return interval * (plan.slots >> 5) // (self.millisecond >> 5)
 
     def refusal(self, plan: Plan) -> str:
         """Why the signal is too fast, and what to do about it."""
@@ -137,7 +140,7 @@ class Planner:
             return f"the signal is too fast for this board, which follows {most} Hz; divide it down first"
         hz, name = 8 * self.chip.timer_hz // plan.shortest, self.engine.NAME
         m = self.request.m or plan.n >> 1
-        if self.sink.stamp_bytes and self._edge_link > self._estimate_link // m:
+        if self.budget.stamp_link > self.budget.estimate_link // m:
             cause, remedy = "time stamps of even every eighth edge", "leave them out, or divide it down first"
         else:
             cause = f"{'USB' if plan.limit == LINK else f'the {name} kernel'} with M = {m}"
@@ -145,58 +148,95 @@ class Planner:
             remedy = remedy if name == "thumb" else "use the thumb kernel"
         return f"a signal of about {hz} Hz is too fast for {cause}; {remedy}"
 
-    def _divide(self, plans: list[Plan], quarters: int, keep_up: "Callable[[], object]") -> int:
-        """Find the least trial dividers for signals `quarters` / 4 as fast. Returns the limit in the way."""
-        most = 1 if self.request.hold_off_ns else 8  # a hold-off needs every edge
-        for plan in plans:
-            outruns = 0 < plan.shortest < self.chip.outrunning * quarters >> 2
-            least = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
-            plan.trial = most if plan.limit or outruns else 1
-            while plan.trial < most and 0 < plan.shortest < least // plan.trial:
-                plan.trial *= 2
-        while True:
-            core = link = 0
-            for plan in plans:
-                if plan.shortest and not plan.limit:
-                    keep_up()
-                    m = self.request.m or self._periods_in_window(plan, plan.trial) >> 1
-                    interval = min(plan.shortest, _NEGLIGIBLE) * plan.trial
-                    core += self.core_load(plan, plan.trial, m)
-                    link += (self._edge_link + self._estimate_link // m) // interval
-            if (link * quarters <= 4000 and (core * quarters >> 2) + self.loop <= CORE_SHARE) or not core:
-                return 0
-            fastest = self._fastest(plans, most)
-            if not fastest:
-                return LINK if link * quarters > 4000 else CORE
-            alike = 3 * min(fastest.shortest, _NEGLIGIBLE) * fastest.trial >> 1
-            for plan in plans:  # signals that are alike stay alike, as a beat and its reference should
-                if plan.trial < most and 0 < min(plan.shortest, _NEGLIGIBLE) * plan.trial < alike:
-                    plan.trial *= 2
+    def _make_room(self, plan: Plan) -> None:
+        """For the whole band, unless the signal is plainly not the one that the band is for."""
+        plan.longest = period = plan.period
+        if self._band:
+            shortest, longest = self._band
+            if not period or (shortest >> 1 < period and period >> 1 < longest):
+                shortest = max(shortest, (period or longest) >> _BAND_BITS)
+                plan.shortest, plan.longest = min(plan.shortest or shortest, shortest), max(period, longest)
 
-    def _fastest(self, plans: list[Plan], below: int) -> "Plan | None":
-        """Of those that are measured with a trial divider below this one, and add much to the load."""
-        fastest, shortest, eligible = None, _NEGLIGIBLE << 4, _NEGLIGIBLE << 4
-        for plan in plans:
-            interval = min(plan.shortest, _NEGLIGIBLE) * plan.trial
+    def _holds(self, faster: Plan) -> bool:
+        """Whether the present choices still do, now that one signal has sped up."""
+        for plan in self.plans:
+            plan.trial = plan.thinning
+        possible = faster.shortest >= self.chip.shortest and self._least_divider(faster, 4) <= faster.divider
+        return possible and not self._exceeded(4)
+
+    def _thin(self, quarters: int) -> int:
+        """Find the least `trial` for signals `quarters` / 4 as fast. Returns the limit in the way, if any."""
+        for plan in self.plans:
+            plan.trial = self._least_divider(plan, quarters)
+        while limit := self._exceeded(quarters):
+            most = self._most
+            densest = self._densest(most)
+            if not densest and not self.request.n:
+                most *= _MOST_WIDENING
+                densest = self._densest(most)
+            if not densest:
+                return limit
+            alike = _interval(densest) * 3 >> 1  # such signals stay alike, as a beat and its reference should
+            for plan in self.plans:
+                if plan.trial < most and 0 < _interval(plan) < alike:
+                    plan.trial *= 2
+        return 0
+
+    def _least_divider(self, plan: Plan, quarters: int) -> int:
+        """With which the input and the gate follow the signal, and the ring lasts."""
+        if plan.limit:
+            return self._most
+        divider = min(8, self._most) if 0 < plan.shortest < self.chip.outrunning * quarters >> 2 else 1
+        interval = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
+        while divider < self._most and 0 < plan.shortest < interval // divider:
+            divider *= 2
+        return divider
+
+    def _exceeded(self, quarters: int) -> int:
+        budget, most = self.budget, self._most
+        self.keep_up()
+        budget.clear()
+        for plan in self.plans:
+            if plan.shortest and not plan.limit:
+                m = self.request.m or self._periods_in_window(plan, plan.trial) >> 1
+                budget.add(plan.shortest, plan.trial if plan.trial < most else most, m)
+        return budget.exceeded(quarters)
+
+    def _densest(self, below: int) -> "Plan | None":
+        """Of the signals that are thinned less than this, and add much to the load."""
+        densest, shortest, eligible = None, UNSEEN, UNSEEN
+        for plan in self.plans:
+            interval = _interval(plan)
             if interval and not plan.limit:
                 shortest = min(shortest, interval)
                 if plan.trial < below and interval < eligible:
-                    fastest, eligible = plan, interval
-        return fastest if eligible >> 3 < shortest else None
+                    densest, eligible = plan, interval
+        return densest if eligible >> 3 < shortest else None
 
-    def _periods_in_window(self, plan: Plan, divider: int) -> int:
-        largest = min(self.sink.largest_n * plan.widening, MAX_N)
+    def _periods_in_window(self, plan: Plan, thinning: int) -> int:
+        divider = thinning if thinning < self._most else self._most
+        largest = self.needs.largest_n * thinning // divider
         if self.request.n or not plan.longest:
             return self.request.n or plan.n or min(largest, 180)
-        ideal = max(self._window // plan.longest, self._briefest_window // plan.shortest) // divider
+        while largest < _GATE_N and 2 * largest * divider <= self._gate_window // plan.longest:
+            largest *= 2
+        ideal = self._window // plan.longest // divider
+        if ideal < largest:  # a wide band's top may need more
+            ideal = max(ideal, self.millisecond // (_WINDOW_RATE // 1000) // plan.shortest // divider)
         if ideal < 2 * plan.n and 5 * plan.n <= 8 * ideal:
             return plan.n
-        return min(max(ideal & ~1, 4), largest)
+        return min(max(ideal & ~1, self._least_n), largest, MAX_N)
 
 
 def resolves(plan: Plan, shift: int) -> bool:
     """Whether ticks of this length can date the fastest edges that the plan has room for."""
     return plan.shortest >> shift >= 8 * _FEWEST_TICKS // plan.divider or not shift
+
+
+def _interval(plan: Plan) -> int:
+    """In proportion to the time between its estimates, with the trial's thinning."""
+    longest = (NEGLIGIBLE << 4) // plan.trial
+    return (plan.shortest if plan.shortest < longest else longest) * plan.trial
 
 
 def _shift(period: int, divider: int, limit: int, present: int) -> int:

@@ -49,9 +49,11 @@ class EdgeInput:
             stream.stop()
         self._timer.stop()
 
-    def divide(self, number: int, divider: int) -> None:
+    def divide(self, number: int, divider: int) -> int:
+        head = self.rings[number].head()
         mode = _OWN_PIN << reg.TIM_CCMR1_CC1S | _DIVIDERS.index(divider) << reg.TIM_CCMR1_IC1PSC
         self._set_mode(self._indices[number], 0xFF, mode | self._filter)
+        return head
 
     def set_filter(self, clocks: int) -> None:
         self._filter = _FILTERS.index(clocks) << reg.TIM_CCMR1_IC1F

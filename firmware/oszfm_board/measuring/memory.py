@@ -80,7 +80,7 @@ def unload(name: str) -> None:
         delattr(sys.modules[package], module)
 
 
-class Kit:
+class Workspace:
     """The fitters, and the sieve or the detector's code. A `busy_sieve` gets room for large batches."""
 
     def __init__(self, engine: "Any", request: "Request", busy_sieve: bool) -> None:
