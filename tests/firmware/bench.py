@@ -3,7 +3,7 @@
 import struct
 import sys
 
-from oszfm_kernel import packing, wire
+from oszfm_kernel import wire
 
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 if ON_MICROPYTHON:  # the package's own __init__ needs NumPy
@@ -17,6 +17,24 @@ else:
 
 def no_thumb(_function):
     raise SyntaxError("invalid micropython decorator")  # as MicroPython for a PC says
+
+
+def load_alone(name):
+    """A firmware module that needs no peripherals, and gets none."""
+    name = "oszfm_board." + name
+    if ON_MICROPYTHON:
+        return __import__(name, None, None, ("*",))
+    return Interpreter({"micropython": Namespace(const=int)}).load(name)
+
+
+def _numbers(data):
+    numbers, number, shift = [], 0, 0
+    for byte in data:
+        number, shift = number | (byte & 0x7F) << shift, shift + 7
+        if byte < 0x80:
+            numbers.append(number)
+            number = shift = 0
+    return numbers
 
 
 class Tone:
@@ -69,7 +87,7 @@ class Bench:
         name = "oszfm_board." + name
         return __import__(name, None, None, ("*",)) if ON_MICROPYTHON else self._interpreter.load(name)
 
-    def stream(self, duration_ms, source="timer", channels=1, n=0, m=0, rate=0, ranges=False):
+    def stream(self, duration_ms, source="timer", channels=1, n=0, m=0, rate=0, ranges=True):
         request = self.load("plan").Request(source, channels, "python", n, m, rate)
         self.load("stream").run(request, duration_ms, False, ranges)
 
@@ -89,15 +107,24 @@ class Bench:
                 data = data[length + wire.OVERHEAD :]
         return payloads
 
-    def estimates_received(self):
-        return sum(
-            1 + (len(payload) - packing.KEY_SIZE) // packing.DELTA_SIZE
-            for payload in self.frames(wire.ESTIMATES)
-        )
+    def estimates(self, channel=0):
+        """The time sum and the slope of each that came, from COMPACT frames."""
+        found = []
+        for payload in self.frames(wire.COMPACT + channel):
+            numbers = _numbers(payload[wire.RANGE_SIZE :])
+            values, changes = [0, 0], [0, 0]
+            for first in range(2, len(numbers), 3):
+                for field in 0, 1:
+                    zigzag = numbers[first + field]
+                    change = changes[field] + (zigzag >> 1 ^ -(zigzag & 1))
+                    values[field] += change
+                    changes[field] = change * (first > 2)
+                found.append(tuple(values))
+        return found
 
-    def totals(self):
-        """From the last status: channel 1's count of estimates, and those of its faults that happened."""
-        made, *counts = struct.unpack_from(wire.CHANNEL, self.frames(wire.STATUS)[-1], wire.BOARD_SIZE)
+    def totals(self, kind=wire.REPORT):
+        """From the last report: channel 1's count of estimates, and those of its faults that happened."""
+        made, *counts = struct.unpack_from(wire.CHANNEL, self.frames(kind)[-1], wire.BOARD_SIZE)
         return made, {wire.FAULTS[index]: count for index, count in enumerate(counts) if count}
 
     def _sleep(self, clocks):

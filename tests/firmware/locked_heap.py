@@ -69,14 +69,14 @@ def stand_in_for_thumb(bench):
         sys.modules["oszfm_board.thumb." + name] = module
 
 
-def measure_with_the_heap_locked(bench, duration_ms, trace=False, ranges=False, stamps=False):
+def measure_with_the_heap_locked(bench, duration_ms, trace=False, stamps=False):
     global locked
     bench.chip.settle = Unlocked(bench.chip.settle)
     bench.vcp.write = Unlocked(bench.vcp.write)
     stand_in_for_thumb(bench)
     port = bench.load("stm32.usb").Port().__enter__()
     request = bench.load("plan").Request("timer", 2, "thumb", 20, 10)
-    streamer = bench.load("stream").Streamer(request, port, trace, ranges, stamps)
+    streamer = bench.load("stream").Streamer(request, port, trace, stamps)
     streamer.start()
     locked = True
     micropython.heap_lock()
@@ -94,7 +94,7 @@ def test_the_loop_allocates_nothing_with_or_without_tracing():
         bench = Bench(PA1=Tone(20_000), PA2=Tone(21_000))
         measure_with_the_heap_locked(bench, 300, trace)
         made, faults = bench.totals()
-        assert (made, faults) == (bench.estimates_received(), {})
+        assert (made, faults) == (len(bench.estimates()), {})
         assert made >= 595
         assert bool(bench.frames(wire.TICKS)) == trace
 
@@ -104,7 +104,7 @@ def test_nor_does_following_a_signal_within_its_range_or_sending_its_stamps():
         bench = Bench(PA1=Tone(20_000), PA2=Tone(21_000))
         inputs, faster = bench.chip.inputs, Tone(27_000)
         bench.at[150] = Unlocked(lambda inputs=inputs, faster=faster: inputs.update(PA1=faster))
-        measure_with_the_heap_locked(bench, 300, True, True, stamps)
+        measure_with_the_heap_locked(bench, 300, True, stamps)
         assert len(bench.frames(wire.COMPACT)) > 30
         assert bool(bench.frames(wire.STAMPS)) == stamps
 
@@ -114,7 +114,7 @@ def test_a_stalled_host_and_a_silent_channel_allocate_nothing():
     bench.vcp.blocked_until = 10 * bench.chip.timer_hz
     measure_with_the_heap_locked(bench, 14_000)
     made, faults = bench.totals()
-    assert faults["unsent"] == made - bench.estimates_received() > 0
+    assert faults["unsent"] == made - len(bench.estimates()) > 0
 
 
 def test_the_lock_catches_an_allocation():

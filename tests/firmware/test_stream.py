@@ -2,7 +2,7 @@
 
 import struct
 
-from oszfm_kernel import packing, wire
+from oszfm_kernel import wire
 from tests.firmware.bench import Bench, Tone
 from tests.portable import refusal
 
@@ -10,7 +10,7 @@ AHB1ENR, ADC_SR, TIM5_SR = 0x4002_3830, 0x4001_2000, 0x4000_0C10
 
 
 def first_period(bench, channel, n):
-    slope = struct.unpack_from(packing.KEY, bench.frames(wire.ESTIMATES + channel)[0])[4]
+    slope = bench.estimates(channel)[0][1]
     return 6 * slope / (n * (n + 1) * (n + 2))
 
 
@@ -18,8 +18,8 @@ def test_two_channels_share_one_timebase():
     bench = Bench(PA1=Tone(500), PA2=Tone(400))
     bench.stream(500, channels=2, n=20, m=10)
     assert (first_period(bench, 0, 20), first_period(bench, 1, 20)) == (168_000, 210_000)
-    assert bench.totals() == (bench.estimates_received(), {})
-    assert 23 <= bench.estimates_received() <= 24
+    assert bench.totals() == (len(bench.estimates()), {})
+    assert 23 <= len(bench.estimates()) <= 24
     assert not bench.chip.dma_running()
 
 
@@ -34,12 +34,12 @@ def test_the_adc_feeds_the_same_fit():
 def test_a_lapped_ring_is_counted_and_its_estimates_are_skipped():
     for source, stall_ms in ("timer", 2048), ("timer", 3000), ("adc", 3000):  # the first is one whole lap
         bench = Bench(PA1=Tone(1000), PB0=Tone(100))
-        bench.at[1500] = lambda bench=bench, stall_ms=stall_ms: bench.stall(stall_ms)
+        bench.at[2500] = lambda bench=bench, stall_ms=stall_ms: bench.stall(stall_ms)
         bench.stream(6000, source, n=20, m=10)
         made, faults = bench.totals()
         assert faults == {"lapped": 1}
         per_second = 100 if source == "timer" else 10
-        assert abs(made - bench.estimates_received() - per_second * stall_ms / 1000) < 4
+        assert abs(made - len(bench.estimates()) - per_second * stall_ms / 1000) < 4
 
 
 def test_a_full_usb_buffer_is_counted_exactly():
@@ -48,7 +48,7 @@ def test_a_full_usb_buffer_is_counted_exactly():
     bench.stream(4000, n=8, m=4)
     made, faults = bench.totals()
     assert list(faults) == ["unsent"]
-    assert faults["unsent"] == made - bench.estimates_received() > 200
+    assert faults["unsent"] == made - len(bench.estimates()) > 200
 
 
 def test_silence_is_counted():
@@ -64,7 +64,8 @@ def test_a_signal_that_becomes_too_fast_is_counted():
     bench.at[200] = lambda: bench.chip.inputs.update(PA1=Tone(600_000))
     bench.at[420] = lambda: bench.chip.inputs.update(PA1=Tone(1000))
     bench.stream(600, n=20, m=10)
-    assert set(bench.totals()[1]) == {"lapped", "too_fast"}
+    assert set(bench.totals()[1]) == {"too_fast"}
+    assert bench.estimates()[-1][0] > 21 * 0.55 * 84e6  # and it is measured again
 
 
 def test_a_signal_that_is_too_fast_from_the_start_is_refused():
@@ -79,7 +80,7 @@ def test_overruns_and_a_cut_dma_clock_are_counted_and_mended():
         bench.at[1700] = lambda bench=bench, change={address: value}: bench.chip.registers.update(change)
         bench.stream(3500, source, n=10, m=5)
         assert bench.totals()[1]["overrun"] == 1
-        time_sum = struct.unpack_from(packing.KEY, bench.frames(wire.ESTIMATES)[-1])[3]
+        time_sum = bench.estimates()[-1][0]
         assert 3.3 < time_sum / 11 / 84e6 < 3.5
 
 
@@ -87,14 +88,14 @@ def test_an_overcapture_restarts_nothing():
     bench = Bench(PA1=Tone(100))
     bench.at[700] = lambda: bench.chip.registers.update({TIM5_SR: 1 << 10})
     bench.stream(1500, n=10, m=5)
-    assert bench.totals() == (bench.estimates_received(), {})
-    assert bench.estimates_received() == (150 - 12) // 5 + 1
+    assert bench.totals() == (len(bench.estimates()), {})
+    assert len(bench.estimates()) == (150 - 12) // 5 + 1
 
 
 def test_the_ranges_follow_a_jump_with_the_plain_kernel():
     bench = Bench(PA1=Tone(1000))
     bench.at[600] = lambda: bench.chip.inputs.update(PA1=Tone(50))
-    bench.stream(2000, ranges=True)
+    bench.stream(2000)
     windows = [struct.unpack_from(wire.RANGE, payload)[0] for payload in bench.frames(wire.COMPACT)]
     assert (windows[0], windows[-1], len(set(windows))) == (180, 10, 2)
 
