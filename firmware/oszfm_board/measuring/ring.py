@@ -18,6 +18,8 @@ MAX_SPAN = const(9)  # or this many or more, the range is checked at once and bo
 PAUSED = const(10)  # While this is not 0 the pump leaves the cursor and the fitter alone,
 BUSY = const(11)  # and while this is not 0 a second core is at work on them.
 FULLEST = const(12)  # The most slots that the pump has found waiting.
+SIEVED = const(13)  # 1 if the slots need only the sieve on their way to the fitter,
+HELD_OFF = const(14)  # and a count of those that it removed, which the reader clears.
 SPAN_EDGES = const(64)
 
 
@@ -34,7 +36,8 @@ class Ring:
     def __init__(self, buffer: memoryview, width: int, counter: int) -> None:
         self.buffer, self.width, self.counter = buffer, width, counter
         self.size = len(buffer) // width
-        self.cursor = array("I", (0, 0, 0, 0, self.size, 0, 0, 0, 0, 0, 0, 0, 0))
+        self.cursor = array("I", (0 for _ in range(HELD_OFF + 1)))
+        self.cursor[SURGE] = self.size
 
     def __enter__(self) -> None:
         """Inside a `with` block the cursor and the channel's fitter are the caller's alone."""

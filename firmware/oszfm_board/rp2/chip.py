@@ -1,5 +1,7 @@
 """The chip's clocks, and what its USB port costs."""
 
+import time
+
 import machine
 from machine import mem16
 from micropython import const
@@ -32,6 +34,9 @@ class Chip:
                 " set machine.freq(150_000_000)"
             )
         self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        time.sleep_ms(duration_ms)
 
 
 class Stopwatch:
