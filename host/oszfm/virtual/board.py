@@ -1,5 +1,6 @@
 """The virtual board as its host sees it: a serial port with MicroPython's raw REPL behind it."""
 
+import functools
 import threading
 import time
 import weakref
@@ -189,8 +190,17 @@ class VirtualBoard:
         return ""
 
     def _sleep(self, clocks: int) -> None:
-        clocks, self._stall = max(clocks, self._step) + self._stall, 0
+        self._pass(max(clocks, self._step))
+
+    def _advance(self, clocks: int) -> None:
         self.chip.now += clocks
+
+    def _pass(self, clocks: int) -> None:
+        """Let this much of the board's time go by, and the host have its turn."""
+        stall, self._stall = self._stall, 0
+        self.chip.now += stall
+        self._advance(clocks)
+        clocks += stall
         vcp = self._vcp
         with self._changed:
             if vcp.sent:
@@ -219,6 +229,7 @@ class VirtualBoard:
     def _asm_thumb(self, function: Callable[..., Any]) -> Any:
         routine = self._core().asm_thumb(function)
 
+        @functools.wraps(routine, updated=())
         def call(*arguments: Any) -> Any:
             self.chip.settle()  # the routine gets copies of the rings, which must agree with the registers
             return routine(*arguments)

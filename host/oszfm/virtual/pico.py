@@ -1,12 +1,14 @@
 """A virtual Raspberry Pi Pico 2: MicroPython's `rp2` port as stand-ins, on top of an `Rp2350`."""
 
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from oszfm.virtual.board import VirtualBoard
 from oszfm.virtual.inputs import Signal
 from oszfm.virtual.rp2350 import Machine, Rp2350
+from oszfm.virtual.second_core import SecondCore
 from oszfm.virtual.standins import USB_CYCLES, Memory, Namespace, Vcp
 
 CPU_HZ = 150_000_000
@@ -15,7 +17,6 @@ LAST_REQUEST, ENDPOINT_CONTROL = 0x5010_0000, 0x5010_0090
 QUEUE_BYTES = 256 + 64  # TinyUSB's, and the endpoint's
 BYTE_CYCLES = 100
 BYTES_PER_S = 790_000
-PACKET_US = 81
 WRITE_TIMEOUT_S = 0.5
 
 
@@ -33,14 +34,47 @@ class VirtualPico(VirtualBoard):
         super().__init__(inputs, name=name, cpu_hz=CPU_HZ, real_time=real_time, step_s=step_s)
         chip: Any = Rp2350(dict(inputs), CPU_HZ // 2)
         self.chip, self._vcp = chip, Vcp(chip, CPU_HZ)
+        self.second_core = SecondCore(self._address_of)
+        self._usb = TinyUsb(chip, self._vcp)
+
+    def _advance(self, clocks: int) -> None:
+        """The second core gets a turn every millisecond, or every step."""
+        per_ms = self.chip.timer_hz // 1000
+        while clocks:
+            piece = min(clocks, max(per_ms, self._step)) if self.second_core.running else clocks
+            self.chip.now, clocks = self.chip.now + piece, clocks - piece
+            if self.second_core.running:
+                self.chip.settle()
+                self.second_core.run(1000 * piece // per_ms)
+
+    def _asm_thumb(self, function: Callable[..., Any]) -> Any:
+        if function.__name__ == "wait":  # it reads the timer until time has passed, which here it never would
+            return self._wait
+        self._core().on_yield = lambda: self.second_core.run(1)
+        return super()._asm_thumb(function)
+
+    def _wait(self, microseconds: int, sending: bool) -> int:
+        began, per_us = self.chip.now, self.chip.timer_hz // 1_000_000
+        if sending and self._usb.moving():
+            self._pass(min(microseconds, self._usb.busy_us()) * per_us)
+        else:
+            self._sleep(microseconds * per_us)
+        return (self.chip.now - began) // per_us
+
+    def _address_of(self, buffer: Any) -> int:
+        address = self.chip.address_of(buffer)
+        if self._core().address_of(buffer) is None:
+            self._core().pin(buffer, address)
+        return address
 
     def _standins(self) -> dict[str, Any]:
         chip, modules = cast(Rp2350, self.chip), super()._standins()
         chip.machines[:] = [Machine(machine.number) for machine in chip.machines]  # a soft reset stops them
-        usb, channels = TinyUsb(chip, self._vcp), itertools.count()
+        self.second_core.reset()
+        usb, channels = self._usb, itertools.count()
 
         def sleep_us(microseconds: int) -> None:
-            chip.now += microseconds * chip.timer_hz // 1_000_000
+            self._advance(microseconds * chip.timer_hz // 1_000_000)
 
         class Pin(str):
             IN, PULL_UP = 0, 1
@@ -54,11 +88,11 @@ class VirtualPico(VirtualBoard):
         poll = Namespace(register=lambda *_: None, ipoll=lambda _: [usb] * self._vcp.any())
         del modules["pyb"]
         return modules | {
+            "_thread": self.second_core,
             "machine": Namespace(
                 mem16=Memory(Namespace(read=usb.register), 16),  # type: ignore[arg-type]
                 mem32=Memory(self.chip, 32),
                 Pin=Pin,
-                idle=lambda: sleep_us(PACKET_US),
                 ADC=lambda _: None,
                 freq=lambda: CPU_HZ,
             ),
@@ -110,6 +144,13 @@ class TinyUsb:
         if address == ENDPOINT_CONTROL:
             return bool(self._waiting()) << 10
         return self._vcp.connected << 16 | 0x2221 if address == LAST_REQUEST else self._chip.read(address)
+
+    def moving(self) -> bool:
+        return self._vcp.connected and self._chip.now >= self._vcp.blocked_until
+
+    def busy_us(self) -> int:
+        """Until the queue is empty."""
+        return math.ceil(1e6 * self._waiting() / BYTES_PER_S)
 
     def read(self, count: int) -> bytes | None:
         return self._vcp.read(count)

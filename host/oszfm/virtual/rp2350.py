@@ -19,6 +19,7 @@ CHANNELS = [DMA + 0x40 * number for number in range(16)]
 BUSY, RELOAD = 0x100_0000, 0x200_0000  # offsets at which a channel's inner state is kept with its registers
 PIO_BLOCKS = 0x5020_0000, 0x5030_0000, 0x5040_0000
 FDEBUG, TXF, RXF, SHIFTCTRL = 0x08, 0x10, 0x20, 0xD0
+ADDRESSES = range(0x2000_0000, 0x2800_0000, 1 << 20)  # for buffers: more than are in use at once
 PULSE_TICKS = 1 << 16
 BLIND_TICKS = {"stamp": 7.0, "stamp_fast": 3.5}  # the shortest period that each program follows
 
@@ -52,13 +53,15 @@ class Rp2350:
         self.registers: dict[int, int] = {}
         self.machines = [Machine(number) for number in range(12)]
         self._buffers: dict[int, memoryview] = {}
-        self._addressed = self._adc_started = self._settled = 0
+        self._owners: dict[int, object] = dict.fromkeys(ADDRESSES)
+        self._adc_started = self._settled = 0
 
     def address_of(self, buffer: bytearray) -> int:
-        """Buffers take turns at 64 addresses, which is more than are in use at once."""
-        address = 0x2000_0000 + (self._addressed % 64 << 20)
-        self._buffers[address] = memoryview(buffer).cast("B")
-        self._addressed += 1
+        """A new buffer takes the address that was asked for longest ago."""
+        owners = self._owners
+        address = next((at for at, owner in owners.items() if owner is buffer), next(iter(owners)))
+        del owners[address]
+        owners[address], self._buffers[address] = buffer, memoryview(buffer).cast("B")
         return address
 
     def dma_running(self) -> bool:
