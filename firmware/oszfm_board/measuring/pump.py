@@ -3,7 +3,7 @@
 At a thousand rounds a second, the same work in bytecode would take more than half of the core.
 """
 
-import struct
+from array import array
 from time import ticks_us
 
 from micropython import const
@@ -37,37 +37,39 @@ _LANE_PREFIX = const(24)  # the bytes of range that they begin with,
 _LANE_EVENT = const(28)  # and the bit that asks for the channel to be polled
 _LANE_SIZE = const(32)
 
-_SURGED = const(1 << 4)  # an event: a signal has changed, so the ranges need checking
+SURGED = const(1 << 4)  # an event: a signal has changed, so the ranges need checking
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _TAIL = const(0)  # as in link.outbox
 _ROUND_US = const(1000)
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
+def table_words(channels: "list[Channel]", kind: int, frames: bytearray, marks: "array[int]") -> list[int]:
+    """For a pump that packs these channels' estimates into frames of this kind, or leaves them if it is 0."""
+    words = [feed_state(0, 0, 0, 0), pack_state(0, 0, 0), seal_with(0, 0, 0, 0)]  # they tell where they are
+    words += kind and addressof(crc_table()), addressof(frames), addressof(marks)
+    for channel in channels:
+        ring, number = channel.ring, channel.number
+        words += addressof(ring.cursor), addressof(ring.buffer), ring.size, ring.counter
+        words += addressof(channel.fitter.state), kind + number
+        words += wire.RANGE_SIZE * (kind == wire.COMPACT), 1 << number
+    words.append(0)
+    return words
+
+
 class Pump:
     def __init__(self, channels: "list[Channel]", sink: "Sink") -> None:
-        self._channels, self._eager, kind = channels, not sink.kind, sink.kind
-        words = [
-            feed_state(0, 0, 0, 0),
-            pack_state(0, 0, 0),
-            seal_with(0, 0, 0, 0),
-        ]  # they tell where they are
-        words += kind and addressof(crc_table()), addressof(sink.frames), addressof(sink.marks)
-        for channel in channels:
-            ring, number = channel.ring, channel.number
-            words += addressof(ring.cursor), addressof(ring.buffer), ring.size, ring.counter
-            words += addressof(channel.fitter.state), kind + number
-            words += wire.RANGE_SIZE * (kind == wire.COMPACT), 1 << number
-        self._table = struct.pack(f"<{len(words)}I4x", *words)
+        self._channels, self._eager = channels, not sink.kind
+        self._table = array("I", table_words(channels, sink.kind, sink.frames, sink.marks))
 
     def drain(self, eager: bool = False) -> bool:
         """As `Capture._drain`. A sink with no frames gets every estimate at once."""
         events = pump(self._table, eager or self._eager)
         if events:
             self._serve(events)
-        return events < _SURGED
+        return events < SURGED
 
-    def run(self, duration_us: int, outbox: "Outbox", sleep_ms: "Callable[[int], None]") -> int:
+    def run(self, duration_us: int, outbox: "Outbox", sleep_ms: "Callable[[int], int | None]") -> int:
         """Do a round each millisecond for this long, or until a surge. Returns the microseconds asleep."""
         table, asleep, empty = self._table, 0, False
         write, frames, marks = outbox.write, outbox.buffer, outbox.marks
@@ -85,13 +87,13 @@ class Pump:
                     marks[_TAIL] = 0
                 else:
                     outbox.head, empty = sent, False
-            if last or events >= _SURGED:
+            if last or events >= SURGED:
                 return asleep
             done = ticks_us()
             if done - woke & _TICKS_MASK < _ROUND_US:
-                sleep_ms(1)  # until the next millisecond begins
+                idle = sleep_ms(1)  # until the next millisecond begins
                 woke = ticks_us()
-                asleep += woke - done & _TICKS_MASK
+                asleep += woke - done & _TICKS_MASK if idle is None else idle
             else:
                 woke = done
 
@@ -99,5 +101,3 @@ class Pump:
         for channel in self._channels:
             if events >> channel.number & 1:
                 channel.poll()
-                if channel.fitter.waiting():
-                    channel.sink.on_estimates(channel)

@@ -7,6 +7,7 @@ from machine import mem16
 from micropython import const
 
 from oszfm_board.rp2 import registers as reg
+from oszfm_board.rp2.wait_code import wait
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ _LEAST_MHZ = const(54)  # by erratum E12, USB needs the core's clock a tenth fas
 class Chip:
     shortest = 29  # `programs.stamp_fast` follows down to 28
     outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
+    cores = 2
     most_divider = 16  # `programs.stamp_fast` takes any; the gate stops here
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
     usb_rate = 300_000  # beyond this, waking for every packet takes the core
@@ -36,7 +38,12 @@ class Chip:
         self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
 
     def sleep_ms(self, duration_ms: int) -> None:
-        time.sleep_ms(duration_ms)
+        """Unlike `time.sleep_ms`, it ends on time with every release of MicroPython."""
+        left_us = 1000 * duration_ms
+        deadline = time.ticks_add(time.ticks_us(), left_us)
+        while left_us > 0:
+            wait(left_us, False)
+            left_us = time.ticks_diff(deadline, time.ticks_us())
 
 
 class Stopwatch:

@@ -8,10 +8,11 @@ import select
 import sys
 import time
 
-from machine import idle, mem16
+from machine import mem16
 from micropython import const
 
 from oszfm_board.rp2 import registers as reg
+from oszfm_board.rp2.wait_code import wait
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ _BUSY = 1 << reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0
 _QUEUE = const(256)  # bytes
 _BURST = const(319)  # the endpoint takes 64 at once. One fewer spares the empty packet that ends a full one
 _SET_CONTROL_LINE_STATE = const(0x2221)  # the type and the code of the request that carries DTR
-_BACKLOG = const(512)  # bytes; less can wait for the next round, which is cheaper than waking for it
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 _TEXT_PATIENCE_US = const(1500)  # a computer that reads asks for more in every millisecond
 
@@ -58,26 +58,25 @@ class Port:
         if length > self._room and self._idle():
             self._room = _BURST
         count = min(length, self._room)
-        self._behind = length - count > _BACKLOG
+        self._behind = count < length
         if not count:
             return None
         self._room = min(self._room - count, _QUEUE)
         return self._write(data, start, count)
 
-    def sleeper(self, flush: "Callable[[], bool]") -> "Callable[[int], None]":
-        """A `sleep_ms` that keeps the queue filled, which lasts half a millisecond. It may end early."""
-
+    def sleeper(self, flush: "Callable[[], bool]") -> "Callable[[int], int]":
+        """A `sleep_ms` that tops up the queue, which lasts half a millisecond. It gives its idle time."""
         endpoint, ticks_us = self._endpoint, time.ticks_us
 
-        def sleep_ms(duration_ms: int) -> None:
-            if not self._behind:
-                time.sleep_ms(duration_ms)
-                return
-            began, duration_us = ticks_us(), 1000 * duration_ms
-            while ticks_us() - began & _TICKS_MASK < duration_us:
-                idle()  # until a packet has gone
-                if not mem16[endpoint] & _BUSY and flush():
-                    return
+        def sleep_ms(duration_ms: int) -> int:
+            began, idle_us, behind = ticks_us(), 0, self._behind
+            left_us = duration_us = 1000 * duration_ms - began % 1000
+            while left_us > 0:
+                idle_us += wait(left_us, behind)
+                if behind and not mem16[endpoint] & _BUSY:
+                    behind = not flush()
+                left_us = duration_us - (ticks_us() - began & _TICKS_MASK)
+            return idle_us
 
         return sleep_ms
 
