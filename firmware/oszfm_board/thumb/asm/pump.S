@@ -8,8 +8,9 @@
 #undef COMPACT                          // a field of the fitter's, and below a kind of frame
 #include <oszfm_board.measuring.pump>
 #include <oszfm_board.link.outbox>
-#include <oszfm_board.measuring.ring>
 #include <oszfm_kernel.wire>
+#undef HELD_OFF                         // one of a channel's counts, and below a word of the cursor
+#include <oszfm_board.measuring.ring>
 
 FIRST_PIECE = 256                       // slots
 
@@ -48,6 +49,7 @@ enough  .req r11                        // bytes of records that are worth a fra
 
 // pump(table, last) -> events. In the last round of a turn, whatever waits is worth the work.
 routine pump, 2
+        tell_address
         push    {r8-r11}
         mov     table, r0
         add     lane, r0, #LANES - LANE_SIZE
@@ -139,7 +141,7 @@ feed:   unless_intact poll              // which finds the lap again, and recove
 1:
         ldr     r0, [lane, #LANE_STATE]
         mov     r1, ring
-        call    FEED
+        call    FEED                    // the second core's stand-in for it uses `cursor` and `table`
         behind  r3, r0                  // first, so that the old guard covers the new one too
         unless_intact poll
         str     r3, [cursor, #4 * GUARD]
