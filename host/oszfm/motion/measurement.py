@@ -11,10 +11,10 @@ from oszfm.arrays import Floats
 from oszfm.series.rows import OPTIONAL_COLUMNS
 
 # What a row was fitted from: its settings, its duration, its edges' rms scatter, the uncertainty of its mean
-# phase, and the part of that which the scatter explains; then the columns of `Series` of those names.
-# What is unknown is 0.
+# phase, and the part of that which the scatter explains; the time that this phase is in effect a mean over,
+# with any filter's smoothing; then the columns of `Series` of those names. What is unknown is 0.
 WINDOW_SETTINGS = ("n", "m", "divider")
-WINDOW_VALUES = ("length_s", "jitter_s", "u_cycles", "noise_cycles")
+WINDOW_VALUES = ("length_s", "jitter_s", "u_cycles", "noise_cycles", "reach_s")
 WINDOW = np.dtype(
     [(name, "f8") for name in OPTIONAL_COLUMNS]
     + [(name, "i4") for name in WINDOW_SETTINGS]

@@ -148,9 +148,12 @@ def _windows(series: Series) -> Rows:
         u_cycles = np.where(noise_cycles < u_cycles / 100, LOCKED * u_cycles, u_cycles)
     else:  # a parabola leaves nothing of three edges
         jitter_s, noise_cycles = u_cycles / hz / mean_gain, u_cycles
+    reach_s = length_s / n * (2 * sum(series.noise.correlations) - 1) / mean_gain**2
     windows = np.zeros(len(series), WINDOW)
     windows["n"], windows["m"], windows["divider"] = n, series.m, series.divider
-    for name, column in zip(WINDOW_VALUES, (length_s, jitter_s, u_cycles, noise_cycles), strict=True):
+    for name, column in zip(
+        WINDOW_VALUES, (length_s, jitter_s, u_cycles, noise_cycles, reach_s), strict=True
+    ):
         windows[name] = np.fmax(column, 0)
     for name in OPTIONAL_COLUMNS:
         if (given := getattr(series, name)) is not None:

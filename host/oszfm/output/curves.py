@@ -39,7 +39,12 @@ def write_stability(curves: Mapping[str, Stability], path: PathLike, title: str 
             for kind, (label, marker) in enumerate(zip(TITLES, "os^", strict=True)):
                 middle = curve.deviation[kind]
                 bars = np.maximum((middle - curve.low[kind], curve.high[kind] - middle), 0)
-                axes.errorbar(curve.tau_s, middle, bars, fmt=f"{marker}-", ms=3.5, capsize=2, label=label)
+                style = {"color": f"C{kind}", "ms": 3.5}
+                axes.errorbar(curve.tau_s, middle, bars, fmt=f"{marker}-", capsize=2, label=label, **style)
+                if curve.floor is not None and curve.floor.any():
+                    axes.plot(curve.tau_s, curve.floor[kind], ":", **style)
+            if curve.floor is not None and curve.floor.any():
+                axes.plot([], [], "k:", label="the instrument's floor")
             axes.set(xscale="log", yscale="log" if (curve.deviation > 0).any() else "linear")
             axes.set_ylabel("deviation of fractional frequency")
             axes.grid(which="minor", alpha=0.1)
@@ -84,6 +89,8 @@ def _stability_columns(curve: Stability) -> Columns:
             f"{name}_low": curve.low[kind],
             f"{name}_high": curve.high[kind],
         }
+    if curve.floor is not None:
+        columns |= {f"{name}_floor": floor for name, floor in zip(KINDS, curve.floor, strict=True)}
     return columns
 
 

@@ -13,7 +13,7 @@ from oszfm.arrays import Floats
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
-OPTIONAL_COLUMNS = ("tick_s", "depth", "time_low_s")
+OPTIONAL_COLUMNS = ("tick_s", "depth", "time_low_s", "u_cycle")
 SETTINGS = np.dtype([("n", "i4"), ("m", "i4"), ("divider", "i4")])
 
 
@@ -40,6 +40,9 @@ class Series:
     tick_s: Floats | None = None  # the grid that the edges were rounded to, or interpolated between
     depth: Floats | None = None  # the share of rounding's error that they have; 1 unless interpolated
     time_low_s: Floats | None = None  # what `time_s` lacks of the exact centre, for want of digits
+    u_cycle: Floats | None = (
+        None  # a standard uncertainty of `cycle` beside noise, which does not average out
+    )
 
     def __len__(self) -> int:
         return len(self.time_s)

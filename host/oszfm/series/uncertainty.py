@@ -105,9 +105,8 @@ def u_rounding(
     harmonic = np.arange(1, SPAN_HARMONICS + 1)
     distance = _from_whole(harmonic * _from_whole(period_s * ticks_per_s))
     # Near its ratio, rounding alone can scatter the edges by more than the usual twelfth.
-    blur = (
-        np.maximum((jitter_s * ticks_per_s) ** 2 - (1 + 2 / harmonic**2) / 12, 0) * (math.tau * harmonic) ** 2
-    )
+    rounding = (1 + (distance < 2 / edges) * 2 / harmonic**2) / 12
+    blur = np.maximum((jitter_s * ticks_per_s) ** 2 - rounding, 0) * (math.tau * harmonic) ** 2
     # A shallow ripple is smooth, and cannot make a period look whole that is not.
     amplitude = depth / (math.pi * harmonic ** (3 - 2 * depth)) * np.exp(-np.minimum(blur / 2, 30))
     response = _response(distance - 1 / edges, np.zeros(1), edges)

@@ -35,7 +35,7 @@ KNOT = np.dtype([(name, "f8") for name in ("board_s", "true_s", "rate", "u_rate"
 
 
 class TimeBase:
-    """True time against the board's. Each pulse is smoothed by the line through those around it."""
+    """True time against the board's. Each pulse is smoothed by the curve through those around it."""
 
     def __init__(self) -> None:
         self.gate = PulseGate()
@@ -107,7 +107,14 @@ class TimeBase:
 
     def _place(self, until: int) -> None:
         """Make the knots of the chain's pulses up to this second, from the line through its newest."""
-        line = Line.through(np.array(self._chain))
+        line = Line.through(pulses := np.array(self._chain))
+        bend = line.bend(pulses, self._quantum_s**2 / 12)
+
+        def smoothed(second: float) -> tuple[float, float]:
+            """The board's time, and its rate."""
+            since = second - line.second
+            return line.at(second) + float(np.polyval(bend, since)), line.rate + bend[1] + 2 * bend[0] * since
+
         usual = self._sums[2] / max(self._sums[0], 1)  # which guards against a line that fits by chance
         variance = max(line.variance, usual / 4, self._quantum_s**2 / 12)
         u_rate = line.caution * math.sqrt(variance / line.spread)
@@ -115,23 +122,24 @@ class TimeBase:
         self._sums += 1, line.rate, variance, (u_rate * (extent_s + 1)) ** 2
         self._worst_u_rate = max(self._worst_u_rate, u_rate)
         if self._placed < 0:
-            self._start_chain(line, u_rate)
+            self._start_chain(smoothed(0)[0], smoothed(-0.5)[1], u_rate)
         for second in (second for second, _ in self._chain if self._placed < second <= until):
-            board_s, true_s = line.at(second), self._offset_s + second
+            (board_s, _), true_s = smoothed(second), self._offset_s + second
             if board_s > (last := self._knots[-1])[0]:
                 self._knots[-1] = (*last[:2], (board_s - last[0]) / (true_s - last[1]), *last[3:])
-                self._knots.append((board_s, true_s, line.rate, u_rate, 0.0, 0.0))
+                rate = smoothed(second + 0.5)[1]
+                self._knots.append((board_s, true_s, rate, math.hypot(u_rate, (rate - line.rate) / 2), 0, 0))
                 self.known_s = board_s
         self._placed = until
 
-    def _start_chain(self, line: Line, u_rate: float) -> None:
+    def _start_chain(self, first_s: float, rate: float, u_rate: float) -> None:
         """Go on from the time that has been held over, since the new pulses may have another phase."""
-        start_s = max(line.at(-REACH_S), self.known_s)
+        start_s = max(first_s - REACH_S * rate, self.known_s)
         while self._knots[-1][0] > start_s:
             self._knots.pop()
         true_s = start_s + float(self.at(np.array([start_s]))[0][0])
-        self._knots.append((start_s, true_s, line.rate, u_rate, 0.0, 0.0))
-        self._offset_s = true_s + (line.at(0) - start_s) / line.rate
+        self._knots.append((start_s, true_s, rate, u_rate, 0.0, 0.0))
+        self._offset_s = true_s + (first_s - start_s) / rate
         self._chains += 1
 
 
@@ -150,7 +158,7 @@ class Discipline:
     """Holds estimates and stamps back until the time base around them is known, and then corrects them."""
 
     def __init__(self, time_base: Standard | None = None) -> None:
-        self.time_base = time_base or TimeBase()
+        self.time_base: Standard = time_base or TimeBase()
         self._no_pulses: Stamps | Series = Stamps(np.empty(0, np.int64), TICK_HZ)
         self._series: list[Backlog[Series]] = []
         self._stamps: list[Backlog[Stamps]] = []

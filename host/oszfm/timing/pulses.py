@@ -23,6 +23,7 @@ SLACK_S = 1e-6  # the steps of a receiver's own clock,
 WANDER = 2e-7  # what a crystal's rate may change by between pulses,
 SURE = 5  # and this many standard uncertainties.
 SETTLED, EARLY_SLACK_S = 6, 1e-4  # fewer pulses may line up by chance, so the next ones get this much
+BENT = 4  # variances of a pulse that a bend must explain before any of it is believed
 STRAY = 10  # a pulse that alone makes a line's scatter this many times as large is left out of it
 
 
@@ -52,6 +53,21 @@ class Line:
             without = cls.through(np.delete(pulses, np.argmax(residuals**2 / (1 - leverage)), axis=0), fewest)
             return without if line.variance > (STRAY * without.caution) ** 2 * without.variance else line
         return line
+
+    def bend(self, pulses: Floats, floor: float) -> Floats:
+        """What a parabola through these pulses adds to the line, in powers of the time from `second`.
+
+        A crystal that warms up bends the pulses. The parabola counts as far as it stands out of their
+        scatter, whose variance is `floor` at least.
+        """
+        seconds = pulses[:, 0] - self.second
+        off_s = pulses[:, 1] - self.board_s - self.rate * seconds
+        if len(pulses) < SETTLED or len(pulses) > self.pulses:  # too few to tell, or a stray among them
+            return np.zeros(3)
+        parabola = np.polyfit(seconds, off_s, 2)
+        bent_s = np.polyval(parabola, seconds)
+        variance = max(np.sum((off_s - bent_s) ** 2) / (len(pulses) - 3), floor)
+        return np.asarray(parabola * max(1 - BENT * variance / (bent_s @ bent_s + 1e-300), 0))
 
     @property
     def caution(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, Optics
+from oszfm.timing.disk_table import chunks
 from oszfm.timing.record import PhaseRecord, Stretch
-from oszfm.timing.spool import chunks
 
 FEWEST_ROWS = 32
 SEGMENT_ROWS = 1 << 15, 1 << 17  # between these, a segment is a quarter of the longest run of rows
@@ -24,6 +24,9 @@ BACKGROUND = 32  # bins on each side whose median a line must stand out of
 FALSE_LINES = 1e-3  # expected in a spectrum of noise
 FEWEST_CYCLES = 2.9  # of a line in a segment; with fewer, taking out the drift takes from it too
 LINES, FAINTEST = 5, 1e-3  # of the strongest; fainter ones may be its harmonics, made by the uneven windows
+MOST = 0.9  # of the rows; a spectrum from fewer gets a note
+STEEPEST = 6  # the power of frequency by which noise may rise to the lowest bins
+SLOPE_DOUBT = 1.5  # in that power, as the first bins of one segment show it; about three standard deviations
 MISFIT = 0.3  # the share by which a line in the rows' frequency may differ from what their phase implies
 
 
@@ -36,6 +39,7 @@ class Spectrum:
     lines: list[tuple[float, float]]  # the strongest first: frequency and peak amplitude
     folded_hz: list[float]  # where lines show that are in truth beyond half the rate of the rows
     share: float  # of the rows that it is from
+    notes: list[str] = field(default_factory=list)
 
 
 def spectrum(measurement: Measurement, optics: Optics | None = None) -> Spectrum:
@@ -51,9 +55,8 @@ def record_spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spec
     runs = _runs(record, stretch) if stretch else []
     longest = max((stop - start for start, stop in runs), default=0)
     if not stretch or longest < FEWEST_ROWS:
-        raise OszfmError(
-            f"--spectrum needs {FEWEST_ROWS} estimates in a row; use a longer record or lower -M"
-        )
+        wanted = FEWEST_ROWS * (stretch.rows if stretch else 1) // max(longest, 1)
+        raise OszfmError(f"--spectrum needs {FEWEST_ROWS} estimates in a row; {record.remedy(wanted)}")
     rows = min(longest, int(np.clip(longest // 4, *SEGMENT_ROWS)))
     runs = [(start, stop) for start, stop in runs if stop - start >= rows]
     against_reference = bool(metres_per_cycle and record.has_reference)
@@ -76,14 +79,22 @@ def record_spectrum(record: PhaseRecord, metres_per_cycle: float | None) -> Spec
     hz, power, gain = hz[band], power[band], gain[band]
 
     floor = _noise(hz, stretch, 0, step_s) + (_noise(hz, stretch, 1, step_s) if against_reference else 0)
+    folded_hz = [line[0] for peak, line in lines.items() if folded[peak]]
+    share = sum(stop - start for start, stop in runs) / (len(record.rows) + record.held_over)
+    notes = [
+        f"the peak at {hz:.5g} Hz is folded down from a faster motion; lower -N and -M" for hz in folded_hz
+    ]
+    if share < MOST:
+        notes.append(f"the spectrum is from the {share:.0%} of the rows that have no hole or holdover near")
     return Spectrum(
         quantity="displacement_m" if metres_per_cycle else "frequency_hz",
         frequency_hz=hz,
         density=gain * np.sqrt(power),
         floor=gain * np.sqrt(floor),
         lines=[line for peak, line in lines.items() if not folded[peak]],
-        folded_hz=[line[0] for peak, line in lines.items() if folded[peak]],
-        share=sum(stop - start for start, stop in runs) / len(record.rows),
+        folded_hz=folded_hz,
+        share=share,
+        notes=notes,
     )
 
 
@@ -159,6 +170,16 @@ def _stands_out(power: Floats, segments: float) -> tuple[NDArray[np.bool_], Floa
     from scipy.special import chdtri
 
     median = median_filter(power, min(2 * BACKGROUND + 1, len(power)), mode="mirror")
+    # The lowest bins have neighbours on one side only, so noise that rises towards them must be followed.
+    bins = np.arange(2, min(2 * BACKGROUND + 2, len(power)))
+    log_bins, logs = np.log(bins), np.log(power[bins] + 1e-300)
+    for reach in BACKGROUND // 2, len(bins):
+        x, y = log_bins[:reach], logs[:reach]
+        low, high = np.triu_indices(len(x), 1)
+        slope = np.median((y[low] - y[high]) / (x[high] - x[low]))
+        slope = np.clip(slope + SLOPE_DOUBT / segments**0.25, 0, STEEPEST)
+        lowest = bins[: reach // 2]
+        median[lowest] = np.maximum(median[lowest], np.exp(np.median(y + slope * x)) * lowest**-slope)
     chance = chdtri(2 * segments, FALSE_LINES / len(power)) / chdtri(2 * segments, 0.5)
     return power > 2 * chance * median, median  # the median of so few bins is itself unsure, by about 2
 

@@ -7,19 +7,22 @@ Transactions on UFFC 63, 611 (2016). Each is a running sum, so a tau costs one p
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement
+from oszfm.series.uncertainty import u_rounding
+from oszfm.timing.disk_table import DiskTable, chunks
+from oszfm.timing.outliers import find_outliers, leave_out
 from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spool import Spool, chunks
 from oszfm.timing.stamps import Stamps
 from oszfm.timing.time_error import TimeError, time_error
 
 KINDS = ("oadev", "mdev", "pdev")
+FACTORS = np.outer(10 ** np.arange(12), (1, 2, 5)).ravel()  # samples in a tau
 CONFIDENCE = 0.683  # one standard deviation
 UNSMOOTHED = 10  # windows in the shortest tau; smoothing then lowers a deviation by 3% at most
 SHORT_HOLE = 4  # samples that a mean may take as interpolated, which is what the gate bridges too
@@ -38,6 +41,8 @@ class Stability:
     low: Floats
     high: Floats
     raw: bool  # from edges, not from windows
+    floor: Floats | None = None  # what the ticks alone hide; no deviation is given as less
+    notes: list[str] = field(default_factory=list)
 
 
 def stability(measurement: Measurement, stamps: Sequence[Stamps] = ()) -> Stability:
@@ -50,17 +55,29 @@ def stability(measurement: Measurement, stamps: Sequence[Stamps] = ()) -> Stabil
 
 
 def deviations(errors: TimeError) -> Stability:
-    """At 1, 2, 5, 10, ... samples, from where smoothing has no effect up to a quarter of the record."""
+    """At 1, 2, 5, 10, ... samples, from where smoothing has no effect up to a quarter of the record.
+
+    Lone outliers become holes in `errors`.
+    """
     from scipy.special import chdtri
 
     shortest = max(UNSMOOTHED * errors.smoothing_s / errors.tau0_s * (1 - 1e-3), 1)
-    factors = np.outer(10 ** np.arange(12), (1, 2, 5)).ravel()
-    factors = factors[(factors >= shortest) & (factors <= len(errors) / 4)]
+    factors = FACTORS[(shortest <= FACTORS) & (len(errors) / 4 >= FACTORS)]
     if not len(factors):
-        raise OszfmError(
-            f"--stability needs about {8 * shortest * errors.tau0_s:.3g} s with an unbroken count, "
-            f"and the record has {len(errors) * errors.tau0_s:.3g} s; use a longer record or a smaller -N"
+        raise _too_short(errors, shortest)
+    notes = errors.record.notes()
+    if errors.interpolated:
+        notes.append(f"{errors.interpolated} of {len(errors)} samples are missing")
+    if outliers := find_outliers(errors):
+        squares, terms = _sums(errors, int(factors[0]))[:, 0]
+        with_them = math.sqrt(squares / max(terms, 1) / 2 + 3 * errors.hidden_variance) / (
+            factors[0] * errors.tau0_s
         )
+        notes.append(
+            f"left out {outliers.describe(errors)}; the Allan deviation at the shortest tau would "
+            f"otherwise be {with_them:.2e}"
+        )
+        leave_out(outliers, errors)
     squares, terms = np.stack([_sums(errors, m) for m in factors.tolist()], axis=2)
     m, tau_s = factors.astype(float), factors * errors.tau0_s
     terms[terms == 0] = np.nan
@@ -79,7 +96,49 @@ def deviations(errors: TimeError) -> Stability:
     low, high = (variance * freedom / chdtri(freedom, (1 + side * CONFIDENCE) / 2) for side in (-1, 1))
     for each in variance, low, high:
         each[0] += added
-    return Stability(tau_s, np.sqrt(variance), np.sqrt(low), np.sqrt(high), errors.raw)
+
+    floor = _floor(errors, tau_s)
+    if (hidden := (high < floor**2).any(axis=0)).any():
+        notes.append(
+            f"at {hidden.sum()} of {len(tau_s)} taus the signal seems steadier than the ticks can show, "
+            "so the instrument's floor is given"
+        )
+    source = "raw edges" if errors.raw else "windows, whose smoothing rules out shorter taus"
+    notes.insert(0, f"tau from {tau_s[0]:.4g} to {tau_s[-1]:.4g} s, from {source}")
+    deviation, low, high = (np.maximum(np.sqrt(each), floor) for each in (variance, low, high))
+    return Stability(tau_s, deviation, low, high, errors.raw, floor, [f"stability: {note}" for note in notes])
+
+
+def _too_short(errors: TimeError, shortest: float) -> OszfmError:
+    needed = 4 * FACTORS[shortest <= FACTORS][0]
+    if errors.raw:
+        filtered = errors.record.smoothing > 1
+        remedy = (
+            "use a longer record" + ", or --detector plain and no --band, which smooth nothing" * filtered
+        )
+    else:  # windows that overlap by half, and room for the next of 1, 2, 5
+        remedy = errors.record.remedy(4 * 2 * UNSMOOTHED + 4)
+    return OszfmError(
+        f"--stability needs about {needed * errors.tau0_s:.3g} s with an unbroken count, "
+        f"and the record has {len(errors) * errors.tau0_s:.3g} s; {remedy}"
+    )
+
+
+def _floor(errors: TimeError, tau_s: Floats) -> Floats:
+    """The deviations of rounding to ticks: as white phase noise, or more where it does not average out."""
+    stretch, variance = errors.stretch, np.zeros((3, len(tau_s)))
+    cycles = (stretch.last - stretch.first)[1:] + np.array([errors.record.carrier_hz * stretch.seconds, 0])
+    for channel in np.flatnonzero(errors.ticks_s):
+        period_s = stretch.seconds * stretch.divider[channel] / cycles[channel]
+        edges, tick_s = np.maximum(tau_s / period_s, 1), stretch.tick_s[channel]
+        allan = (errors.ticks_s[channel] / tau_s) ** 2 / 4
+        shares = np.array([edges**0, 1 / edges, 4 / edges * (1 - edges**-2)])
+        shares[2, edges < 1.5] = 1
+        slope = u_rounding(period_s, tau_s, stretch.jitter_s[channel], tick_s, stretch.depth[channel])
+        # That is a bound for the worst phase of the ticks, about twice what they usually do.
+        coherent = (slope * tau_s / (tick_s * stretch.depth[channel])) ** 2
+        variance += allan * np.maximum(np.minimum(coherent, 1), shares)
+    return np.sqrt(variance)
 
 
 def _sums(errors: TimeError, m: int) -> Floats:
@@ -112,11 +171,13 @@ def _sums(errors: TimeError, m: int) -> Floats:
     return total
 
 
-def _delayed(spool: Spool, start: int, stop: int, delay: int, lead: int, fill: float | None = None) -> Floats:
-    values = spool.read(max(start - delay, lead), stop - delay)[0]
+def _delayed(
+    table: DiskTable, start: int, stop: int, delay: int, lead: int, fill: float | None = None
+) -> Floats:
+    values = table.read(max(start - delay, lead), stop - delay)[0]
     if len(values) == stop - start:
         return np.asarray(values)
-    fill = spool.read(lead, lead + 1)[0, 0] if fill is None else fill
+    fill = table.read(lead, lead + 1)[0, 0] if fill is None else fill
     return np.concatenate((np.full(stop - start - len(values), fill), values))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
+from oszfm.timing.disk_table import CHUNK, DiskTable, chunks
 from oszfm.timing.interval import nearest
 from oszfm.timing.record import PhaseRecord, Stretch
-from oszfm.timing.spool import CHUNK, Spool, chunks
 
 ON_TIME = 0.25  # cycles: an edge further from the windows' phase is an extra one
 MARGIN = 8  # edges read beyond those wanted, so that some are left when the extra ones are gone
@@ -24,15 +24,27 @@ class TimeError:
     tau0_s: float
     carrier_hz: float
     start_s: float
-    seconds: Spool  # each sample
-    holes: Spool  # for each, 0 if it was measured, else the length in samples of the hole that it lies in
+    seconds: DiskTable  # each sample
+    holes: DiskTable  # for each, 0 if it was measured, else the length in samples of the hole that it lies in
     raw: bool
     smoothing_s: float  # what each sample is a mean over
+    record: PhaseRecord
     hidden_variance: float = 0.0  # the jitter that this mean takes out, in square seconds
     interpolated: int = 0
 
     def __len__(self) -> int:
         return len(self.seconds)
+
+    @property
+    def stretch(self) -> Stretch:
+        assert self.record.longest
+        return self.record.longest
+
+    @property
+    def ticks_s(self) -> Floats:
+        """The step that rounding makes in the time error, for the beat and for the reference."""
+        shifted = 1 + self.record.carrier_hz / self.carrier_hz  # the edges were those of the carrier
+        return np.asarray(self.stretch.tick_s * self.stretch.depth * (abs(shifted), 1))
 
     def add(self, seconds: Floats, holes: Floats) -> None:
         self.seconds.append(seconds)
@@ -48,7 +60,7 @@ def time_error(record: PhaseRecord) -> TimeError:
     """Of the longest stretch with one count of cycles and one range. Close it after use."""
     stretch = record.longest
     if stretch is None or stretch.rows < 3:
-        raise OszfmError("phase data needs three estimates in a row; use a longer record or lower -M")
+        raise OszfmError(f"phase data needs three estimates in a row; {record.remedy(3)}")
     if abs(stretch.last[1] - stretch.first[1]) < 1:
         raise OszfmError("a signal that ends where it began has no time error; use -o or --spectrum instead")
     return _from_edges(record, stretch) or _from_windows(record, stretch)
@@ -61,9 +73,10 @@ def _from_windows(record: PhaseRecord, stretch: Stretch) -> TimeError:
         tau0_s=stretch.seconds / (samples - 1),
         carrier_hz=float(span[1] / span[0]),
         start_s=float(stretch.first[0]),
-        seconds=Spool(),
-        holes=Spool(),
+        seconds=DiskTable(),
+        holes=DiskTable(),
         raw=False,
+        record=record,
         smoothing_s=float(stretch.window_s.max()),
         hidden_variance=float(stretch.jitter_s @ stretch.jitter_s) * stretch.n / (stretch.n + 1),
     )
@@ -99,9 +112,10 @@ def _from_edges(record: PhaseRecord, stretch: Stretch) -> TimeError | None:
         tau0_s=(end_s - start_s) / (samples - 1),
         carrier_hz=beat.hz,
         start_s=record.origin_s + start_s,
-        seconds=Spool(),
-        holes=Spool(),
+        seconds=DiskTable(),
+        holes=DiskTable(),
         raw=True,
+        record=record,
         smoothing_s=record.smoothing * max(e.step / e.hz for e in channels) if record.smoothing > 1 else 0.0,
     )
     if record.has_reference and channels[1].step / channels[1].hz > 1.5 * result.tau0_s:
@@ -129,10 +143,10 @@ class _Edges:
 
     def __init__(self, record: PhaseRecord, stretch: Stretch, channel: int) -> None:
         self._record, self._stretch, self._column = record, stretch, 1 + channel
-        self._spool = record.edges[channel]
+        self._table = record.edges[channel]
         reach_s = 0.55 * stretch.window_s[0]  # to the first window's first edge, and the last one's last
-        self._start = self._spool.find(stretch.first[0] - record.origin_s - reach_s)
-        self._stop = self._spool.find(stretch.last[0] - record.origin_s + reach_s)
+        self._start = self._table.find(stretch.first[0] - record.origin_s - reach_s)
+        self._stop = self._table.find(stretch.last[0] - record.origin_s + reach_s)
 
     def survey(self) -> bool:
         """Find the first and last edge and the step of the count. False if there are too few edges."""
@@ -156,7 +170,7 @@ class _Edges:
 
     def at(self, grid_s: Floats) -> Floats:
         """The time error at these times, and the holes."""
-        start, stop = (self._spool.find(time_s) for time_s in grid_s[[0, -1]])
+        start, stop = (self._table.find(time_s) for time_s in grid_s[[0, -1]])
         time_s, cycles = self._numbered(start - MARGIN, stop + MARGIN)
         if len(time_s) < 2:
             return np.stack((np.zeros(len(grid_s)), np.full(len(grid_s), math.inf)))
@@ -176,7 +190,7 @@ class _Edges:
 
     def _numbered(self, start: int, stop: int) -> Floats:
         """The times and the numbers of those of these edges that are true."""
-        time_s = self._spool.read(max(start, self._start), min(stop, self._stop))[0]
+        time_s = self._table.read(max(start, self._start), min(stop, self._stop))[0]
         if not len(time_s):
             return np.empty((2, 0))
         record, stretch = self._record, self._stretch

@@ -5,7 +5,7 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.motion import measure
 from oszfm.output import PhaseWriter
-from oszfm.timing import spool
+from oszfm.timing import disk_table
 from tests.host.motion.made import edges, series
 from tests.host.output.tables import in_batches, table
 
@@ -32,7 +32,7 @@ def test_samples_are_even_in_time_when_the_rows_are_not(tmp_path, monkeypatch):
     def cycles(t):
         return 1e6 * t + 200 * np.sin(600 * t)
 
-    monkeypatch.setattr(spool, "CHUNK", 97)
+    monkeypatch.setattr(disk_table, "CHUNK", 97)
     written, errors = exported(tmp_path / "x.txt", measure(series(edges(cycles, 0.02), 20, 20)), batch=41)
     elapsed_s = written.tau0_s * np.arange(written.samples)
     true_s = (cycles(written.start_s + elapsed_s) - cycles(written.start_s)) / written.carrier_hz - elapsed_s

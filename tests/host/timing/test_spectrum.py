@@ -53,3 +53,12 @@ def test_a_vibration_too_fast_for_the_rows_is_not_named_as_a_slower_one(hz, m):
 def test_too_few_rows_are_refused():
     with pytest.raises(OszfmError, match="32 estimates"):
         spectrum(measured([stamped(tone(50, 200))], 20, 10))
+
+
+@pytest.mark.parametrize("sums", [1, 2])
+def test_noise_that_rises_to_low_frequencies_has_no_lines(sums):
+    for seed in range(25):
+        errors = np.random.default_rng(seed).normal(0, 1e-6 / 10**sums, 3000)
+        for _ in range(sums):
+            errors = np.cumsum(errors)
+        assert spectrum(measured([stamped(tone(1000, 3000) + errors, 1e10)], 10, 5)).lines == []

@@ -57,10 +57,12 @@ def test_a_pause_counts_as_neither_cycles_nor_time_but_lowers_the_coverage():
     assert "s in between" in summary.coverage_note((0, 5))
 
 
-def test_an_end_that_may_have_slipped_is_unsure_by_a_cycle():
+def test_an_end_that_may_have_slipped_does_not_spoil_the_frequency():
     series = fitted(stamped(tone(1000, 1030, 1e-7)), 20, 10)
     series.flags[-2:] |= Flag.UNCOUNTED.value
-    assert summary_of(series).result()["u_frequency_hz"] == pytest.approx(1, rel=0.02)
+    series.cycle[-2:] += 1
+    result = summary_of(series).result()
+    assert abs(result["frequency_hz"] - 1000) < 2 * result["u_frequency_hz"] < 1e-4
 
 
 def test_a_short_whole_record_gets_no_note():
