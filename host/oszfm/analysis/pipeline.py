@@ -50,6 +50,10 @@ def analyze(
     uncertainty: str = "measured",
     optics: Optics | None = None,
     pps: bool = False,
+    timebase_hz: float | None = None,
+    gate_s: float | None = None,
+    scale: float | None = None,
+    unit: str | None = None,
     dtype: DTypeLike | None = None,
     columns: int = 1,
     offset: int = 0,
@@ -69,13 +73,23 @@ def analyze(
     >>> print(analyze(tone, rate_hz=48_000).measurement.frequency_hz.mean().round(4))
     440.0
     """
-    setup = Setup(optics=optics or Optics(), pps=pps, adaptive=adaptive, uncertainty=uncertainty)
+    setup = Setup(
+        optics=optics or Optics(),
+        pps=pps,
+        timebase_hz=timebase_hz,
+        gate_s=gate_s,
+        scale=scale,
+        unit=unit,
+        adaptive=adaptive,
+        uncertainty=uncertainty,
+    )
     request = Request(
         channels=_several(channel),
         quadratures=_several(quadrature),
         ellipse=ellipse,
         ellipse_from=ellipse_from,
-        reference=reference,
+        reference=reference_for(reference, setup),
+        gate_s=gate_s,
         rate_hz=rate_hz,
         from_s=from_s,
         to_s=to_s,
@@ -98,6 +112,10 @@ def analyze(
     )
     with counting(data, request, progress or (lambda stage, done, total: None)) as counted:
         return gather(Record(counted, request, setup))
+
+
+def reference_for(given: Selector | None, setup: Setup) -> Selector | None:
+    return 2 if given is None and setup.timebase_hz else given
 
 
 class Record:

@@ -5,11 +5,14 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from oszfm.errors import OszfmError
 from oszfm.motion import Collision, Measurement
 from oszfm.motion.impact import ImpactWatch, Origin
 from oszfm.motion.rest import REST_S
 from oszfm.pipeline.setup import Setup, question
+from oszfm.pipeline.slices import SLOW
 from oszfm.pipeline.summary import Span, Summary
 from oszfm.timing.record import PhaseRecord
 from oszfm.timing.spectrum import Spectrum, record_spectrum
@@ -27,7 +30,7 @@ class Axis:
     """With `keep_phase` the phase goes to the temporary folder, for `record`, `stability` and `spectrum`."""
 
     def __init__(self, name: str, setup: Setup, first: Measurement, keep_phase: bool) -> None:
-        self.name, self._optics = name, setup.optics
+        self.name, self._setup, self._optics = name, setup, setup.optics
         self.summary = Summary()
         self.impact: Collision | None = None
         self.around_impact: Measurement | None = None  # every row near it
@@ -38,14 +41,21 @@ class Axis:
         self._curve_notes: list[str] = []
         self._signed = bool(first.carrier_hz)
         self._rest_assumed = self._optics.rest_hz is None and first.reference_hz is None and not self._signed
-        self._watch = ImpactWatch() if self._optics.metres_per_cycle and not self._rest_assumed else None
+        watched = self._optics.metres_per_cycle and not self._rest_assumed and not setup.gate_s
+        self._watch = ImpactWatch() if watched else None
+        self._step_s = 0.0  # the longest of any window that holds more than one period
         self._at_rest_s: float | None = None
 
     def push(self, windows: Measurement, rows: Measurement) -> None:
+        self.summary.push(rows, windows)
         if not len(windows):
             return
+        if self._setup.gate_s and (fits := windows.windows) is not None:
+            steps_s = (fits["length_s"] * fits["m"] / np.maximum(fits["n"], 1))[
+                fits["m"] * fits["divider"] > 1
+            ]
+            self._step_s = float(steps_s.max(initial=self._step_s))
         self._at_rest_s = windows.at_rest_s
-        self.summary.push(rows)
         self._keep(lambda record: record.push(windows))
         if self._watch:
             self._watch.push(bare(rows))
@@ -104,6 +114,9 @@ class Axis:
 
     def result(self, span_s: Span | None, pps: dict[str, Any] | None) -> dict[str, Any]:
         result = self.summary.result(span_s, pps) | ({"impact": asdict(self.impact)} if self.impact else {})
+        if self._setup.scale is not None or self._setup.unit is not None:
+            scale, hz, u_hz = self._setup.scale or 1, result["frequency_hz"], result["u_frequency_hz"]
+            result |= {"value": hz and scale * hz, "u_value": u_hz and abs(scale) * u_hz}
         if self._spectrum:
             amplitude = "amplitude_m" if self._optics.metres_per_cycle else "amplitude_hz"
             result["lines"] = [{"frequency_hz": hz, amplitude: size} for hz, size in self._spectrum.lines]
@@ -117,6 +130,11 @@ class Axis:
             yield remark
         if beat_hz and abs((result.get("mean_reference_hz") or 0) - 1) < PPS_ERROR < abs(beat_hz - 1):
             yield "the reference looks like 1 PPS; to discipline the time base with it, add --pps"
+        if self._step_s > SLOW * (self._setup.gate_s or 0):
+            yield (
+                f"windows are up to {quantity(self._step_s, 's', 3)} apart, more than the gate, so each is a "
+                "row; measure with a lower -N and -M, or raise --gate"
+            )
         if rest_hz is not None and beat_hz is not None and not self._signed:
             yield from self._rest_notes(rest_hz, beat_hz, result["min_frequency_hz"])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from oszfm.flags import Flag
 from oszfm.motion import Measurement
 from oszfm.motion.impact import Origin
 from oszfm.pipeline.axis import Axis
@@ -14,6 +15,7 @@ from oszfm.pipeline.summary import Span, Summary
 from oszfm.timing.interval import Interval
 from oszfm.timing.pps import pps_doubts
 from oszfm.timing.stamps import Stamps
+from oszfm.timing.standard import absence
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Report:
     def summary(self, source: Source) -> dict[str, Any]:
         """Plain values under the keys of the JSON."""
         results: list[dict[str, Any]] = [
-            axis.result(source.span_s, source.settings.get("pps"))
+            axis.result(source.span_s, source.settings.get("pps") or source.settings.get("timebase"))
             | ({"explained": source.explained[axis.name]} if axis.name in source.explained else {})
             for axis in self.axes
         ] or [Summary().result()]
@@ -85,6 +87,11 @@ class Report:
                 yield self.about(axis, "there is no estimate; check its signal")
             yield from (self.about(axis, remark) for remark in axis.notes(source.span_s))
         yield from pps_doubts(source.settings.get("pps"))
+        if standard := source.settings.get("timebase"):
+            if standard["far_hz"] or not standard["locked_s"]:
+                yield absence(standard["hz"], standard["far_hz"])
+            elif any(str(Flag.HOLDOVER) in axis.summary.result()["flags"] for axis in self.axes):
+                yield "the standard was absent or unsteady at times; those rows are flagged holdover"
 
     def about(self, axis: Axis, remark: str) -> str:
         return f"channel {axis.name}: {remark}" if len(self.axes) > 1 else remark

@@ -1,13 +1,16 @@
 """What the pipeline is to make of the estimates."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from oszfm.checks import check_positive
 from oszfm.errors import OszfmError
 from oszfm.motion import Optics
 
 UNCERTAINTIES = ("measured", "paper")
+SHORTEST_GATE_S = 1e-3
 
 # What is measured with, in metres: light from ultraviolet to a CO2 laser's, then radar and ultrasound.
 LIGHT, WAVES = (150e-9, 20e-6), (0.8e-3, 0.3)
@@ -20,10 +23,25 @@ MOST_PASSES = 16
 class Setup:
     optics: Optics = field(default_factory=Optics)
     pps: bool = False
+    timebase_hz: float | None = None  # of a frequency standard on channel 2
+    gate_s: float | None = None
+    scale: float | None = None  # from hertz to the column `value`,
+    unit: str | None = None  # and what that is in
     adaptive: bool = False
     uncertainty: str = "measured"
 
     def __post_init__(self) -> None:
+        check_positive("--timebase", self.timebase_hz)
+        if self.gate_s is not None and not SHORTEST_GATE_S <= self.gate_s < math.inf:
+            raise OszfmError(
+                f"--gate is {self.gate_s:g} s; give 1 ms or more, or leave it out for every window"
+            )
+        if self.scale is not None and not 0 < abs(self.scale) < math.inf:
+            raise OszfmError(f"--scale is {self.scale:g}; give what one hertz stands for, as in --scale 60")
+        if self.pps and self.timebase_hz:
+            raise OszfmError("--pps and --timebase both take channel 2 for the time base; give only one")
+        if self.gate_s and self.looks_ahead:
+            raise OszfmError("--gate merges plain windows; leave out --adaptive and --uncertainty")
         if self.uncertainty not in UNCERTAINTIES:
             raise OszfmError(
                 f"there is no uncertainty {self.uncertainty!r}; choose one of {', '.join(UNCERTAINTIES)}"
@@ -36,8 +54,15 @@ class Setup:
         """Whether the method needs the whole record at once."""
         return self.adaptive or self.uncertainty == "paper"
 
+    @property
+    def has_time_base(self) -> bool:
+        """Whether channel 2 is one."""
+        return bool(self.pps or self.timebase_hz)
+
     def settings(self) -> dict[str, Any]:
-        return asdict(self.optics) if self.optics.metres_per_cycle else {}
+        given = {name: getattr(self, name) for name in ("gate_s", "scale", "unit")}
+        optics = asdict(self.optics) if self.optics.metres_per_cycle else {}
+        return {name: value for name, value in given.items() if value is not None} | optics
 
     def doubts(self) -> Iterator[str]:
         """Questions about values that are possible, but likelier to be slips."""

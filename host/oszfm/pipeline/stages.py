@@ -5,12 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, MotionStream, measure, with_paper_uncertainty
 from oszfm.pipeline.batches import Batch, Piece
+from oszfm.pipeline.gate import Gate
 from oszfm.pipeline.setup import Setup
 from oszfm.series import Series
 from oszfm.timing.pps import NO_PULSES, Discipline
+from oszfm.timing.standard import FrequencyStandard
 
 
 class Pipeline:
@@ -31,7 +36,12 @@ class Pipeline:
         self._axes: list[dict[str, Any]] = [
             {"channel": name, "carrier_hz": (carriers_hz or {}).get(name or "", 0.0)} for name in names
         ]
-        self._discipline = Discipline() if setup.pps else None
+        self.standard = FrequencyStandard(setup.timebase_hz, max_lag_s) if setup.timebase_hz else None
+        self._discipline = Discipline(self.standard) if setup.has_time_base else None
+        doubt = self.standard.u_over if self.standard else self._u_pulses if setup.pps else None
+        self._gates = [
+            Gate(setup.gate_s, setup.optics.metres_per_cycle, doubt) for _ in names if setup.gate_s
+        ]
         self._motions: list[MotionStream] = []
         self._held: list[Piece] = []
         self._last: Piece | None = None
@@ -41,24 +51,27 @@ class Pipeline:
         failure = None
         try:
             for piece in pieces:
-                yield from self._push(piece, final=False)
+                yield from self.push(piece)
         except OszfmError as error:
             failure = error
         if self._last and not (failure and self._setup.looks_ahead):
-            yield from self._push(_emptied(self._last), final=True)
+            yield from self.push(_emptied(self._last), final=True)
         if failure:
             raise failure
 
     def settings(self) -> dict[str, Any]:
         """The figures of the time base so far."""
-        return {"pps": self._discipline.time_base.report()} if self._discipline else {}
+        if not self._discipline:
+            return {}
+        return {"pps" if self._setup.pps else "timebase": self._discipline.time_base.report()}
 
     def check(self) -> None:
         """After the last batch: raises if the time base that was asked for never came."""
-        if self._discipline and not self._discipline.time_base.report()["pulses"]:
+        if self._setup.pps and not self.settings()["pps"]["pulses"]:
             raise OszfmError(NO_PULSES)
 
-    def _push(self, piece: Piece, final: bool) -> Iterator[Batch]:
+    def push(self, piece: Piece, final: bool = False) -> list[Batch]:
+        """The batch that this piece completes; none while a method looks ahead."""
         self._last = piece
         piece = self._on_time_base(piece, final)
         if not self._setup.looks_ahead:
@@ -66,18 +79,53 @@ class Pipeline:
         else:
             self._held.append(piece)
             if not final:
-                return
+                return []
             piece, windows = self._measure_whole(Piece.concatenate(self._held))
-        yield Batch(windows, windows, piece)
+        if not self._gates:
+            return [Batch(rows := list(map(self._scaled, windows)), rows, piece)]
+        rows = [
+            gate.push(each, self._settled_s(piece)) for gate, each in zip(self._gates, windows, strict=True)
+        ]
+        if final:
+            rows = [
+                Measurement.concatenate([each, gate.finish()])
+                for gate, each in zip(self._gates, rows, strict=True)
+            ]
+        return [Batch(windows, list(map(self._scaled, rows)), piece)]
+
+    def _scaled(self, rows: Measurement) -> Measurement:
+        scale, unit = self._setup.scale, self._setup.unit
+        if scale is None and unit is None:
+            return rows
+        return replace(rows, value=(scale or 1) * rows.frequency_hz, unit=unit or "")
+
+    def _settled_s(self, piece: Piece) -> float:
+        """The time before which a live board has no more windows to give. Two stages may each hold some."""
+        if piece.now_s is None:
+            return -math.inf
+        known_s = self._true_s(max(self._discipline.time_base.known_s, 0)) if self._discipline else math.inf
+        return min(piece.now_s, known_s) - 2 * self._max_lag_s
+
+    def _true_s(self, board_s: float) -> float:
+        assert self._discipline
+        return board_s + float(self._discipline.time_base.at(np.array([board_s]))[0][0])
+
+    def _u_pulses(self, time_s: Floats, span_s: Floats) -> Floats:
+        assert self._discipline
+        at = self._discipline.time_base.at
+        return np.asarray(
+            at(time_s - at(time_s)[0] + np.linspace(-0.5, 0.5, 9)[:, None] * span_s)[1].mean(axis=0)
+        )
 
     def _on_time_base(self, piece: Piece, final: bool) -> Piece:
         if not self._discipline:
             return piece
-        assert piece.pulses is not None
+        ticks = piece.references[0] if piece.references else piece.pulses
+        assert ticks is not None
         beats, lengths = [series for axis in piece.axes for series in axis], len(piece.axes[0])
-        beats, stamps = self._discipline.push(beats, piece.pulses, piece.stamps, final=final)
+        beats, stamps = self._discipline.push(beats, ticks, piece.stamps, final=final)
         axes = [beats[first : first + lengths] for first in range(0, len(beats), lengths)]
-        return Piece(axes, None, stamps, now_s=piece.now_s)
+        return Piece(axes, None, stamps, now_s=piece.now_s and self._true_s(piece.now_s))
 
     def _measure(self, piece: Piece, final: bool) -> list[Measurement]:
         reference = piece.references[0] if piece.references else None

@@ -26,7 +26,7 @@ WAITED_WINDOWS = 2  # unless no more is missing than a record's ends and one loc
 
 class Summary:
     def __init__(self) -> None:
-        self._rows = self._flagged = self._lost = 0
+        self._rows = self._holes = self._flagged = self._lost = 0
         self._counted = self._unflagged = 0  # rows with a displacement that is sure, and with no flag at all
         self._rest_hz: float | None = None
         self._flags: Counter[str] = Counter()
@@ -34,11 +34,13 @@ class Summary:
         self._counter, self._coverage = CyclesOverTime(), Coverage()
         self._columns: dict[str, Statistics] = {}
 
-    def push(self, measurement: Measurement) -> None:
+    def push(self, measurement: Measurement, windows: Measurement | None = None) -> None:
+        """If the rows are gates, the record's own figures come from the `windows` that these are made of."""
+        self._push_windows(measurement if windows is None else windows)
         if not len(measurement):
             return
         self._rows += len(measurement)
-        self._lost, self._rest_hz = int(measurement.lost[-1]), measurement.rest_hz
+        self._holes += int(np.isnan(measurement.frequency_hz[measurement.flags & Flag.GAP.value > 0]).sum())
         flagged = measurement.flags[measurement.flags != 0]
         self._flagged += len(flagged)
         for bits, count in zip(*np.unique(flagged, return_counts=True), strict=True):
@@ -47,21 +49,23 @@ class Summary:
             placed = measurement.flags[np.isfinite(measurement.displacement_m)]
             self._counted += int((placed & Flag.UNCOUNTED.value == 0).sum())
             self._unflagged += int((placed == 0).sum())
-
-        hz, windows = measurement.frequency_hz, measurement.windows
-        step_s = (1 if windows is None else 1.0 * windows["m"] * windows["divider"]) / (
-            hz + measurement.carrier_hz
-        )
-        self._steps += np.nansum(hz * step_s), np.nansum(step_s)
-        self._counter.push(measurement)
-        self._coverage.push(measurement)
         for name in ("time_s", "frequency_hz", "u_frequency_hz", *MEANS, *RANGES):
             if (column := getattr(measurement, name)) is not None:
                 self._columns.setdefault(name, Statistics()).push(column)
 
+    def _push_windows(self, rows: Measurement) -> None:
+        if not len(rows):
+            return
+        self._lost, self._rest_hz = int(rows.lost[-1]), rows.rest_hz
+        hz, windows = rows.frequency_hz, rows.windows
+        step_s = (1 if windows is None else 1.0 * windows["m"] * windows["divider"]) / (hz + rows.carrier_hz)
+        self._steps += np.nansum(hz * step_s), np.nansum(step_s)
+        self._counter.push(rows)
+        self._coverage.push(rows)
+
     @property
     def estimates(self) -> int:
-        return self._rows - self._flags[str(Flag.GAP)]
+        return self._rows - self._holes
 
     @property
     def cycles(self) -> float:
