@@ -3,14 +3,12 @@
 import argparse
 import importlib
 import re
-import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from oszfm import __version__
+from oszfm.cli.signals import on_ending
 from oszfm.cli.terminal import forgiving_streams, note
 from oszfm.errors import OszfmError
 
@@ -18,6 +16,7 @@ COMMANDS = {
     "demo": "run the main job on a virtual board, with no hardware",
     "install": "put the firmware on a stock MicroPython board",
     "stream": "measure with a board",
+    "serve": "show a board's reading in the browser, and offer it over SCPI",
     "verify": "check a board's kernel against the twin, bit for bit",
     "calibrate": "find a board's crystal error from a known input",
     "analyze": "measure from a file",
@@ -38,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     with forgiving_streams() as output:
         try:
-            with _interrupted_by_sigterm():
+            with on_ending(_interrupt):  # so that the drafts are cleared away
                 options = _parse(sys.argv[1:] if arguments is None else arguments)
                 options.run(options)
         except OszfmError as error:
@@ -59,6 +58,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _interrupt() -> None:
+    raise KeyboardInterrupt
+
+
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="oszfm", description="A gap-free frequency counter and laser-interferometer readout."
@@ -72,16 +75,3 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             command.configure(subparser)
             subparser.set_defaults(run=command.run)
     return parser.parse_args(arguments)
-
-
-@contextmanager
-def _interrupted_by_sigterm() -> Iterator[None]:
-    """So that being told to end clears the drafts away, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, usual)

@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from oszfm.analysis.pipeline import Record, counting
+from oszfm.analysis.pipeline import Record, counting, reference_for
 from oszfm.analysis.request import Request
 from oszfm.cli import quantities
 from oszfm.cli.common import Sink, add_common_options
@@ -102,10 +102,12 @@ def run(options: argparse.Namespace) -> None:
             quadratures=tuple(options.quadrature),
             ellipse=options.ellipse and tuple(options.ellipse),
             ellipse_from=options.ellipse_from,
+            reference=reference_for(options.reference, sink.setup),
+            gate_s=options.gate,
             rate_hz=options.rate,
             band_hz=options.band and tuple(options.band),
             reading=picked("dtype columns offset decimal time_unit"),
-            **picked("reference from_s to_s hold_off_s n m detector adaptive pps ppm edges"),
+            **picked("from_s to_s hold_off_s n m detector adaptive pps ppm edges"),
         )
         with progress_bar() as progress, counting(options.file, request, progress) as counted:
             record = Record(counted, request, sink.setup)

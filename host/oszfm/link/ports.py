@@ -18,6 +18,10 @@ WRITE_TIMEOUT_S = 10.0
 RECEIVE_BUFFER = 1 << 20  # bytes, for two seconds of frames; on Windows pyserial asks for only 4096
 
 
+class Absent(OszfmError):
+    """The board is not there, or has fallen silent."""
+
+
 class Port(Protocol):
     """A pyserial port, a `VirtualBoard`, or the like. A failure is an `OSError`."""
 
@@ -86,7 +90,7 @@ def resolve(name: str) -> str:
     if not fitting:
         wanted = "MicroPython board" if name == "auto" else f"board with {name}"
         others = f" (other USB ports: {', '.join(port.device for port in usb)})" if usb else ""
-        raise OszfmError(
+        raise Absent(
             f"no {wanted} was found{others};"
             " plug it in with MicroPython flashed, name its --port, or try --port sim"
         )
@@ -119,16 +123,18 @@ def _open_serial(device: str) -> Port:
         if hasattr(port, "set_buffer_size"):
             port.set_buffer_size(rx_size=RECEIVE_BUFFER, tx_size=4096)
     except (OSError, ValueError) as error:
-        raise OszfmError(_explain(device, error)) from None
+        raise _explain(device, error) from None
     return port
 
 
-def _explain(device: str, error: Exception) -> str:
+def _explain(device: str, error: Exception) -> OszfmError:
     code, text = getattr(error, "errno", None), str(error)
     if code == errno.ENOENT or "FileNotFoundError" in text:  # Windows gives the cause only as text
-        return f"there is no port {device}; check the cable, and list the ports with 'mpremote devs'"
+        return Absent(f"there is no port {device}; check the cable, and list the ports with 'mpremote devs'")
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
-        return f"{device} is busy; close the terminal or program that has it open"
+        return OszfmError(f"{device} is busy; close the terminal or program that has it open")
     if code in (errno.EACCES, errno.EPERM):
-        return f"no permission to open {device}; join its group (often dialout or uucp) and log in again"
-    return f"{device} cannot be opened as a serial port ({text}); check --port"
+        return OszfmError(
+            f"no permission to open {device}; join its group (often dialout or uucp) and log in again"
+        )
+    return OszfmError(f"{device} cannot be opened as a serial port ({text}); check --port")

@@ -38,10 +38,10 @@ class Recorder:
     def __init__(self, path: PathLike) -> None:
         from oszfm.output.growing import GrowingFile
 
-        self._file, self._begun = GrowingFile(path, live=True), False
+        self._file, self._begun = GrowingFile(path, live=True, keep_old=True), False
         self._status: list[bytes] = []  # until then, the newest
         self._stamps: list[bytes] = []
-        self.close = self._file.close
+        self.close, self.notes = self._file.close, self._file.notes
 
     def write(self, frames: list[bytes], header: Mapping[str, Any]) -> None:
         if not self._begun:

@@ -12,7 +12,7 @@ from oszfm.link.decoding.decoder import Decoder
 from oszfm.link.decoding.faults import explain_no_estimate
 from oszfm.link.decoding.frames import FrameFinder
 from oszfm.link.decoding.payloads import Status
-from oszfm.link.ports import Port
+from oszfm.link.ports import Absent, Port
 from oszfm.link.reader import Reader
 from oszfm.link.recording import PathLike, Recorder
 from oszfm.link.repl import ENDING, board_error, connect
@@ -33,6 +33,7 @@ SLOWER = 5  # or this many times its longest pause so far: an emulated board is 
 MAX_SECONDS = 1e6
 LOWEST_HZ = 0.05
 LONGEST_HOLD_OFF_S = 10
+LONGEST_GATE_MS = 1_000_000  # that a board is told of; it would choose no other windows for a longer one
 MAX_LAG_S = 2.0  # a channel that is further behind another counts as silent
 TAIL = 2048  # bytes kept to find a traceback in
 
@@ -51,8 +52,9 @@ class Stream:
     `band` is the lowest and highest frequency to expect, and `hold_off_s` replaces the automatic cure for
     bounce. With `stamps`, the time of every edge is sent too; a slow channel's always is.
 
-    `rows` and `analyze` give what the command does, with `optics` and `pps`. Channel 2 is then the reference
-    or the pulses, and the others are axes. Outside `with`, the board is held while the stream is read.
+    `rows` and `analyze` give what the command does: channel 2 is the reference or the time base, and the
+    others are axes. With any argument from `optics` on, iterating gives `rows` too. Outside `with`, the board
+    is held while the stream is read.
     """
 
     has_own_edges = True
@@ -76,11 +78,20 @@ class Stream:
         stamps: bool = False,
         optics: Optics | None = None,
         pps: bool = False,
+        timebase_hz: float | None = None,
+        gate_s: float | None = None,
+        scale: float | None = None,
+        unit: str | None = None,
     ) -> None:
-        self.setup = Setup(optics=optics or Optics(), pps=pps)
-        if pps and channels == 1:
-            raise OszfmError("--pps takes its pulses from channel 2; leave out --channels, or give 2 or more")
-        channels = 1 + pps if channels is None else channels
+        self.setup = setup = Setup(
+            optics=optics or Optics(), pps=pps, timebase_hz=timebase_hz, gate_s=gate_s, scale=scale, unit=unit
+        )
+        if setup.has_time_base and channels == 1:
+            option = "--pps" if pps else "--timebase"
+            raise OszfmError(
+                f"{option} takes its time from channel 2; leave out --channels, or give 2 or more"
+            )
+        channels = 1 + setup.has_time_base if channels is None else channels
         board_window(n, m)  # refused here, before a port is opened
         if seconds is not None and not 0 < seconds <= MAX_SECONDS:
             raise OszfmError(
@@ -139,14 +150,20 @@ class Stream:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         close, self._close = self._close, None
         if close:
             close()
 
-    def __iter__(self) -> Iterator[list[Series]]:
+    def __iter__(self) -> Iterator[list[Any]]:
+        return self._series() if self.setup == Setup() else self.rows()
+
+    def _series(self) -> Iterator[list[Series]]:
         if not self._close:
             with self:
-                yield from self
+                yield from self._series()
             return
         batch, self._first = self._first, []
         checker = self._decoder.checker
@@ -159,9 +176,9 @@ class Stream:
                 return
             batch = self._next_batch()
 
-    def read_all(self) -> list[Series]:
-        """Wait for the end, and join the batches: a `Series` for each channel."""
-        return [Series.concatenate(parts) for parts in zip(*self, strict=True)]
+    def read_all(self) -> list[Any]:
+        """Wait for the end, and join the batches."""
+        return [type(parts[0]).concatenate(parts) for parts in zip(*self, strict=True)]
 
     def rows(self) -> Iterator[list[Measurement]]:
         """The rows of the CSV in batches, with a `Measurement` for each axis."""
@@ -174,7 +191,11 @@ class Stream:
         return result
 
     def batches(self) -> Iterator[Batch]:
-        return self._pipeline.run(map(self._piece, self))
+        return self._pipeline.run(self.pieces())
+
+    def pieces(self) -> Iterator[Piece]:
+        """For a pipeline of the caller's own."""
+        return map(self._piece, self._series())
 
     def source(self) -> Source:
         figures: dict[str, Any] = {"lost": self.lost, "cpu_load": round(self.cpu_load, 3)}
@@ -206,6 +227,11 @@ class Stream:
         return self._about | self._decoder.settings() | self._pipeline.settings()
 
     @property
+    def time_base_fault(self) -> str | None:
+        """What is wrong with the frequency standard now, if anything."""
+        return self._pipeline.standard and self._pipeline.standard.fault
+
+    @property
     def lost(self) -> int:
         """Estimates of all channels that never arrived."""
         return self._decoder.lost
@@ -223,7 +249,7 @@ class Stream:
     @property
     def notes(self) -> list[str]:
         """The board's faults so far in words, a line each."""
-        return self._decoder.notes()
+        return self._decoder.notes() + (self._recorder.notes() if self._recorder else [])
 
     @property
     def cpu_load(self) -> float:
@@ -246,7 +272,10 @@ class Stream:
     def _code(self) -> str:
         """What the board is to run. Firmware from before ranges can still give a plain stream."""
         if self._repl.evaluate("hasattr(wire, 'REPORT')", "from oszfm_kernel import wire"):
-            request = f"plan.Request{self._request + self._wishes!r}"
+            arguments: tuple[object, ...] = self._request + self._wishes
+            if self.setup.gate_s and self._repl.evaluate("hasattr(wire, 'GATE_MS')"):
+                arguments += (min(round(1000 * self.setup.gate_s), LONGEST_GATE_MS),)
+            request = f"plan.Request{arguments!r}"
             call = f"{request}, {self._duration_ms}, {self._trace}, True, {self._stamps}"
         elif self._trace or self._stamps or self._request[1] > 2 or self._wishes != (None, None):
             raise OszfmError("the board's firmware is too old for these options; run 'oszfm install'")
@@ -276,9 +305,7 @@ class Stream:
                 if self._decoder.status:  # it has finished, and its last status was damaged on the way
                     self._returned = True
                     return self._decode([])
-        raise OszfmError(
-            "the board stopped sending; it was reset or hangs, so check its power and start again"
-        )
+        raise Absent("the board stopped sending; it was reset or hangs, so check its power and start again")
 
     def _decode(self, frames: list[bytes]) -> list[Series]:
         batch = self._decoder.feed(frames)

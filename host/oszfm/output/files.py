@@ -105,6 +105,36 @@ def put_in_place(draft: Path, path: PathLike) -> None:
         file.flush()
 
 
+def set_aside(path: PathLike) -> Path | None:
+    """Give a file that is there the name NAME.old.EXT, or .old1 and so on if that is taken."""
+    target = Path(os.path.realpath(path))
+    if is_sequential(path) or not target.exists() or not os.access(target.parent, os.W_OK):
+        return None
+    return target.replace(unused(target, "old"))
+
+
+@contextmanager
+def keeping_old(path: PathLike) -> Iterator[Path | None]:
+    """A file that is there is set aside while the block writes a new one, and comes back if that fails."""
+    with writing(path):
+        old = set_aside(path)
+    try:
+        yield old
+    except BaseException:
+        if old:
+            old.replace(os.path.realpath(path))
+        raise
+
+
+def kept_note(path: PathLike, old: Path) -> str:
+    return f"the earlier {os.fspath(path)} is kept as {old.name}"
+
+
+def unused(path: Path, word: str) -> Path:
+    names = (f"{path.stem[:200]}.{word}{number or ''}{path.suffix}" for number in range(sys.maxsize))
+    return next(path.with_name(name) for name in names if not os.path.lexists(path.with_name(name)))
+
+
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse a path that cannot be written, or that is an input or another output. Nothing is touched."""
     taken = [(path, "an input") for path in inputs if path not in (None, "-")]

@@ -8,7 +8,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from oszfm.output.files import PathLike, deliver, is_sequential, is_stdout, new_draft, put_in_place, writing
+from oszfm.output.files import (
+    PathLike,
+    deliver,
+    is_sequential,
+    is_stdout,
+    kept_note,
+    new_draft,
+    put_in_place,
+    set_aside,
+    unused,
+    writing,
+)
 
 BLOCK = 1 << 20  # bytes at a time
 
@@ -16,12 +27,12 @@ BLOCK = 1 << 20  # bytes at a time
 class GrowingFile:
     """Nothing is touched until the first batch.
 
-    With `live`, each batch reaches `path` at once, and a file that was there is set aside until the end.
-    Otherwise the batches go to a draft, and only `finish` puts that in its place.
+    With `live`, each batch reaches `path` at once, and a file that was there is set aside: until the end,
+    or with `keep_old` for good. Otherwise the batches go to a draft, which `finish` puts in its place.
     """
 
-    def __init__(self, path: PathLike, live: bool) -> None:
-        self.path, self._live = path, live
+    def __init__(self, path: PathLike, live: bool, keep_old: bool = False) -> None:
+        self.path, self._live, self._keep_old = path, live, keep_old
         self.kept_as: PathLike | None = None  # where the data is that has been written live
         self.reader_gone = False
         self._file: IO[bytes] | None = None
@@ -79,17 +90,22 @@ class GrowingFile:
         if self._file and not is_stdout(self.path):
             with suppress(OSError):  # `write` has flushed, or has told why it could not
                 self._file.close()
-        for spare in self._old, None if self._live else self._own:
-            if spare:
-                spare.unlink(missing_ok=True)
-        self._old = self._own = None
+        if self._old and not self._keep_old:
+            self._old.unlink(missing_ok=True)
+            self._old = None
+        if self._own and not self._live:
+            self._own.unlink(missing_ok=True)
+        self._own = None
+
+    def notes(self) -> list[str]:
+        return [kept_note(self.path, self._old)] if self._old and self._keep_old else []
 
     def _open(self) -> IO[bytes]:
         if self.final:
             return sys.stdout.buffer if is_stdout(self.path) else open(self.path, "wb", buffering=0)
         self._own = Path(os.path.realpath(self.path)) if self._live else new_draft(self.path)
-        if self._live and self._own.exists() and os.access(self._own.parent, os.W_OK):
-            self._old = self._own.replace(_unused(self._own, "old"))
+        if self._live and (old := set_aside(self._own)):
+            self._old = old
             self._own.touch()
             shutil.copymode(self._old, self._own)
         self.kept_as = self.path if self._live else None
@@ -109,11 +125,6 @@ class GrowingFile:
                         self._file.close()
                     self.kept_as = None
                     if self._own.exists() and self._own.stat().st_size:
-                        self.kept_as = self._own.replace(_unused(self._own, "partial"))
+                        self.kept_as = self._own.replace(unused(self._own, "partial"))
                     old.replace(self._own)
                 raise
-
-
-def _unused(path: Path, word: str) -> Path:
-    names = (f"{path.stem[:200]}.{word}{number or ''}{path.suffix}" for number in range(sys.maxsize))
-    return next(path.with_name(name) for name in names if not os.path.lexists(path.with_name(name)))

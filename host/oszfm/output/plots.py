@@ -79,8 +79,8 @@ def plot(
 class Scale:
     """A column's unit on an axis, with a round offset taken off if the values differ only in late digits."""
 
-    def __init__(self, column: str, values: Floats) -> None:
-        name, unit = column.partition("_")[0], UNITS[column]
+    def __init__(self, column: str, values: Floats, own_unit: str = "") -> None:
+        name, unit = column.partition("_")[0], UNITS.get(column, printable(own_unit))
         values = values[np.isfinite(values)]
         size, span = (float(np.abs(values).max()), float(np.ptp(values))) if len(values) else (0.0, 0.0)
         self._offset = 0.0
@@ -88,15 +88,18 @@ class Scale:
             self._offset = round(float(np.median(values)), -math.ceil(math.log10(span)))
             size = float(np.abs(values - self._offset).max())
             name = f"{name} {'-' if self._offset > 0 else '+'} {abs(self._offset):.16g} {unit}"
-        self._factor, unit = prefixed(min(size, 1) if unit == "s" else size, unit)  # never kiloseconds
-        self.label = f"{name} ({unit})"
+        self._factor = 1.0
+        if column in UNITS:  # the user's own unit may take no prefix
+            self._factor, unit = prefixed(min(size, 1) if unit == "s" else size, unit)  # never kiloseconds
+        self.label = f"{name} ({unit})" if unit else name
 
     def of(self, values: Floats) -> Floats:
         return (values - self._offset) / self._factor
 
 
 def _scale(column: str, records: Iterable[Measurement]) -> Scale:
-    return Scale(column, np.concatenate([getattr(rows, column) for rows in records]))
+    records = list(records)
+    return Scale(column, np.concatenate([getattr(rows, column) for rows in records]), records[0].unit)
 
 
 def thinned(measurement: Measurement) -> Measurement:
@@ -131,7 +134,14 @@ def _frequency(
     time = Scale("time_s", np.concatenate([*(rows.time_s for rows in records), span_s or []]))
     shown = {number: rows for number, rows in enumerate(records) if only in (None, number)}
     names = [f"channel {printable(name)}" for name in channel_names(records)] if len(records) > 1 else []
-    _curves(axes, "frequency_hz", shown, _within(truth, records[0]), time, names)
+    _curves(
+        axes,
+        "frequency_hz" if records[0].value is None else "value",
+        shown,
+        _within(truth, records[0]),
+        time,
+        names,
+    )
     if span_s:
         for rows in shown.values():
             for ends_s in (span_s[0], rows.time_s[0]), (rows.time_s[-1], span_s[1]):
@@ -161,7 +171,12 @@ def _curves(
         x, values, colour = time.of(rows.time_s), getattr(rows, name), COLOURS[number % len(COLOURS)]
         style, label = ".-" if len(rows) < MARKED_ROWS else "-", labels[number] if labels else "measured"
         axes.plot(x, scale.of(values), style, color=colour, label=label)
-        if (u := getattr(rows, f"u_{name}", None)) is not None:
+        u = (
+            values * rows.u_frequency_hz / rows.frequency_hz
+            if name == "value"
+            else getattr(rows, f"u_{name}", None)
+        )
+        if u is not None:
             band = scale.of(values - 2 * u), scale.of(values + 2 * u)
             label = "" if len(shown) > 1 else "±2u"
             axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0, label=label, rasterized=True)
@@ -173,7 +188,7 @@ def _curves(
     axes.update_datalim([(first.min(), 0), (last.max(), 0)], updatey=False)  # rows without values count too
     axes.margins(x=0.005)
     axes.ticklabel_format(useOffset=False)
-    axes.set_ylabel(scale.label)
+    axes.set_ylabel(scale.label, parse_math=False)
 
 
 def _shade(axes: "Axes", rows: Measurement, x: Floats, flagged: NDArray[np.bool_]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from oszfm.output.figures import printable
 from oszfm.pipeline.summary import RANGES, is_doubtful
-from oszfm.units import UNITS, decimals, prefixed, quantity
+from oszfm.units import UNITS, decimals, prefixed, quantity, with_uncertainty
 
 IMPACT = {
     "onset_s": ("impact onset", "s"),
@@ -24,7 +24,13 @@ def describe(result: Mapping[str, Any], extra: Mapping[str, Any]) -> str:
     lines = [line for axis in result.get("axes", [result]) for line in _doubt(axis)]
     for axis in result.get("axes", [result]):
         lines += [("channel", printable(axis["channel"]))] if "channel" in axis else []
-        lines += [*_frequency(axis), *_motion(axis), *_spectrum(axis), *_counts(axis)]
+        lines += [
+            *_value(axis, result.get("settings", {}).get("unit", "")),
+            *_frequency(axis),
+            *_motion(axis),
+            *_spectrum(axis),
+            *_counts(axis),
+        ]
         lines += [("", "")] if "channel" in axis else []
     lines += _whole(result)
     shown = {
@@ -42,6 +48,11 @@ def _doubt(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             "DOUBTFUL",
             f"{whose} frequency explains only {result['explained']:.0%} of the record; see the notes",
         )
+
+
+def _value(result: Mapping[str, Any], unit: str) -> Iterator[tuple[str, str]]:
+    if result.get("value") is not None:
+        yield "value", with_uncertainty(result["value"], result["u_value"] or 0, printable(unit))
 
 
 def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -127,6 +138,13 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 f"{quantity(pps['jitter_s'], 's', 2)}; clock error {pps['clock_ppm']:+.{places}f} ppm"
             ),
         )
+    if standard := settings.pop("timebase", None):
+        state = "absent"
+        if standard["locked_s"]:
+            places = decimals(standard["clock_ppm"], standard["u_clock_ppm"])
+            state = f"followed for {standard['locked_s']:.4g} s"
+            state += f"; clock error {standard['clock_ppm']:+.{places}f} ppm"
+        yield "time base", f"{quantity(standard['hz'], 'Hz', 9)} standard, {state}"
     ranges = settings.pop("ranges", ())
     if settings:
         yield "settings", _text(settings)
@@ -140,4 +158,4 @@ def _text(value: Any) -> str:
         return ", ".join(key if item is True else f"{key} {_text(item)}" for key, item in shown.items())
     if isinstance(value, list | tuple):
         return " ".join(map(_text, value))
-    return f"{value:.8g}" if isinstance(value, float) else str(value)
+    return f"{value:.8g}" if isinstance(value, float) else printable(str(value))

@@ -1,7 +1,8 @@
-"""The CSV file."""
+"""The table of rows, and its CSV file."""
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -30,34 +31,31 @@ FORMATS = {
     "acceleration_m_s2": "%.12g",
     "u_acceleration_m_s2": "%.5g",
     "force_n": "%.12g",
+    "value": "%r",
     "n": "%d",
 }
 ROWS_AT_ONCE = 1 << 13
 PATIENCE_S, PATIENT_WINDOWS = 5.0, 8  # how long a stream's rows wait for those of another axis
 
 
-class CsvWriter:
+class TableWriter(ABC):
     """Writes batches as they come. A file already at `path` is left alone until there is a row.
 
     Without `live`, it is left alone until the table is whole, and an error in a `with` block keeps it.
     Rows of several axes wait for each other, for some seconds of the record at most if `live`.
-    The columns of `SETTINGS` are added, to the earlier rows too, once a row's settings differ from another's.
     """
 
-    def __init__(self, path: PathLike, *, live: bool = True) -> None:
-        self.file = GrowingFile(path, live)
+    def __init__(self, path: PathLike, *, live: bool = True, keep_old: bool = False) -> None:
+        self.file = GrowingFile(path, live, keep_old)
         self._order: TimeOrder[Measurement] = TimeOrder(PATIENCE_S if live else math.inf)
-        self._names: list[str] = []  # of the columns of numbers and flags
-        self._channels: list[str] = []  # the cell that names each axis
-        self._setting: tuple[int, ...] | None = None  # of all rows so far
-        self._tells_settings = self.file.final  # a pipe cannot be given them later
+        self._channels: list[str] = []  # what names each axis, if there are several
 
     def push(self, *axes: Measurement) -> None:
         """A batch of each axis, always in the same order."""
         if len(axes) == 1:
             self._write([(0, axes[0])] if len(axes[0]) else [])
             return
-        self._channels = [quoted(name) for name in channel_names(axes)]
+        self._channels = self._name(axes)
         longest_s = max(
             (rows.windows["length_s"].max(initial=0) for rows in axes if rows.windows is not None), default=0
         )
@@ -67,18 +65,9 @@ class CsvWriter:
     def move_origins(self, origins: Mapping[int, Origin]) -> None:
         """Count the displacement of these axes, by their places, from elsewhere. All rows must have come."""
         self._write(self._order.release())
-        column = self._names.index("displacement_m")
-        ends = {f"{self._channels[axis]}\n" if self._channels else "": new for axis, new in origins.items()}
-
-        def moved(line: str) -> str:
-            cells = line.split(",", column + 1)
-            origin = next((origin for end, origin in ends.items() if line.endswith(end and "," + end)), None)
-            if origin and cells[column] and cells[0] != "time_s":
-                cells[column] = FORMATS["displacement_m"] % (float(cells[column]) - origin.displacement_m)
-                cells[3] = _recounted(cells[3], origin.ties(float(cells[0])))
-            return ",".join(cells)
-
-        self.file.rewrite(lambda lines: "".join(moved(line.decode()) for line in lines).encode())
+        self.file.rewrite(
+            lambda lines: "".join(self._moved(line.decode(), origins) for line in lines).encode()
+        )
 
     def close(self) -> None:
         self._write(self._order.release())
@@ -94,17 +83,19 @@ class CsvWriter:
         finally:
             self.file.close()
 
+    @abstractmethod
+    def _name(self, axes: Sequence[Measurement]) -> list[str]: ...
+
+    @abstractmethod
+    def _lines(self, rows: Measurement, axis: int) -> list[str]:
+        """A line for each row; of a lone axis, they may be joined."""
+
+    @abstractmethod
+    def _moved(self, line: str, origins: Mapping[int, Origin]) -> str: ...
+
     def _write(self, pieces: list[tuple[int, Measurement]]) -> None:
         if not pieces:
             return
-        if not self._names:
-            rows = pieces[0][1]
-            self._names = [name for name in FORMATS if getattr(rows, name) is not None]
-            self._tells_settings &= rows.windows is not None and rows.n is None
-            header = [*self._names, *SETTINGS * self._tells_settings, *["channel"] * bool(self._channels)]
-            self.file.write(",".join(header).encode() + b"\n")
-        for _, rows in pieces:
-            self._watch_settings(rows)
         for block in _in_order(pieces):
             lines = [line for axis, rows in block for line in self._lines(rows, axis)]
             if len(block) > 1:
@@ -112,18 +103,43 @@ class CsvWriter:
                 lines = [lines[place] for place in order.tolist()]
             self.file.write("".join(lines).encode())
 
+
+class CsvWriter(TableWriter):
+    """The columns of `SETTINGS` are added, to the earlier rows too, once two rows differ in them."""
+
+    def __init__(self, path: PathLike, *, live: bool = True, keep_old: bool = False) -> None:
+        super().__init__(path, live=live, keep_old=keep_old)
+        self._names: list[str] = []  # of the columns of numbers and flags
+        self._setting: tuple[int, ...] | None = None  # of all rows so far
+        self._tells_settings = self.file.final  # a pipe cannot be given them later
+
+    def _name(self, axes: Sequence[Measurement]) -> list[str]:
+        return [quoted(name) for name in channel_names(axes)]
+
+    def _write(self, pieces: list[tuple[int, Measurement]]) -> None:
+        if pieces and not self._names:
+            rows = pieces[0][1]
+            self._names = column_names(rows)
+            self._tells_settings &= rows.windows is not None and rows.n is None
+            header = [*self._names, *SETTINGS * self._tells_settings, *["channel"] * bool(self._channels)]
+            self.file.write(",".join(header).encode() + b"\n")
+        for _, rows in pieces:
+            self._watch_settings(rows)
+        super()._write(pieces)
+
     def _lines(self, rows: Measurement, axis: int) -> list[str]:
-        columns: list[Any] = [getattr(rows, name) for name in self._names]
-        columns[3] = list(map(_flag_text, rows.flags.tolist()))
-        line = ",".join(FORMATS[name] for name in self._names)
-        if self._tells_settings and rows.windows is not None:
-            columns += [np.where(rows.windows["n"] > 0, rows.windows[name], np.nan) for name in SETTINGS]
-            line += ",%.0f" * len(SETTINGS)
-        cells = np.empty((len(rows), len(columns)), object)
-        for place, column in enumerate(columns):
-            cells[:, place] = column
-        text = (f"{line}\n" * len(rows) % tuple(cells.ravel().tolist())).replace(",nan", ",")
-        return text.replace("\n", f",{self._channels[axis]}\n").splitlines(True) if self._channels else [text]
+        text = csv_lines(rows, f",{self._channels[axis]}" if self._channels else "", self._tells_settings)
+        return text.splitlines(True) if self._channels else [text]
+
+    def _moved(self, line: str, origins: Mapping[int, Origin]) -> str:
+        column = self._names.index("displacement_m")
+        cells = line.split(",", column + 1)
+        for axis, origin in origins.items():
+            own = not self._channels or line.endswith(f",{self._channels[axis]}\n")
+            if own and cells[column] and cells[0] != "time_s":
+                cells[column] = FORMATS["displacement_m"] % (float(cells[column]) - origin.displacement_m)
+                cells[3] = recounted(cells[3], origin.ties(float(cells[0])))
+        return ",".join(cells)
 
     def _watch_settings(self, rows: Measurement) -> None:
         if self._tells_settings or rows.windows is None or rows.n is not None:
@@ -148,6 +164,25 @@ class CsvWriter:
             b",".join([*row[:count], b",," if row[3] == b"gap" else added, *row[count:]]) + b"\n"
             for row in rows
         )
+
+
+def column_names(rows: Measurement) -> list[str]:
+    return [name for name in FORMATS if getattr(rows, name) is not None]
+
+
+def csv_lines(rows: Measurement, end: str = "", with_settings: bool = False) -> str:
+    names = column_names(rows)
+    columns: list[Any] = [getattr(rows, name) for name in names]
+    columns[3] = list(map(_flag_text, rows.flags.tolist()))
+    line = ",".join(FORMATS[name] for name in names)
+    if with_settings and rows.windows is not None:
+        columns += [np.where(rows.windows["n"] > 0, rows.windows[name], np.nan) for name in SETTINGS]
+        line += ",%.0f" * len(SETTINGS)
+    cells = np.empty((len(rows), len(columns)), object)
+    for place, column in enumerate(columns):
+        cells[:, place] = column
+    text = (f"{line}\n" * len(rows) % tuple(cells.ravel().tolist())).replace(",nan", ",")
+    return text.replace("\n", f"{end}\n") if end else text
 
 
 def write_csv(measurement: Measurement | Sequence[Measurement], path: PathLike) -> None:
@@ -187,6 +222,6 @@ def _flag_text(bits: int) -> str:
 
 
 @functools.cache
-def _recounted(text: str, counted: bool) -> str:
+def recounted(text: str, counted: bool) -> str:
     flags = Flag(sum(Flag[name.upper()] for name in text.split("|") if name)) & ~Flag.UNCOUNTED
     return str(flags if counted else flags | Flag.UNCOUNTED)

@@ -21,8 +21,8 @@ DIGITS = np.array([f"{number:04}" for number in range(10_000)], "S4")
 class StampWriter:
     """Writes the channels in one order of time. A comment tells of each loss, and of a divider."""
 
-    def __init__(self, path: PathLike, *, live: bool = True) -> None:
-        self.file = GrowingFile(path, live)
+    def __init__(self, path: PathLike, *, live: bool = True, keep_old: bool = False) -> None:
+        self.file = GrowingFile(path, live, keep_old)
         self.written = self.lost = 0
         self.cycles = 0  # that the stamps stand for, the lost ones too
         self.largest_divider = 1

@@ -21,10 +21,23 @@ def add_window_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_common_options(parser: argparse.ArgumentParser) -> None:
+    add_setup_options(parser)
+    add_output_options(parser)
+
+
+def add_setup_options(parser: argparse.ArgumentParser) -> None:
     add_window_options(parser)
-    parser.add_argument(
-        "--pps", action="store_true", help="channel 2 is 1 PPS, and disciplines the time base"
+    add = parser.add_argument_group("counter").add_argument
+    add("--gate", type=quantities.duration, metavar="S", help="a row for each S seconds, from 1ms up")
+    add(
+        "--timebase",
+        type=quantities.frequency,
+        metavar="HZ",
+        help="channel 2 is a standard of this frequency",
     )
+    add("--pps", action="store_true", help="channel 2 is 1 PPS, and disciplines the time base")
+    add("--scale", type=quantities.number, metavar="K", help="add a column 'value', K times the frequency")
+    add("--unit", metavar="TEXT", help="what that value is in, as in rpm")
     add = parser.add_argument_group("motion").add_argument
     add("--wavelength", type=quantities.length, metavar="METRES", help="as in 632.8nm; turns motion on")
     add("--mass", type=quantities.mass, metavar="KG", help="of the target, for force")
@@ -35,8 +48,14 @@ def add_common_options(parser: argparse.ArgumentParser) -> None:
     air = "TEMPERATURE_C", "PRESSURE_PA", "HUMIDITY_PERCENT"
     add("--air", action=_Air, nargs=3, metavar=air, help="the index from the weather, as in 20 1013hPa 50")
     add("--integrate", action="store_true", help="displacement by integrating velocity, as the paper does")
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output", "A file named - is standard output.").add_argument
-    add("-o", "--output", metavar="OUT.csv", help="write a row for each window")
+    add("-o", "--output", metavar="OUT.csv", help="write the rows, as CSV or to a .jsonl file")
+    add(
+        "--jsonl", action="store_true", help="write them as JSON lines, to standard output unless -o is given"
+    )
     add("--plot", metavar="OUT.png", help="draw the result as .png, .svg or .pdf")
     add("--spectrum", metavar="OUT.png", help="of displacement, or else of frequency; a picture or .csv")
     add("--stability", metavar="OUT.png", help="Allan, modified and parabolic deviation; a picture or .csv")
@@ -63,7 +82,15 @@ def output_paths(options: argparse.Namespace) -> list[str]:
 
 def setup_from(options: argparse.Namespace) -> Setup:
     method = {name: getattr(options, name) for name in ("adaptive", "uncertainty") if name in options}
-    return Setup(optics=optics_from(options), pps=options.pps, **method)
+    return Setup(
+        optics=optics_from(options),
+        pps=options.pps,
+        timebase_hz=options.timebase,
+        gate_s=options.gate,
+        scale=options.scale,
+        unit=options.unit,
+        **method,
+    )
 
 
 def optics_from(options: argparse.Namespace) -> Optics:

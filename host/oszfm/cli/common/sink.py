@@ -14,7 +14,8 @@ from oszfm.motion import Measurement
 from oszfm.output import CsvWriter, Overview, plot
 from oszfm.output.curves import is_table, write_spectrum, write_stability
 from oszfm.output.figures import picture_format, printable
-from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout
+from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout, keeping_old, kept_note
+from oszfm.output.json_lines import JsonLinesWriter
 from oszfm.output.phase import write_phase
 from oszfm.output.plots import DRAWN_ROWS
 from oszfm.output.readable import describe
@@ -49,14 +50,21 @@ class Sink:
         self.setup = setup_from(options)
         self.optics = self.setup.optics
         self._options, self._live = options, live
+        if options.jsonl and options.output is None:
+            options.output = "-"
         self._stdout_taken = _check_paths(options, inputs)
         for doubt in (*self.setup.doubts(), *air_doubts(options)):
             note(doubt)
         self.wants_stamps = bool(options.timestamps or options.stability or options.phase)
         self._report = Report(self.setup, bool(options.phase or options.stability or options.spectrum))
-        self._table = CsvWriter(options.output, live=live) if options.output else None
-        self._stamps = StampWriter(options.timestamps, live=live) if options.timestamps else None
+        as_json = options.jsonl or str(options.output).lower().endswith(".jsonl")
+        writer = JsonLinesWriter if as_json else CsvWriter
+        self._table = writer(options.output, live=live, keep_old=live) if options.output else None
+        self._stamps = (
+            StampWriter(options.timestamps, live=live, keep_old=live) if options.timestamps else None
+        )
         self._files = [writer.file for writer in (self._table, self._stamps) if writer]
+        self._failed = False  # the temporary folder has
         self._overviews: list[Overview] = []
 
     def __enter__(self) -> Self:
@@ -80,6 +88,13 @@ class Sink:
     def take(self, batch: Batch, own_edges: bool = True) -> None:
         """Edges that are not an instrument's own are looked at only if an output needs them."""
         self._report.push(batch)
+        if (
+            self._live
+            and not self._failed
+            and (failed := [a.failure for a in self._report.axes if a.failure])
+        ):
+            self._failed = True
+            note(f"{failed[0].message.partition(';')[0]}; the outputs that do not need it go on")
         if self._options.plot:
             self._overviews = self._overviews or [Overview(4 * DRAWN_ROWS) for _ in batch.rows]
             for overview, rows in zip(self._overviews, batch.rows, strict=True):
@@ -121,7 +136,7 @@ class Sink:
                     if not self._live:
                         raise
                     failures.append(failure)
-        for remark in self._report.notes(source):
+        for remark in (*(each for file in self._files for each in file.notes()), *self._report.notes(source)):
             note(printable(remark))
         result = self._report.summary(source)
         if self._stamps:
@@ -155,8 +170,15 @@ class Sink:
                 ),
                 (wanted.phase, self._write_phase),
             ):
-                jobs += [partial(job, path)] if path else []
+                jobs += [partial(self._replace, job, path)] if path else []
         return jobs
+
+    def _replace(self, write: Callable[[str], None], path: str) -> None:
+        """A stream cannot be measured again, so the file of an earlier one is kept."""
+        with keeping_old(path) if self._live else nullcontext() as old:
+            write(path)
+        if old:
+            note(kept_note(path, old))
 
     def _close_stamps(self, writer: StampWriter) -> None:
         writer.close()
@@ -209,5 +231,7 @@ def _check_paths(options: argparse.Namespace, inputs: Iterable[PathLike | None])
     for path in filter(None, (options.stability, options.spectrum)):
         is_table(path)
     if (taken := any(map(is_stdout, paths))) and options.json:
-        raise OszfmError("--json needs standard output to itself; name a file for the other output")
+        raise OszfmError(
+            "--json needs standard output to itself; name a file for the other output, or use --jsonl"
+        )
     return taken
