@@ -229,7 +229,7 @@ class Stream:
     @property
     def time_base_fault(self) -> str | None:
         """What is wrong with the frequency standard now, if anything."""
-        return self._pipeline.standard and self._pipeline.standard.fault
+        return self._pipeline.standard.fault if self._pipeline.standard else None
 
     @property
     def lost(self) -> int:
@@ -273,8 +273,11 @@ class Stream:
         """What the board is to run. Firmware from before ranges can still give a plain stream."""
         if self._repl.evaluate("hasattr(wire, 'REPORT')", "from oszfm_kernel import wire"):
             arguments: tuple[object, ...] = self._request + self._wishes
-            if self.setup.gate_s and self._repl.evaluate("hasattr(wire, 'GATE_MS')"):
-                arguments += (min(round(1000 * self.setup.gate_s), LONGEST_GATE_MS),)
+            gate_s = (
+                None if self.setup.optics.metres_per_cycle else self.setup.gate_s
+            )  # motion needs short windows
+            if gate_s and self._repl.evaluate("hasattr(wire, 'GATE_MS')"):
+                arguments += (min(round(1000 * gate_s), LONGEST_GATE_MS),)
             request = f"plan.Request{arguments!r}"
             call = f"{request}, {self._duration_ms}, {self._trace}, True, {self._stamps}"
         elif self._trace or self._stamps or self._request[1] > 2 or self._wishes != (None, None):

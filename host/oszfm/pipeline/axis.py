@@ -113,7 +113,9 @@ class Axis:
         return curve
 
     def result(self, span_s: Span | None, pps: dict[str, Any] | None) -> dict[str, Any]:
-        result = self.summary.result(span_s, pps) | ({"impact": asdict(self.impact)} if self.impact else {})
+        result = self.summary.result(span_s, pps)
+        if self.impact:
+            result["impact"] = asdict(self.impact)
         if self._setup.scale is not None or self._setup.unit is not None:
             scale, hz, u_hz = self._setup.scale or 1, result["frequency_hz"], result["u_frequency_hz"]
             result |= {"value": hz and scale * hz, "u_value": u_hz and abs(scale) * u_hz}

@@ -44,13 +44,9 @@ class Parts:
         )
 
     def __add__(self, other: Self) -> Self:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(
-            *(
-                Lines.concatenate(pair) if isinstance(pair[0], Lines) else np.concatenate(pair, -1)
-                for pair in pairs
-            )
-        )
+        arrays = [name for name in vars(self) if name != "lines"]
+        joined = {name: np.concatenate((getattr(self, name), getattr(other, name)), -1) for name in arrays}
+        return type(self)(lines=Lines.concatenate((self.lines, other.lines)), **joined)
 
     def merged(self, linked: bool) -> Self:
         """One part for each gate, or if `linked` for each stretch of each gate."""
@@ -170,7 +166,7 @@ def _window_s(windows: NDArray[np.void]) -> Floats:
 def _parts(rows: Measurement, averaged: dict[str, Floats], slices: Slices) -> Parts:
     assert rows.windows is not None
 
-    def taken(*columns: Floats) -> Floats:
+    def taken(*columns: NDArray[Any]) -> Floats:
         return np.hstack((np.array(columns, float), np.full((len(columns), 1), np.nan)))[:, slices.row]
 
     given = rows.columns()

@@ -69,8 +69,8 @@ class Runs:
         for axis, (windows, rows) in enumerate(zip(batch.windows, batch.rows, strict=True)):
             self._end_s = float(max(self._end_s, *rows.time_s[-1:], *windows.time_s[-1:], 0))
             if len(windows):
-                known_m = [] if (metres := windows.displacement_m) is None else metres[np.isfinite(metres)]
-                place_m = known_m[-1] if len(known_m) else self._newest.get(axis, (0, 0.0))[1]
+                metres = windows.columns().get("displacement_m", np.empty(0))
+                place_m = np.append(self._newest.get(axis, (0, 0.0))[1], metres[np.isfinite(metres)])[-1]
                 self._newest[axis] = int(windows.segment[-1]), place_m
 
     def _moved(self, batch: Batch) -> Batch:

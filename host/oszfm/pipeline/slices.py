@@ -81,7 +81,7 @@ class Slicer:
         returned = (rows.flags[known] & Flag.RESTARTED.value > 0) & ~changed[:, 1:].any(axis=1)
         stretch = self._stretch + np.cumsum(changed[:, 0] | returned)
         self._stretch, self._marks = int(stretch.max(initial=self._stretch)), marks[-1:]
-        return stretch
+        return np.asarray(stretch)
 
     def _cut(
         self, start_s: Floats, stop_s: Floats, whole: NDArray[np.bool_]

@@ -38,10 +38,7 @@ class Pipeline:
         ]
         self.standard = FrequencyStandard(setup.timebase_hz, max_lag_s) if setup.timebase_hz else None
         self._discipline = Discipline(self.standard) if setup.has_time_base else None
-        doubt = self.standard.u_over if self.standard else self._u_pulses if setup.pps else None
-        self._gates = [
-            Gate(setup.gate_s, setup.optics.metres_per_cycle, doubt) for _ in names if setup.gate_s
-        ]
+        self._gates = [self.new_gate(setup.gate_s) for _ in names if setup.gate_s]
         self._motions: list[MotionStream] = []
         self._held: list[Piece] = []
         self._last: Piece | None = None
@@ -82,32 +79,37 @@ class Pipeline:
                 return []
             piece, windows = self._measure_whole(Piece.concatenate(self._held))
         if not self._gates:
-            return [Batch(rows := list(map(self._scaled, windows)), rows, piece)]
+            return [Batch(rows := list(map(self.scaled, windows)), rows, piece)]
         rows = [
-            gate.push(each, self._settled_s(piece)) for gate, each in zip(self._gates, windows, strict=True)
+            gate.push(each, self.settled_s(piece)) for gate, each in zip(self._gates, windows, strict=True)
         ]
         if final:
             rows = [
                 Measurement.concatenate([each, gate.finish()])
                 for gate, each in zip(self._gates, rows, strict=True)
             ]
-        return [Batch(windows, list(map(self._scaled, rows)), piece)]
+        return [Batch(windows, list(map(self.scaled, rows)), piece)]
 
-    def _scaled(self, rows: Measurement) -> Measurement:
+    def new_gate(self, gate_s: float) -> Gate:
+        doubt = self.standard.u_over if self.standard else self._u_pulses if self._setup.pps else None
+        return Gate(gate_s, self._setup.optics.metres_per_cycle, doubt)
+
+    def scaled(self, rows: Measurement) -> Measurement:
         scale, unit = self._setup.scale, self._setup.unit
         if scale is None and unit is None:
             return rows
         return replace(rows, value=(scale or 1) * rows.frequency_hz, unit=unit or "")
 
-    def _settled_s(self, piece: Piece) -> float:
+    def settled_s(self, piece: Piece) -> float:
         """The time before which a live board has no more windows to give. Two stages may each hold some."""
         if piece.now_s is None:
             return -math.inf
-        known_s = self._true_s(max(self._discipline.time_base.known_s, 0)) if self._discipline else math.inf
+        known_s = self.true_s(max(self._discipline.time_base.known_s, 0)) if self._discipline else math.inf
         return min(piece.now_s, known_s) - 2 * self._max_lag_s
 
-    def _true_s(self, board_s: float) -> float:
-        assert self._discipline
+    def true_s(self, board_s: float) -> float:
+        if not self._discipline:
+            return board_s
         return board_s + float(self._discipline.time_base.at(np.array([board_s]))[0][0])
 
     def _u_pulses(self, time_s: Floats, span_s: Floats) -> Floats:
@@ -125,7 +127,7 @@ class Pipeline:
         beats, lengths = [series for axis in piece.axes for series in axis], len(piece.axes[0])
         beats, stamps = self._discipline.push(beats, ticks, piece.stamps, final=final)
         axes = [beats[first : first + lengths] for first in range(0, len(beats), lengths)]
-        return Piece(axes, None, stamps, now_s=piece.now_s and self._true_s(piece.now_s))
+        return Piece(axes, None, stamps, now_s=piece.now_s and self.true_s(piece.now_s))
 
     def _measure(self, piece: Piece, final: bool) -> list[Measurement]:
         reference = piece.references[0] if piece.references else None
