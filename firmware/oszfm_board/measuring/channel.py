@@ -150,6 +150,8 @@ class Channel:
                 else:  # the first window is no restart
                     fitter.configure(chosen.settings, self.sink.kind == wire.COMPACT)
             self.refresh()
+            if was_feeding and self.plan.limit:  # which may be over before the next inspection
+                self.count(wire.TOO_FAST)
             if changed or self.feeding > was_feeding:
                 self.forget()
 

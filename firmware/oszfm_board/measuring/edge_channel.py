@@ -5,9 +5,10 @@ import time
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.ranger import FAST_PERIOD, SURGE_BOUNCES
-from oszfm_board.measuring.ring import BATCH, CONSUMED, POSITION, TRACED
+from oszfm_board.measuring.ring import BATCH, CONSUMED, HELD_OFF, POSITION, SIEVED, TRACED
 from oszfm_board.ranging import survey
 from oszfm_board.ranging.health import MEASURING
 from oszfm_board.ranging.planner import Planner
@@ -27,12 +28,11 @@ _FROM_ZERO_MS = const(1)  # signals with a longer period are measured from time 
 class EdgeChannel(Channel):
     def __init__(self, number: int, capture: "Capture", plan: Plan, chosen: Range) -> None:
         super().__init__(number, capture, plan, chosen)
-        self._sieve_state = bytearray(24)
+        self.sieve_state = bytearray(24)
         self._dead_time = (capture.request.hold_off_ns or 0) * capture.board.timer_hz // 1_000_000_000
         self._bounces = False  # the edges come in bursts, which the automatic hold-off cures
         self._overcaptured = False  # since the last look
         self._skipped = False  # some edges since time 0 were passed over
-        self._held_off = 0  # since the last count
         self._usable = 0  # slots before the cursor that were captured with this divider, as of the last count
         self._surveyed = -1  # the ring's head at the last look
 
@@ -42,8 +42,8 @@ class EdgeChannel(Channel):
         undisturbed = not self._skipped and not self.capture.ranger.filter and captured < ring.size >> 2
         self.from_zero = undisturbed and not 0 < period < 8 * _FROM_ZERO_MS * self.clock.per_ms
         super().begin()
-        self._held_off = 0
-        struct.pack_into("<I", self._sieve_state, 0, 0)
+        ring.cursor[HELD_OFF] = 0
+        struct.pack_into("<I", self.sieve_state, 0, 0)
         self.rewind(0, 0)
 
     def started(self) -> None:
@@ -72,17 +72,17 @@ class EdgeChannel(Channel):
 
         sieve, ticks = self.capture.workspace.sieve, self.capture.workspace.sifted
         taken = min(stop - start, len(ticks) >> 2)
-        count = sieve.sift(self._sieve_state, ring.buffer, taken << 16 | start, ticks)
+        count = sieve.sift(self.sieve_state, ring.buffer, taken << 16 | start, ticks)
         if not ring.release(start + taken):
             return False
-        self._held_off += taken - count
+        ring.cursor[HELD_OFF] += taken - count
         if count and self.feeding and self.stamping:
             sink.on_stamps(self, ticks, count)
         if count and self._dead_time:
             self.remember(ticks, count)
         if count and self.feeding:
             if self.range.shift:
-                sieve.scale(self._sieve_state, ticks, count)
+                sieve.scale(self.sieve_state, ticks, count)
             self.fit(ticks, count)
         return True
 
@@ -146,22 +146,24 @@ class EdgeChannel(Channel):
             self.hold_off = self._dead_time
         if not cursor[BATCH]:  # the sieve has not seen the last edge
             self.capture.engine.copy(
-                self._sieve_state, 0, self.ring.buffer, (cursor[POSITION] or self.ring.size) - 1, 1
+                self.sieve_state, 0, self.ring.buffer, (cursor[POSITION] or self.ring.size) - 1, 1
             )
-        struct.pack_into("<II", self._sieve_state, _HOLD_OFF, self.hold_off, self._bounces)
+        struct.pack_into("<II", self.sieve_state, _HOLD_OFF, self.hold_off, self._bounces)
         sifting = self.stamping or self.hold_off or plan.shift or not self.feeding
         batch = len(self.capture.workspace.sifted) * 3 // 20  # so that one call takes all that waits
         cursor[BATCH] = batch if sifting else 0
+        if FULL:
+            cursor[SIEVED] = self.feeding and not self._dead_time
 
     def rewind(self, wraps: int, high: int) -> None:
-        struct.pack_into("<HHiI", self._sieve_state, _LOW, 0, high, wraps, self.range.shift)
+        struct.pack_into("<HHiI", self.sieve_state, _LOW, 0, high, wraps, self.range.shift)
 
     def resynchronise(self) -> None:
         self._skip_to(self.ring.head())
 
     def take_edge_count(self) -> int:
-        cursor, health, held_off = self.ring.cursor, self.health, self._held_off
-        captured, cursor[CONSUMED], self._held_off = cursor[CONSUMED], 0, 0
+        cursor, health, held_off = self.ring.cursor, self.health, self.ring.cursor[HELD_OFF]
+        captured, cursor[CONSUMED], cursor[HELD_OFF] = cursor[CONSUMED], 0, 0
         self._usable = min(self._usable + captured, survey.DEPTH)
         self.count(wire.HELD_OFF, held_off)
         if self.state == MEASURING and not health.needs_survey:
@@ -189,7 +191,7 @@ class EdgeChannel(Channel):
         ring, plan = self.ring, self.plan
         if ring.intact() or not plan.period:
             return (head - ring.cursor[POSITION]) % ring.size
-        self.capture.engine.copy(self.history, 0, self._sieve_state, 0, 1)
+        self.capture.engine.copy(self.history, 0, self.sieve_state, 0, 1)
         self.capture.engine.copy(self.history, 4, ring.buffer, (head or ring.size) - 1, 1)
         return max((16 * survey.interval(self.history, 1) // (plan.period * plan.divider) + 1) >> 1, 1)
 

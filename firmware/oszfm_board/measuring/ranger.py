@@ -5,7 +5,6 @@ planned for, and when edges come but no estimates. A look disturbs nothing unles
 """
 
 import gc
-import time
 
 from micropython import const
 
@@ -53,7 +52,7 @@ class Ranger:
         self._set_filter(8 if longest == 8 else 4 if longest >= 4 else 2)
         slowest = max(channel.plan.period * channel.plan.divider for channel in self.channels)
         for _ in range(_FILTER_TRIALS):
-            time.sleep_ms(2 + 2 * slowest // self.capture.clock.per_ms)  # sixteen captures
+            self.planner.chip.sleep_ms(2 + 2 * slowest // self.capture.clock.per_ms)  # sixteen captures
             if all(survey.agree(channel.survey(False), channel.plan.period) for channel in self.channels):
                 return
         self._set_filter(0)

@@ -7,6 +7,6 @@
     budget      what a set of ranges costs the cores and USB
     ranges      the records that these fill in
 
-It imports `oszfm_kernel` and `oszfm_board.plan`, and nothing else of ours. Periods are in eighths of a clock,
+It imports `oszfm_kernel`, `plan` and `edition`, and nothing else of ours. Periods are in eighths of a clock,
 which is fine enough for 25 MHz, and loads are in thousandths.
 """

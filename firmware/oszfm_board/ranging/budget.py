@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.ranging.ranges import CORE, LINK
 
 TYPE_CHECKING = False
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 CORE_SHARE = const(750)  # every plan leaves a quarter of the first core free
 NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
 _SIEVE_CYCLES = const(340)  # an edge's share of the bytecode around the sieve
+_FOLLOWING_CYCLES = const(50)  # the divided gate's extra for each edge,
+_FOLLOWED = const(8 * 320)  # where they are this far apart
 _STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
 _STRETCH = const(8 * 7680)  # so long
 
@@ -21,7 +24,8 @@ class Needs:
     """What the reader of the estimates asks of a plan, and adds to its cost."""
 
     window_ms = 200  # a chosen window lasts about this long,
-    largest_n = 180  # but has no more periods than this
+    largest_n = 180  # but has no more periods than this,
+    least_n = 4  # nor fewer than this
     away_us = 2000  # the rings should last this long unread
     round_cycles = 0  # of the loop, in each millisecond, for each channel and once more for itself
     estimate_bytes = stamp_bytes = 0  # over USB
@@ -35,9 +39,10 @@ class Budget:
     def __init__(self, request: "Request", chip: "Any", engine: "Any", needs: Needs) -> None:
         self.cycle = cycle = 8000 * chip.timer_hz // chip.cpu_hz
         self.spare = CORE_SHARE - needs.round_cycles * (request.channels + 1) * 1000 // (chip.cpu_hz // 1000)
-        sifted = needs.stamp_bytes or request.hold_off_ns or request.source == "adc"
-        self._second_share = chip.second_share if needs.second_core and not sifted else 0
         sifting = _SIEVE_CYCLES if needs.stamp_bytes or request.hold_off_ns else 0
+        if FULL:
+            parallel = needs.second_core and not sifting and request.source == "timer"
+            self._second_share = chip.second_share if parallel else 0
         sifting += needs.stamp_bytes * chip.usb_cycles
         self._edge = cycle * (engine.EDGE_CYCLES + sifting), cycle * (engine.DIVIDED_EDGE_CYCLES + sifting)
         self._estimate = cycle * engine.ESTIMATE_CYCLES
@@ -53,6 +58,8 @@ class Budget:
     def add(self, period: int, divider: int, m: int) -> None:
         interval = (period if period < NEGLIGIBLE else NEGLIGIBLE) * divider
         self.fitting += (self._edge[divider > 1] + self._estimate // m) // interval
+        if divider > 1 and interval >= _FOLLOWED:
+            self.fitting += self.cycle * _FOLLOWING_CYCLES // interval
         if interval > _STRETCH // (m if m < 90 else 90):
             self.fitting += self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)
         self.sending += self._sending // m // interval
@@ -62,6 +69,9 @@ class Budget:
         """What signals `quarters` / 4 as fast would be too fast for, if anything."""
         if self.link * quarters > 4000:
             return LINK
-        first = self.sending if self._second_share else self.sending + self.fitting
-        busy = first * quarters > 4 * self.spare or 0 < 4 * self._second_share < self.fitting * quarters
-        return CORE if busy and self.fitting else 0
+        first = self.sending + self.fitting
+        if FULL and self._second_share:
+            if self.fitting * quarters > 4 * self._second_share:
+                return CORE
+            first = self.sending
+        return CORE if first and first * quarters > 4 * self.spare else 0

@@ -6,6 +6,7 @@ Planning for fast signals allocates nothing.
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.ranging.budget import NEGLIGIBLE, Budget, Needs
 from oszfm_board.ranging.ranges import INPUT, LINK, UNSEEN, Plan
 from oszfm_kernel.settings import MAX_N, Settings
@@ -40,12 +41,12 @@ class Planner:
         self.plans = [Plan(ring.size, request.source != "adc") for ring in source.rings]
         self.keep_up: Callable[[], object] = int
         self.millisecond = millisecond = 8 * (chip.timer_hz // 1000)
-        gate_ms = min(request.gate_ms, 4 * needs.window_ms)
-        self._window = gate_ms * (millisecond >> 2) or needs.window_ms * millisecond
-        self._gate_window = (
-            0 if needs.traced else min(gate_ms // _GATE_WINDOWS, _GATE_WINDOW_MS) * millisecond
-        )
-        self._least_n = 2 if gate_ms else 4  # a signal slower than the gate gets an estimate for each period
+        self._window, self._least_n = needs.window_ms * millisecond, needs.least_n
+        if FULL:
+            longest_ms = min(request.gate_ms // _GATE_WINDOWS, _GATE_WINDOW_MS)
+            self._gate_window = 0 if needs.traced else longest_ms * millisecond
+        if request.gate_ms:  # a signal slower than the gate gets an estimate for each period
+            self._window, self._least_n = min(request.gate_ms, 4 * needs.window_ms) * (millisecond >> 2), 2
         self._away = millisecond // 100 * needs.away_us // 10
         self._most = 1 if request.hold_off_ns else chip.most_divider  # a hold-off needs every edge
         band, clocks = request.band_millihertz, 8000 * chip.timer_hz
@@ -218,8 +219,9 @@ class Planner:
         largest = self.needs.largest_n * thinning // divider
         if self.request.n or not plan.longest:
             return self.request.n or plan.n or min(largest, 180)
-        while largest < _GATE_N and 2 * largest * divider <= self._gate_window // plan.longest:
-            largest *= 2
+        if FULL:
+            while largest < _GATE_N and 2 * largest * divider <= self._gate_window // plan.longest:
+                largest *= 2
         ideal = self._window // plan.longest // divider
         if ideal < largest:  # a wide band's top may need more
             ideal = max(ideal, self.millisecond // (_WINDOW_RATE // 1000) // plan.shortest // divider)

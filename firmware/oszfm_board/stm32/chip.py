@@ -1,5 +1,7 @@
 """The chip's clocks, and what its USB port costs."""
 
+import time
+
 import pyb
 from machine import mem32
 
@@ -14,6 +16,8 @@ class Chip:
     shortest = 19  # each level of the input must last for a timer clock, with some to spare
     outrunning = 64  # the DMA takes up to 15 core cycles for a capture
     most_divider = 8
+    cores = 1
+    sleep_ms = staticmethod(time.sleep_ms)
     usb_cycles = 55  # MicroPython copies byte by byte, and each packet takes an interrupt
     usb_rate = 480_000  # the one published figure is 520,000
     ring_bytes = 32768

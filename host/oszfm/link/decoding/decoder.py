@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from oszfm.errors import OszfmError
 from oszfm.link.decoding.estimates import unpack_compact, unpack_estimates
-from oszfm.link.decoding.faults import Losses, describe_faults
+from oszfm.link.decoding.faults import Losses, describe_faults, describe_overspeed, present_states
 from oszfm.link.decoding.frames import split
-from oszfm.link.decoding.payloads import Input, Range, Status, unpack_status
+from oszfm.link.decoding.overspeed import Overspeed
+from oszfm.link.decoding.payloads import Input, Range, Status, unpack_loads, unpack_status
 from oszfm.link.decoding.stamps import StampDecoder
 from oszfm.link.decoding.tracing import TraceChecker
 from oszfm.series import Series, SeriesBuilder
@@ -45,6 +47,8 @@ class Decoder:
         self._early: deque[bytes] = deque(maxlen=MAX_EARLY_FRAMES)
         self._channels: list[_Channel] = []
         self._losses = Losses()
+        self._core_loads: tuple[float, ...] = ()
+        self._ring_fill = np.zeros(wire.MAX_CHANNELS)
         self._busy_s = self._first_s = self._began_s = 0.0
 
     @property
@@ -73,6 +77,9 @@ class Decoder:
                 waiting[kind][number].append(payload)
             elif is_status(frame):
                 self._update(unpack_status(payload, kind))
+            elif kind == wire.LOAD:
+                loads = unpack_loads(payload)
+                self._core_loads, self._ring_fill = tuple(loads[:2]), np.maximum(self._ring_fill, loads[2:])
             elif self.checker and kind in (wire.GATE, wire.TICKS):
                 self.checker.replay(kind, number, payload)
 
@@ -83,8 +90,10 @@ class Decoder:
                 self.checker.compare(number, np.concatenate([records for _, records in runs]))
             series.append(Series.concatenate([channel.push(*run) for run in runs]))
             self._began_s = float(np.min(series[0].time_s[:1], initial=self._began_s))  # slow edges are kept
+            channel.overspeed.push(series[-1], self.status.time_s)
             total = told.stamped if self.status.final else None
             self.stamps.append(channel.stamps.feed(waiting[wire.STAMPS][number], total))
+        self._annotate(self.status)
         return series
 
     def settings(self) -> dict[str, Any]:
@@ -105,7 +114,15 @@ class Decoder:
 
     def notes(self) -> list[str]:
         """The board's faults in words, a line each."""
-        return describe_faults(self.status, self._losses) if self.status else []
+        if not self.status:
+            return []
+        told = enumerate(zip(self.status.inputs, self._channels, strict=True), 1)
+        speeding = [
+            describe_overspeed(at, channel.overspeed.zero_s)
+            for at, (one, channel) in told
+            if one.target_too_fast
+        ]
+        return speeding + describe_faults(self.status, self._losses)
 
     def cpu_load(self) -> float:
         """The board's own figure, from 0 to 1, averaged over the stream."""
@@ -117,6 +134,18 @@ class Decoder:
         self.ppm = status.ppm if self.ppm is None else self.ppm
         self._channels = [_Channel(told, status.timer_hz, self.ppm) for told in status.inputs]
 
+    def _annotate(self, status: Status) -> None:
+        """Add what only the whole stream tells."""
+        inputs = []
+        for told, faults, channel in zip(status.inputs, status.faults, self._channels, strict=True):
+            watch = channel.overspeed
+            too_fast = watch.zero_s is not None or (watch.beat and faults["too_fast"] > 0)
+            inputs.append(replace(told, state=channel.state, target_too_fast=too_fast))
+        fill = self._ring_fill[: len(inputs)].tolist() if self._core_loads else []
+        self.status = replace(
+            status, inputs=tuple(inputs), core_loads=self._core_loads, ring_fill=tuple(fill)
+        )
+
     def _update(self, status: Status) -> None:
         before = self.status
         assert before
@@ -125,6 +154,9 @@ class Decoder:
         self._busy_s += status.cpu_load * (status.time_s - before.time_s)
         self._losses.account(before, status)
         self.status = status
+        if status.ticks > before.ticks and not status.final:  # the last status period is cut short
+            for channel, state in zip(self._channels, present_states(before, status), strict=True):
+                channel.state = state
         for channel, sequence, told in zip(self._channels, status.sequences, status.inputs, strict=True):
             channel.count_to(sequence)
             if not channel.received:
@@ -134,6 +166,7 @@ class Decoder:
 class _Channel:
     def __init__(self, told: Input, timer_hz: int, ppm: float) -> None:
         self.made = self.received = 0  # estimates that the board is known to have made, and those that came
+        self.state, self.overspeed = told.state, Overspeed()
         self.changes = 0  # of range, from one estimate to the next
         self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
         self.range, self._builder = told.range, self._new_builder(told.range)
@@ -142,6 +175,7 @@ class _Channel:
 
     def push(self, chosen: Range, records: Records) -> Series:
         if len(records):
+            self.state = self.state if self.received else "measuring"
             self.use(chosen)
             self._doubt_outrun(records)
             self.received += len(records)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oszfm.link.decoding.payloads import Input, Status
+from oszfm.link.decoding.payloads import STATES, Input, Status
 from oszfm_kernel import wire
 
 FULL_LINK = 250_000  # bytes a second; a computer that takes this many is not what holds the stream up
@@ -10,7 +10,7 @@ BUSY_LINK = 100_000  # nor is one that takes this many through status period aft
 STEADY_LOSS = 5  # periods
 
 TOO_FAST = {
-    None: "it outran the plan; give its range with --band, or raise -M",
+    None: "it outran the board; give its range with --band, or raise -M",
     "input": "it is beyond what the input can follow",
     "core": "the core cannot keep up; raise -M, or use fewer channels",
     "usb": "USB cannot carry it; raise -M, or leave out --timestamps",
@@ -81,6 +81,19 @@ def active_faults(before: Status, now: Status) -> list[list[str]]:
         [name for name in new if new[name] != old[name]]
         for old, new in zip(before.faults, now.faults, strict=True)
     ]
+
+
+def present_states(before: Status, now: Status) -> list[str]:
+    states = []
+    for active, old, new in zip(active_faults(before, now), before.inputs, now.inputs, strict=True):
+        otherwise = "searching" if new.searching != old.searching else "measuring"
+        states.append(next((name for name in STATES if name in active), otherwise))
+    return states
+
+
+def describe_overspeed(number: int, zero_s: float | None) -> str:
+    what = "went beyond the board's limit" if zero_s is None else f"ran through zero at {zero_s:.3f} s"
+    return f"channel {number}: the target was too fast: its beat {what}; move it more slowly"
 
 
 def _describe(name: str, count: int, told: Input, losses: Losses) -> str:

@@ -8,6 +8,7 @@ from oszfm.errors import OszfmError
 from oszfm_kernel import wire
 
 LIMITS = (None, "input", "core", "usb")  # what a signal can be too fast for
+STATES = ("too_fast", "weak", "no_signal", "no_lock", "clipped")  # the first that was counted holds
 REPORTED_CHANNEL = f"<{1 + len(wire.COUNTS)}I{wire.RANGE_SIZE}s{wire.INPUT[1:]}"
 
 
@@ -50,6 +51,8 @@ class Input:
     edges: int | None = None  # captured, less those held off; None if the board does not tell
     held_off: int = 0
     stamped: int = 0  # time stamps, sent or lost
+    state: str = "searching"  # in the last status period: `measuring`, `searching`, or one of STATES
+    target_too_fast: bool = False  # at some time a beat ran through zero, or beyond the board's limit
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class Status:
     sequences: tuple[int, ...]  # for each channel, how many estimates there were, modulo 2**32
     faults: tuple[dict[str, int], ...]
     inputs: tuple[Input, ...] = ()
+    core_loads: tuple[float, ...] = ()  # the work of each core since the previous status, if the board tells
+    ring_fill: tuple[float, ...] = ()  # and the fullest that each channel's ring has been in the run, 0 to 1
 
     @property
     def tick_hz(self) -> float:
@@ -117,6 +122,13 @@ def unpack_status(payload: bytes, kind: int = wire.STATUS) -> Status:
         )
     except (struct.error, IndexError):
         raise malformed("status") from None
+
+
+def unpack_loads(payload: bytes) -> list[float]:
+    """The two cores' work, and then each ring's fill."""
+    if len(payload) < wire.LOADS_SIZE:
+        raise malformed("load")
+    return [thousandths / 1000 for thousandths in struct.unpack_from(wire.LOADS, payload)]
 
 
 def _input(fields: tuple[Any, ...], timer_hz: int) -> Input:
