@@ -15,7 +15,7 @@ from oszfm.link.verify import verify
 from oszfm.signals import Harmonic
 from oszfm.virtual.presets import ADC_TONE_HZ, wired_to
 from tests.firmware.test_console import Terminal
-from tools.linker import link
+from tools.packing import editions
 
 pytestmark = pytest.mark.xdist_group("linked")
 
@@ -25,7 +25,7 @@ def linked(tmp_path_factory):
     @functools.cache
     def linked(edition):
         folder = tmp_path_factory.mktemp(edition)
-        texts = link(firmware.modules("stm32"), full=edition == "stm32")
+        texts = editions.linked(edition).texts
         for name, text in texts.items():
             (folder / f"{name}.py").write_text(text, "utf-8")
         return {name: folder / f"{name}.py" for name in texts}

@@ -7,7 +7,9 @@ import pytest
 
 from oszfm.link import firmware
 from tests.test_micropython import MICROPYTHON
-from tools.linker import link
+from tools.linker import LinkError, link
+from tools.linker.stubs import micropython_names
+from tools.packing.editions import linked as linked_firmware
 
 SOURCES = {
     "oszfm_board": "",
@@ -46,11 +48,15 @@ def run(start=int, stop=int):
 def link_texts(sources, tmp_path, full=True):
     for name, text in sources.items():
         (tmp_path / name).write_text(text)
-    texts = link({name: tmp_path / name for name in sources}, full)
-    (tmp_path / "out/oszfm_board").mkdir(parents=True)
+    texts = link({name: tmp_path / name for name in sources}, full).texts
+    return texts, write_package(texts, tmp_path / "out")
+
+
+def write_package(texts, folder):
+    (folder / "oszfm_board").mkdir(parents=True)
     for name, text in texts.items():
-        (tmp_path / f"out/oszfm_board/{name.partition('.')[2] or '__init__'}.py").write_text(text)
-    return texts, tmp_path / "out"
+        (folder / f"oszfm_board/{name.partition('.')[2] or '__init__'}.py").write_text(text)
+    return folder
 
 
 @pytest.fixture
@@ -101,3 +107,97 @@ def test_modules_are_merged_and_private_names_are_gone(linked):
 def test_what_did_not_allocate_still_does_not(linked):
     locks = "__import__('micropython').heap_lock, __import__('micropython').heap_unlock"
     assert output(linked[1], MICROPYTHON, locks) == "008 {xxx} 13\n"
+
+
+HELPER = """
+from array import array
+from micropython import const
+LIMIT = 3
+LIMIT += 1
+RATIO = const(1.5)
+BOXES = ([],)
+ONE = const(1)
+size = 7
+twice = lambda size: 2 * size
+squares = [size * size for size in range(3)]
+try:
+    import no_such_module
+except ImportError as error:
+    no_such_module = None
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    kind = "checked"
+else:
+    kind = "run"
+class Outbox:
+    size_too = size
+    def flush(self):
+        return "ours"
+    def send_all(self):
+        return self.flush()
+class Closed(Outbox):
+    def send_all(self):
+        raise NotImplementedError
+def shadowed(size=size):
+    return size, [ONE for ONE in (5,)], ONE
+def nested():
+    def inner(size):
+        return size
+    return inner(1) + size
+"""
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "import io; file = io.StringIO(); file.flush(); return helper.Outbox().send_all()",
+        "return helper.LIMIT, helper.RATIO, helper.kind, helper.no_such_module, helper.Outbox.size_too",
+        "helper.BOXES[0].append(1); return helper.BOXES",
+        "return helper.twice(2), helper.squares, helper.shadowed(), helper.nested()",
+        "(only,) = (helper.size,); return only, f'{only:>3}'",
+        "try: helper.Closed().send_all()\n    except NotImplementedError: return 'abstract'",
+        "from oszfm_board.helper import ONE; return ONE",
+        "return __import__('oszfm_board.helper', None, None, ('*',)).nested(), helper.size",
+    ],
+)
+def test_what_is_easily_linked_wrongly_means_the_same(tmp_path, body):
+    program = f"from oszfm_board import helper\ndef run():\n    {body}"
+    sources = {"oszfm_board": "", "oszfm_board.helper": HELPER, "oszfm_board.stream": program}
+    _, folder = link_texts(sources, tmp_path)
+    write_package(sources, tmp_path / "as_written")
+    (tmp_path / "as_written/micropython.py").write_text("const = lambda value: value")
+    expected = output(tmp_path / "as_written", sys.executable)
+    assert "Error" not in expected
+    assert output(folder, sys.executable) == expected
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("def run():\n    global x", "line 2: cannot link 'global'"),
+        ("def run(x): return getattr(x, 'on_' + 'break')", "put together at run time"),
+        ("def run(x): return getattr(x, f'on_{x}')", "put together at run time"),
+        ("def run(x): return x.__dict__", "__dict__"),
+        ("def run(): return globals()", "globals"),
+        ("def run(x): assert x", "assert"),
+        ("import oszfm_board.helper", "plain 'import'"),
+        ("from oszfm_board.helper import *", "'\\*'"),
+        ("if len:\n    from oszfm_board.helper import size", "conditional import"),
+        ("from oszfm_board import helper\ndef run(): helper.size = 1", "another module's variable"),
+        ("from oszfm_board.helper import size\nsize += 1", "imported and bound again"),
+        ("def run():\n    from oszfm_board.helper import array", "does not define"),
+        ("x = 1\nclass A:\n    x = x", "the class's or the module's"),
+        ("from oszfm_board.helper import size\nfrom other import array", "'array' means something else"),
+        ("from oszfm_board.helper import size\ndef range(): pass", "'range' means something else"),
+    ],
+)
+def test_what_linking_could_change_is_refused(tmp_path, program, message):
+    with pytest.raises(LinkError, match=message):
+        link_texts({"oszfm_board": "", "oszfm_board.helper": HELPER, "oszfm_board.stream": program}, tmp_path)
+
+
+def test_no_name_of_micropythons_is_taken_away_or_given_out():
+    assert {"flush", "readinto", "ticks_diff", "isconnected", "PULL_DOWN", "ioctl"} <= micropython_names()
+    short_names = linked_firmware("stm32").short_names
+    assert len(short_names) > 300
+    assert micropython_names().isdisjoint({*short_names, *short_names.values()})

@@ -1,67 +1,96 @@
-"""Putting constants in place, and joining modules that are always loaded together.
+"""Putting constants in place, and joining modules in the homes that `layout` gives them.
 
-An entry is a module that is public, or that is loaded at run time. It keeps its name and its names. Any other
-module is joined with those that the same entries import, and its names are made unique.
+An entry keeps its name and its names. The names of any other module are made unique.
 """
 
 import ast
-from collections.abc import Collection, Iterator, Mapping
+import builtins
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from graphlib import TopologicalSorter
 from typing import Any
 
+from tools.linker.layout import entries, homes
+from tools.linker.public import Interface
+from tools.linker.scopes import is_assembly, rename, scopes, variable, walk
+from tools.linker.subset import LinkError
+
 Origin = tuple[str, str]  # a module, and one of its names; "" for the module itself
-SHARED = "oszfm_board._"  # and a number: what several entries import
+SYMBOL = re.compile(r"__\d+$")  # how a name that was made unique ends
 
 
-def merge(trees: Mapping[str, ast.Module], public: Collection[str], kept: set[str]) -> dict[str, ast.Module]:
-    """`public` names modules, and `kept` what may be used from outside."""
+def merge(trees: Mapping[str, ast.Module], public: Interface) -> dict[str, ast.Module]:
     program = _Program(trees, public)
-    merged: dict[str, list[ast.stmt]] = {home: [] for home in program.homes.values()}
+    merged: dict[str, list[ast.stmt]] = defaultdict(list)
     for name in program.order:
         merged[program.homes[name]] += _Resolver(program, name).statements()
-    used = kept | {node.attr for body in merged.values() for node in walk(body, ast.Attribute)}
-    spent = {node for node in program.inlined if bound_names([node]).isdisjoint(used)}
-    return {
-        name: ast.Module(_tidied([n for n in body if n not in spent]), []) for name, body in merged.items()
-    }
+    _drop_unused(merged, program, public.names | program.strings)
+    modules = {name: ast.Module(_tidied(body), []) for name, body in merged.items()}
+    _check_defined(modules)
+    return {name: tree for name, tree in modules.items() if tree.body or name in program.entries}
+
+
+def _check_defined(modules: Mapping[str, ast.Module]) -> None:
+    tops = {name: scopes(tree)[0] for name, tree in modules.items()}
+    for module, tree in modules.items():
+        known = {*dir(builtins), *(node.id for node in walk(filter(is_assembly, tree.body), ast.Name))}
+        wanted = {(module, name) for name in tops[module].variables.keys() - known}
+        imports = [node for node in walk(tree.body, ast.ImportFrom) if node.module in modules]
+        wanted |= {(node.module, alias.name) for node in imports for alias in node.names}
+        for home, name in sorted(wanted):
+            if name not in tops[home].bindings and f"{home}.{name}" not in modules:
+                raise LinkError(f"{module} uses '{name}', which {home} does not define")
+
+
+def _drop_unused(merged: Mapping[str, list[ast.stmt]], program: "_Program", used: Set[str]) -> None:
+    """The definitions of constants that are now in place, and functions that nothing names."""
+    nodes = list(walk(node for body in merged.values() for node in body))
+    used = used | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+    spent: set[ast.stmt] = {node for node in program.inlined if used.isdisjoint(_targets(node))}
+    used |= {node.id for node in nodes if isinstance(node, ast.Name)}
+    for body in merged.values():
+        functions = (node for node in body if isinstance(node, ast.FunctionDef))
+        spent.update(node for node in functions if node.name not in used and not node.decorator_list)
+        body[:] = [node for node in body if node not in spent]
 
 
 class _Program:
-    def __init__(self, trees: Mapping[str, ast.Module], public: Collection[str]) -> None:
+    def __init__(self, trees: Mapping[str, ast.Module], public: Interface) -> None:
         self.trees = trees
         self.imports = {name: dict(self._imported(tree.body)) for name, tree in trees.items()}
         needs = {name: {module for module, _ in found.values()} for name, found in self.imports.items()}
         self.order = list(TopologicalSorter({name: sorted(needs[name]) for name in trees}).static_order())
-        self.exports = {name: _exported(tree) for name, tree in trees.items()}
+        self.strings = {node.value for node in walk(trees.values(), ast.Constant) if type(node.value) is str}
 
-        lazy = {
-            module
-            for tree in trees.values()
-            for function in walk(tree.body, ast.FunctionDef)
-            for _, (module, _) in self._imported(list(walk(function.body, ast.ImportFrom)))
-        }
-        self.entries = (set(public) | lazy | trees.keys() - set().union(*needs.values())) & trees.keys()
-        users: dict[str, set[str]] = {name: set() for name in trees}
-        for name in reversed(self.order):
-            for needed in needs[name]:
-                users[needed] |= {name} if name in self.entries else users[name]
-        groups = sorted({tuple(sorted(users[name])) for name in trees.keys() - self.entries})
-        homes = {group: group[0] if len(group) == 1 else f"{SHARED}{at}" for at, group in enumerate(groups)}
-        self.homes = {
-            name: name if name in self.entries else homes[tuple(sorted(users[name]))] for name in self.order
-        }
+        self.lazy: set[Origin] = set()  # what functions import
+        loaders: dict[str, set[str]] = defaultdict(set)
+        for name, tree in trees.items():
+            inner = walk((node for node in tree.body if not isinstance(node, ast.ImportFrom)), ast.ImportFrom)
+            origins = {origin for _, origin in self._imported(inner)}
+            self.lazy |= origins
+            for loaded in {module for module, _ in origins} | self._named(tree):
+                loaders[loaded].add(name)
+        self.entries = entries(needs, loaders.keys() | public.modules)
+        self.homes = homes(needs, self.entries, {k: v for k, v in loaders.items() if k not in public.modules})
 
         self.constants: dict[Origin, Any] = {}
-        self.inlined: list[ast.stmt] = []  # their definitions
-        self.defined = {name: bound_names(tree.body) for name, tree in trees.items()}
+        self.inlined: list[ast.Assign] = []  # their definitions
+        self._meanings: dict[tuple[str, str], str] = {}
 
     def origin(self, module: str, name: str) -> Origin:
         """Where a name was defined, however many modules passed it on."""
         source, original = self.imports[module].get(name, (module, name))
         return self.origin(source, original) if original and source != module else (source, original)
 
-    def _imported(self, body: list[Any]) -> Iterator[tuple[str, Origin]]:
+    def claim(self, module: str, name: str, meaning: str) -> None:
+        """A name that is not made unique must mean the same in all the modules that are joined."""
+        if self._meanings.setdefault((self.homes[module], name), meaning) != meaning:
+            raise LinkError(f"{module}: '{name}' means something else in {self.homes[module]}; rename one")
+
+    def _imported(self, body: Iterable[ast.AST]) -> Iterator[tuple[str, Origin]]:
         for node in body:
             if isinstance(node, ast.ImportFrom) and node.module and node.module in self.trees:
                 for alias in node.names:
@@ -69,71 +98,67 @@ class _Program:
                     origin = (whole, "") if whole in self.trees else (node.module, alias.name)
                     yield alias.asname or alias.name, origin
 
+    def _named(self, tree: ast.Module) -> set[str]:
+        """The modules that it can name for `__import__`, from a template and the program's strings."""
+        texts = (node.value for node in walk([tree], ast.Constant) if "oszfm_" in str(node.value))
+        templates = [re.compile(re.escape(str(text)).replace(r"\{\}", r"(\w+)")) for text in texts]
+        matches = (template.fullmatch(name) for template in templates for name in self.trees)
+        return {match[0] for match in matches if match and self.strings.issuperset(match.groups())}
+
 
 class _Resolver(ast.NodeTransformer):
     """Rewrites one module for its home. Those that it imports have been through this already."""
 
     def __init__(self, program: _Program, module: str) -> None:
         self._program, self._module = program, module
-        self._locals: set[str] = set()
+        self._tree = program.trees[module]
+        self._top = scopes(self._tree)[0]
+        self._origins: dict[ast.AST, Origin] = {}  # of the nodes that name our modules' variables
         self._needed: list[ast.stmt] = []  # imports
+        foreign = {
+            variable(alias): f"{getattr(node, 'module', '')} {alias.name}"
+            for node in self._tree.body
+            if isinstance(node, ast.Import | ast.ImportFrom) and not self._is_ours(node)
+            for alias in node.names
+        }
+        for name, nodes in self._top.variables.items():
+            if name in foreign or name not in self._top.bindings:
+                program.claim(module, name, foreign.get(name, "built in"))
+            else:
+                self._origins |= dict.fromkeys(nodes, program.origin(module, name))
+                if module in program.entries and name not in program.imports[module]:
+                    program.claim(module, name, "its own")
 
     def statements(self) -> list[ast.stmt]:
-        program, body = self._program, []
-        for node in program.trees[self._module].body:
-            ours = isinstance(node, ast.ImportFrom) and node.module in program.trees
-            if not ours and not _is_export_list(node):
-                names = bound_names([node])
+        program, module, body = self._program, self._module, []
+        exports = {name for source, name in program.lazy if source == module}
+        for node in self._tree.body:
+            if isinstance(node, ast.Assign) and _targets(node) == ["__all__"]:
+                exports.update(ast.literal_eval(node.value))
+            elif not self._is_ours(node):
+                names = _targets(node) if isinstance(node, ast.Assign) else []
                 body.append(self.visit(node))
                 self._note_constants(node, names)
-        if self._module in program.entries:
-            for name in sorted(program.exports[self._module] & program.imports[self._module].keys()):
-                value = self._reference(program.origin(self._module, name))
+        if module in program.entries:
+            for name in sorted(exports & program.imports[module].keys()):
+                program.claim(module, name, "its own")
+                value = self._reference(program.origin(module, name))
                 body.append(ast.Assign([ast.Name(name, ast.Store())], value, lineno=0))
         return self._needed + body
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        declared = {name for statement in walk(node.body, ast.Global) for name in statement.names}
-        if declared:
-            raise ValueError(f"{self._module} uses 'global', which cannot be linked")
-        return self._scope(node, {a.arg for a in walk([node], ast.arg)} | bound_names(node.body, deep=True))
-
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        return self._scope(node, bound_names(node.body))
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        origin = self._origin(node)
-        if not origin:
-            return node
-        return (
-            ast.Name(self._symbol(origin), node.ctx)
-            if type(node.ctx) is ast.Store
-            else self._reference(origin)
-        )
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        origin = self._origin(node.value)
-        if origin and not origin[1]:
+    def visit(self, node: ast.AST) -> Any:
+        if origin := self._origins.get(node):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                return self._reference(origin)
+            rename(node, self._symbol(origin))
+        elif isinstance(node, ast.Attribute) and (origin := self._origins.get(node.value)) and not origin[1]:
             return self._reference(self._program.origin(origin[0], node.attr))
+        elif isinstance(node, ast.Call) and node.func in self._top.variables.get("const", ()):
+            return self.visit(node.args[0])  # MicroPython would put it in place of any name that is the same
         return self.generic_visit(node)
 
-    def _scope(self, node: ast.FunctionDef | ast.ClassDef, names: set[str]) -> ast.AST:
-        outer = self._locals
-        if not outer:
-            node.name = self._symbol((self._module, node.name))
-        # A method does not see its class's names. The marker tells that this is no longer the top level.
-        self._locals = names | (set() if "<class>" in outer else outer)
-        self._locals.add("<class>" if isinstance(node, ast.ClassDef) else "<function>")
-        self.generic_visit(node)
-        self._locals = outer
-        return node
-
-    def _origin(self, node: ast.AST) -> Origin | None:
-        program, module = self._program, self._module
-        if not isinstance(node, ast.Name) or node.id in self._locals:
-            return None
-        known = node.id in program.imports[module] or node.id in program.defined[module]
-        return program.origin(module, node.id) if known else None
+    def _is_ours(self, node: ast.stmt) -> bool:
+        return isinstance(node, ast.ImportFrom) and node.module in self._program.trees
 
     def _symbol(self, origin: Origin) -> str:
         module, name = origin
@@ -144,7 +169,7 @@ class _Resolver(ast.NodeTransformer):
         if origin in program.constants:
             return ast.parse(repr(program.constants[origin]), mode="eval").body
         if not name:
-            raise ValueError(f"{self._module} uses {module} as a value; import it inside a function")
+            raise LinkError(f"{self._module} uses {module} as a value; import it inside a function")
         symbol = alias = self._symbol(origin)
         if program.homes[module] != program.homes[self._module]:
             alias = f"{name}__{program.order.index(module)}"  # which nothing here can hide
@@ -152,38 +177,28 @@ class _Resolver(ast.NodeTransformer):
             self._needed.append(ast.ImportFrom(program.homes[module], [imported], 0))
         return ast.Name(alias, ast.Load())
 
-    def _note_constants(self, node: ast.stmt, names: set[str]) -> None:
-        if isinstance(node, ast.Assign) and all(name.isupper() for name in names):
-            values: dict[str, Any] = {"__builtins__": {"const": int, "range": range, "len": len}}
+    def _note_constants(self, node: ast.stmt, names: list[str]) -> None:
+        constant = (name.isupper() and len(self._top.bindings[name]) == 1 for name in names)
+        if isinstance(node, ast.Assign) and names and all(constant):
+            values: dict[str, Any] = {"__builtins__": {"range": range, "len": len}}
             with suppress(NameError):  # it is made of more than constants
                 exec(ast.unparse(node), values)
                 found = {(self._module, name): values[self._symbol((self._module, name))] for name in names}
-                if all(_is_small(value) for value in found.values()):
-                    self._program.constants |= found
+                if all(_is_immutable(value) and len(repr(value)) < 200 for value in found.values()):
+                    self._program.constants |= found  # a copy in each module then costs less than a name
                     self._program.inlined.append(node)
 
 
-def _is_small(value: object) -> bool:
-    """Whether a copy in each module costs less than a name."""
-    return type(value) is int or (type(value) in (str, tuple) and len(repr(value)) < 200)
+def _is_immutable(value: object) -> bool:
+    """And the same on a board, which a float is not."""
+    return all(map(_is_immutable, value)) if isinstance(value, tuple) else isinstance(value, int | str | None)
 
 
-def bound_names(body: list[ast.stmt], deep: bool = False) -> set[str]:
-    """What these statements assign or define. With `deep`, also in their functions, and what they import."""
-    names: set[str] = set()
-    for node in body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.add(node.name)
-            if not deep:
-                continue
-        for inner in ast.walk(node):
-            if isinstance(inner, ast.Name) and type(inner.ctx) is ast.Store:
-                names.add(inner.id)
-            elif deep and isinstance(inner, ast.alias):
-                names.add(inner.asname or inner.name)
-            elif deep and isinstance(inner, ast.ExceptHandler | ast.FunctionDef) and inner.name:
-                names.add(inner.name)
-    return names
+def _targets(node: ast.Assign) -> list[str]:
+    """The variables that it assigns; none if it assigns anything else too."""
+    parts = list(walk(node.targets))
+    plain = all(isinstance(part, ast.Name | ast.Tuple) for part in parts)
+    return [part.id for part in parts if plain and isinstance(part, ast.Name)]
 
 
 def _tidied(kept: list[ast.stmt]) -> list[ast.stmt]:
@@ -192,9 +207,7 @@ def _tidied(kept: list[ast.stmt]) -> list[ast.stmt]:
     imports: dict[str | None, dict[str, ast.alias]] = {}
     for node in kept:
         if isinstance(node, ast.Import | ast.ImportFrom):
-            used = {
-                ast.unparse(alias): alias for alias in node.names if (alias.asname or alias.name) in loaded
-            }
+            used = {ast.unparse(alias): alias for alias in node.names if variable(alias) in loaded}
             imports.setdefault(getattr(node, "module", None), {}).update(used)
     opening: list[ast.stmt] = [
         ast.ImportFrom(module, [*aliases.values()], 0) if module else ast.Import([*aliases.values()])
@@ -202,16 +215,3 @@ def _tidied(kept: list[ast.stmt]) -> list[ast.stmt]:
         if aliases
     ]
     return opening + [node for node in kept if not isinstance(node, ast.Import | ast.ImportFrom)]
-
-
-def _is_export_list(node: ast.stmt) -> bool:
-    return isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__"
-
-
-def _exported(tree: ast.Module) -> set[str]:
-    lists = [node for node in tree.body if isinstance(node, ast.Assign) and _is_export_list(node)]
-    return {name for node in lists for name in ast.literal_eval(node.value)}
-
-
-def walk(body: Collection[ast.AST], kind: type[Any]) -> Iterator[Any]:
-    return (node for statement in body for node in ast.walk(statement) if isinstance(node, kind))

@@ -1,146 +1,94 @@
-"""Shortening the names that only the firmware itself uses. Each gets the same short name everywhere."""
+"""Shortening the names that only the firmware itself uses.
+
+An attribute gets the same short name everywhere, and one that nothing else has. So does a variable that can
+also be reached as an attribute: a class's, or an entry's. Other variables only need to differ from those near
+them. The result is checked: every name must still mean the variable that it meant.
+"""
 
 import ast
-import builtins
 import itertools
 import keyword
-import re
 import string
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
-from tools.linker.merge import bound_names, walk
-
-# What users' programs, the host and the board tests may import on a board, and the names that they may use.
-PUBLIC_MODULES = {
-    "oszfm_board.rp2.programs",
-    *(f"oszfm_board.{name}" for name in ("console", "counter", "plan", "stream", "thumb")),
-    *(f"oszfm_board.{name}" for name in ("link.replay", "measuring.board", "measuring.config")),
-    *(f"oszfm_board.{family}.chip" for family in ("stm32", "rp2")),  # loaded by name, and imported too
-    *(f"oszfm_kernel.{name}" for name in ("kernel", "settings", "wire")),
-}
-PUBLIC_NAMES = {
-    *("Counter", "source", "channels", "n", "m", "kernel", "ppb", "away_ms", "band", "hold_off_us"),
-    *("read", "channel", "timeout_ms", "poll", "state", "interruptions"),
-    *("nanohertz", "u_nanohertz", "time_us", "flags"),
-    *(
-        "Request",
-        "rate",
-        "band_millihertz",
-        "hold_off_ns",
-        "request",
-        "duration_ms",
-        "trace",
-        "ranges",
-        "stamps",
-    ),
-    *("run", "Streamer", "start", "measure", "capture", "stop"),
-    *("Replay", "feed", "engine", "NAME", "Board", "timer_hz", "load", "save"),
-    *("Kernel", "Settings", "divider", "max_period", "VERSION", "REPORT"),
-    *("beacon", "stamp", "stamp_every_8th", "count_edges", "relay", "Port", "sleeper", "profile"),
-}
-# Methods and attributes of MicroPython's objects. They matter here only if the firmware has the same names.
-FOREIGN_NAMES = {
-    *("active", "any", "close", "config", "ctrl", "exec", "init", "ipoll", "isconnected", "put", "readinto"),
-    *("register", "restart", "write", "buffer", "keep_nonblocking"),
-    *("add_program", "get", "jmp", "label", "pin", "x_dec"),
-    *("_tick", "_while_high", "_while_low"),  # which the PIO programs name where nothing is renamed
-    *(name for kind in (bytearray, dict, int, list, set, str) for name in dir(kind)),
-    *dir(builtins),
-}
-SYMBOL = re.compile(r"__\d+$")  # how `merge` ends the names that it makes
-ASSEMBLERS = "asm_thumb", "asm_pio"  # their functions' bodies are not Python
+from tools.linker.merge import SYMBOL
+from tools.linker.scopes import Scope, is_assembly, is_class, rename, scopes, variable, walk
+from tools.linker.stubs import micropython_names
+from tools.linker.subset import LinkError
 
 
-def shorten(modules: Mapping[str, ast.Module]) -> dict[str, str]:
-    """In place. Returns the new name of each old one."""
-    statements = [node for tree in modules.values() for node in tree.body]
-    everything = [node for statement in statements for node in ast.walk(statement)]
-    kept = PUBLIC_NAMES | FOREIGN_NAMES | _names_for_others(statements, modules)
-    ours = bound_names(statements) | {
-        node.attr for node in walk(statements, ast.Attribute) if type(node.ctx) is ast.Store
-    }
-    ours |= {alias.asname for alias in walk(statements, ast.alias) if alias.asname}
-    for definition in walk(statements, ast.ClassDef):
-        ours |= bound_names(definition.body)
+def shorten(modules: Mapping[str, ast.Module], public: Set[str]) -> dict[str, str]:
+    """In place. Returns the new name of each old one, but for arguments."""
+    before = {name: scopes(tree) for name, tree in modules.items()}
+    every_scope = [scope for found in before.values() for scope in found]
+    nodes = list(walk(modules.values()))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    imported = [alias for node in nodes if getattr(node, "module", None) in modules for alias in node.names]
 
-    uses = Counter(
-        getattr(node, field, None) for node in everything for field in ("id", "attr", "name", "arg")
-    )
+    spelled = public | {node.arg for node in nodes if isinstance(node, ast.keyword)}
+    spelled |= {node.value for node in nodes if isinstance(node, ast.Constant) and type(node.value) is str}
+    kept = spelled | micropython_names() | _foreign(nodes, modules)
+    ours = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    ours |= {name for scope in every_scope if is_class(scope) or not scope.outer for name in scope.bindings}
+    uses = Counter(filter(None, map(variable, nodes))) + Counter(node.attr for node in attributes)
+    wanted = [
+        name for name, _ in uses.most_common() if name in ours and name not in kept and name[:2] != "__"
+    ]
     pairs = map("".join, itertools.product(string.ascii_letters, string.ascii_lowercase))
-    free = (
+    short = [
         name
         for name in itertools.chain(string.ascii_uppercase, pairs)
-        if name not in uses and name not in kept
-    )
-    wanted = [name for name, _ in uses.most_common() if name in ours - kept and not name.startswith("__")]
-    symbols = [name for name in wanted if SYMBOL.search(name)]
-    others = (name for name in wanted if name not in symbols)
-    short = [name for name in free if not keyword.iskeyword(name)]
-    new = dict(zip(others, short, strict=False))
-    _share_names(symbols, short, new, modules)
-    for statement in statements:
-        _rename(statement, new)
-        for function in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
-            if isinstance(function, ast.FunctionDef) and not _is_assembly(function):
-                _shorten_arguments(function, kept)
+        if name not in uses and name not in kept and not keyword.iskeyword(name)
+    ]
+    shared = [name for name in wanted if not SYMBOL.search(name)]
+    new = dict(zip(shared, short, strict=False))
+    variables = [{name for scope in found for name in scope.variables} for found in before.values()]
+    for symbol in filter(SYMBOL.search, wanted):  # a merged module's name, which is never an attribute
+        near = {new.get(name) for names in variables if symbol in names for name in names}
+        new[symbol] = next(name for name in short if name not in near)
+
+    for attribute in attributes:
+        attribute.attr = new.get(attribute.attr, attribute.attr)
+    for alias in imported:
+        alias.asname, alias.name = variable(alias), new.get(alias.name, alias.name)
+    for scope in every_scope:
+        for name, found in scope.variables.items():
+            for node in found if name in new and not is_assembly(scope.node) else ():
+                rename(node, new[name])
+    for scope in every_scope:
+        if isinstance(scope.node, ast.FunctionDef) and not is_assembly(scope.node):
+            _shorten_arguments(scope, scope.node, spelled)
+    for name, tree in modules.items():
+        if _meanings(scopes(tree)) != _meanings(before[name]):
+            raise LinkError(f"shortening the names of {name} would change what they mean")
     return new
 
 
-def _share_names(
-    symbols: list[str], short: list[str], new: dict[str, str], modules: Mapping[str, ast.Module]
-) -> None:
-    """A merged module's names are never attributes. So each can have one that no variable near it has."""
-    variables = [
-        {getattr(node, field, None) for node in ast.walk(tree) for field in ("id", "name", "arg", "asname")}
-        for tree in modules.values()
-    ]
-    for symbol in symbols:
-        near = {new.get(name or "") for names in variables if symbol in names for name in names}
-        new[symbol] = next(name for name in short if name not in near)
-
-
-def _names_for_others(statements: list[ast.stmt], modules: Mapping[str, ast.Module]) -> set[str]:
-    """Names that are looked up by their text, passed as keywords, or belong to modules that are not ours."""
-    names = {node.value for node in walk(statements, ast.Constant) if isinstance(node.value, str)}
-    names |= {node.arg for node in walk(statements, ast.keyword)}
-    names |= {part for name in modules for part in name.split(".")}
-    foreign = {
-        alias.asname or alias.name for node in walk(statements, ast.Import) for alias in node.names
-    } | {
-        alias.name
-        for node in walk(statements, ast.ImportFrom)
-        if node.module not in modules
+def _foreign(nodes: list[ast.AST], modules: Mapping[str, ast.Module]) -> set[str]:
+    """The names of modules, and what is taken from those that are not ours or from the built-ins."""
+    names = {part for name in modules for part in name.split(".")}
+    others = {
+        variable(alias) or ""
+        for node in nodes
+        if isinstance(node, ast.Import | ast.ImportFrom) and getattr(node, "module", None) not in modules
         for alias in node.names
     }
-    attributes = walk(statements, ast.Attribute)
-    return names | foreign | {node.attr for node in attributes if getattr(node.value, "id", None) in foreign}
+    names |= {n.attr for n in nodes if isinstance(n, ast.Attribute) and variable(n.value) in others}
+    assembly = [node for function in nodes if is_assembly(function) for node in getattr(function, "body", ())]
+    return names | others | {node.id for node in walk(assembly, ast.Name)}
 
 
-def _rename(node: ast.AST, new: Mapping[str, str], fields: str = "id attr name arg asname") -> None:
-    for field in fields.split():
-        if getattr(node, field, None) in new:
-            setattr(node, field, new[getattr(node, field)])
-    if not _is_assembly(node):
-        for child in ast.iter_child_nodes(node):
-            _rename(child, new, fields)
-
-
-def _shorten_arguments(function: ast.FunctionDef, kept: set[str]) -> None:
+def _shorten_arguments(scope: Scope, function: ast.FunctionDef, spelled: Set[object]) -> None:
     """The board keeps the names of arguments too, but every function can have the same few."""
-    taken = {node.id for node in walk([function], ast.Name)} | {
-        node.arg for node in walk([function], ast.arg)
-    }
-    old = [argument.arg for argument in function.args.args if argument.arg not in kept]
-    defaults, function.args.defaults = function.args.defaults, []  # they belong to the scope outside
-    _rename(
-        function,
-        dict(zip(old, (c for c in string.ascii_lowercase if c not in taken), strict=False)),
-        "id arg",
-    )
-    function.args.defaults = defaults
+    taken = set(map(variable, walk([function])))
+    free = (letter for letter in string.ascii_lowercase if letter not in taken and letter not in spelled)
+    for name, nodes in scope.variables.items():
+        if name not in spelled and any(isinstance(node, ast.arg) for node in nodes):
+            letter = next(free)
+            for node in nodes:
+                rename(node, letter)
 
 
-def _is_assembly(node: ast.AST) -> bool:
-    decorators = map(ast.unparse, getattr(node, "decorator_list", ()))
-    return any(word in decorator for decorator in decorators for word in ASSEMBLERS)
+def _meanings(found: list[Scope]) -> set[frozenset[ast.AST]]:
+    return {frozenset(nodes) for scope in found for nodes in scope.variables.values()}

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Collection, Iterator, Mapping
 
-from tools.linker.merge import walk
+from tools.linker.scopes import walk
 
 EDITION, SWITCH = "oszfm_board.edition", "FULL"
 

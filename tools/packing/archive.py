@@ -10,11 +10,14 @@ of the names that they share. The numbers are little-endian:
     modules     each goes on from the dictionary, and ends that stream
 """
 
+import itertools
 import re
 import struct
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+
+from oszfm.link.mpy import ASSEMBLY, Compiled
 
 WINDOW_BITS = 11  # an import needs so large a piece of heap for a moment
 DICTIONARY_BYTES = 1536  # a multiple of 32; the rest of the window is for the module itself
@@ -25,9 +28,12 @@ def archive(files: dict[str, bytes], compress: bool) -> bytes:
     dictionary = _shared_names(files.values()) if compress else b""
     start = 4 + 8 * len(files)
     index, body = b"", _opening(dictionary) if compress else b""
+    offsets: dict[bytes, int] = {}  # empty packages are all the same
     for path, content in files.items():
-        index += struct.pack("<II", zlib.crc32(path.encode()), start + len(body))
-        body += _deflate(content, dictionary) if compress else content
+        if content not in offsets:
+            offsets[content] = start + len(body)
+            body += _deflate(content, dictionary) if compress else content
+        index += struct.pack("<II", zlib.crc32(path.encode()), offsets[content])
     return struct.pack("<HH", start, len(dictionary)) + index + body
 
 
@@ -52,9 +58,26 @@ def _opening(dictionary: bytes) -> bytes:
 
 
 def _deflate(content: bytes, dictionary: bytes) -> bytes:
-    """Small memory levels give short blocks, which suit a module's change from text to code."""
-    deflaters = (
-        zlib.compressobj(9, zlib.DEFLATED, -WINDOW_BITS, memory_level, zdict=dictionary)
-        for memory_level in range(1, 10)
+    """Names, messages, bytecode and machine code each do best with a code of their own, if they are long."""
+    parts = Compiled(content)
+    spans = [function.span for function in parts.functions if function.kind == ASSEMBLY]
+    changes = {parts.constants_at, parts.functions[0].span.start}
+    changes |= {spans[0].start, spans[-1].stop} if spans else set()
+    attempts = (
+        _in_blocks(content, dictionary, cuts, memory_level, strategy)
+        for count in range(len(changes) + 1)
+        for cuts in itertools.combinations(sorted(changes), count)
+        for memory_level in (3, 4, 5, 9)  # the small ones cut blocks too
+        for strategy in (zlib.Z_DEFAULT_STRATEGY, zlib.Z_FILTERED)
     )
-    return min((deflater.compress(content) + deflater.flush() for deflater in deflaters), key=len)
+    return min(attempts, key=len)
+
+
+def _in_blocks(
+    content: bytes, dictionary: bytes, cuts: tuple[int, ...], memory_level: int, strategy: int
+) -> bytes:
+    deflater = zlib.compressobj(9, zlib.DEFLATED, -WINDOW_BITS, memory_level, strategy, dictionary)
+    return b"".join(
+        deflater.compress(content[start:stop]) + deflater.flush(zlib.Z_BLOCK if stop else zlib.Z_FINISH)
+        for start, stop in itertools.pairwise((0, *cuts, None))
+    )

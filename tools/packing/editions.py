@@ -1,15 +1,16 @@
 """What is packed for each kind of board, and what `mip` is told to copy."""
 
 import ast
+import functools
 import json
-import tempfile
 from pathlib import Path
 
 from oszfm.link import firmware
 from oszfm.link.mpy import compile_module
-from tools.linker import link
+from tools.linker import Interface, Linked, link
 from tools.linker.strip import stripped
 from tools.packing.archive import archive
+from tools.packing.symbols import compiled, source_file
 
 ROOT = Path(__file__).resolve().parents[2]
 # package.json suits every STM32, and so must fit the smallest.
@@ -19,14 +20,14 @@ MIP_PACKAGES = {"rp2": "package_rp2.json", "stm32": "package_pyboard.json", "stm
 def packed_files() -> dict[str, bytes]:
     """By name in `oszfm_board/packed`."""
     loader, profiles = firmware.startup_file("_oszfm.py"), firmware.profiles()
-    files = {f"{name}.bin": _archive(name) for name in firmware.EDITIONS}
+    files = {name: content for edition in firmware.EDITIONS for name, content in _edition(edition).items()}
     for path in loader, firmware.startup_file("package.py"), *profiles.values():
         files[f"{path.stem}.mpy"] = compile_module(path)
     for path in (
         loader,
         *(profiles[name] for name in _profiles("stm32")),
     ):  # bare, to fit a BlackPill
-        tree = ast.fix_missing_locations(stripped(path.read_text("utf-8")))
+        tree = stripped(path.read_text("utf-8"))
         files[f"{path.stem}.txt"] = ast.unparse(tree).encode() + b"\n"
     return files
 
@@ -51,27 +52,21 @@ def _profiles(family: str) -> list[str]:
     return [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
 
 
-def _archive(edition: str) -> bytes:
+@functools.cache
+def linked(edition: str, also: Interface | None = None) -> Linked:
+    """The profiles are not linked, so their names must be kept too."""
+    names = frozenset(name for profile in firmware.profiles() for name in vars(firmware.profile(profile)))
     family = firmware.EDITIONS[edition]
-    sources = firmware.modules(family)
+    return link(firmware.modules(family), edition == family, Interface(names=names) | (also or Interface()))
+
+
+def _edition(edition: str) -> dict[str, bytes]:
+    family = firmware.EDITIONS[edition]
+    sources, files = firmware.modules(family), {}
     if family == "stm32":
-        modules = _compiled(link(sources, full=edition == family))
+        modules, symbols = compiled(linked(edition), sources)
+        files[f"{edition}.json"] = json.dumps(symbols, indent=0).encode()
     else:
-        modules = {name: compile_module(path, _path(name, sources) + ".py") for name, path in sources.items()}
-    files = {f"/{_path(name, sources)}.mpy": content for name, content in modules.items()}
-    return archive(files, compress=family == "stm32") + firmware.source_digest(family)
-
-
-def _compiled(texts: dict[str, str]) -> dict[str, bytes]:
-    modules = {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "_")  # every module's name for its source, which the board keeps
-        for name, text in texts.items():
-            path.write_text(text, "utf-8")
-            modules[name] = compile_module(path)
-    return modules
-
-
-def _path(module: str, sources: dict[str, Path]) -> str:
-    package = module in sources and sources[module].stem == "__init__"
-    return module.replace(".", "/") + "/__init__" * package
+        modules = {name: compile_module(path, source_file(name, sources)) for name, path in sources.items()}
+    paths = {f"/{source_file(name, sources)[:-3]}.mpy": content for name, content in modules.items()}
+    return files | {f"{edition}.bin": archive(paths, family == "stm32") + firmware.source_digest(family)}

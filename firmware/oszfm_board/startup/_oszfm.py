@@ -15,9 +15,10 @@ FOLDER, REGULAR_FILE = 0x4000, 0x8000
 
 class Archive:
     _interrupted = False
+    _kept: "tuple[int, int, bytes] | None" = None
 
     def mount(self, _readonly: bool, _format: bool) -> None:
-        """No index is kept, to spare the heap."""
+        """There is nothing to do."""
 
     def stat(self, path: str) -> tuple[int, ...]:
         package = "." not in path
@@ -50,13 +51,19 @@ class Archive:
 
     def _find(self, path: str) -> tuple[int, int, int]:
         if path.endswith(".mpy"):
-            with open(ARCHIVE, "rb") as file:
-                start, length = struct.unpack("<HH", file.read(4))
-                index = file.read(start - 4)
+            start, length, index = self._kept or self._header()
             at = index.find(struct.pack("<I", crc32(path.encode())))
             if at >= 0:
                 return struct.unpack_from("<I", index, at + 4)[0], start, length
         raise OSError(errno.ENOENT)
+
+    def _header(self) -> tuple[int, int, bytes]:
+        with open(ARCHIVE, "rb") as file:
+            start, length = struct.unpack("<HH", file.read(4))
+            header = start, length, file.read(start - 4)
+        if not length:  # a small board cannot spare the heap
+            self._kept = header
+        return header
 
 
 vfs.mount(Archive(), "/oszfm")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from oszfm.errors import OszfmError
 from oszfm.link.ports import Port, opened
+from oszfm.link.tracebacks import last_place, translate
 from oszfm_kernel import wire
 
 RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
@@ -28,7 +29,7 @@ class Disconnected(OszfmError):
 
 
 class BoardError(OszfmError):
-    """An exception on the board. `cause` is the last line of its traceback."""
+    """An exception on the board. `cause` is the last line of its traceback, which is a note to this one."""
 
     def __init__(self, message: str, cause: str) -> None:
         super().__init__(message)
@@ -183,11 +184,14 @@ def connect(port: str | Port) -> Iterator[Repl]:
 
 
 def board_error(traceback: bytes) -> BoardError:
-    cause = traceback.decode("utf-8", "replace").strip().splitlines()[-1]
-    return BoardError(_explain(cause), cause)
+    text = translate(traceback.decode("utf-8", "replace").strip())
+    cause = text.splitlines()[-1]
+    error = BoardError(_explain(cause, last_place(text)), cause)
+    error.add_note(f"On the board: {text}")
+    return error
 
 
-def _explain(cause: str) -> str:
+def _explain(cause: str, place: str) -> str:
     """The firmware raises ValueError with a message for the user; anything else is explained here."""
     kind, _, message = cause.partition(":")
     if kind == "ImportError" or "incompatible .mpy" in message:
@@ -196,4 +200,4 @@ def _explain(cause: str) -> str:
         return "the board ran out of memory; lower N / M, or take large imports out of its boot.py"
     if kind == "ValueError":
         return message.strip()
-    return f"the firmware failed with {cause}; run 'oszfm install', and report it if that does not help"
+    return f"the firmware failed with {cause}{place}; run 'oszfm install', and report it if it comes again"

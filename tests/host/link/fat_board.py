@@ -7,8 +7,8 @@ import vfs
 
 
 class Disk:
-    def __init__(self):
-        self.data = bytearray(128 * 512)
+    def __init__(self, blocks=128):
+        self.data = bytearray(blocks * 512)
         self.spoil = b""  # the next block that is written with this in it comes out wrong
 
     def readblocks(self, block, buffer):
@@ -21,7 +21,7 @@ class Disk:
             self.data[512 * block] ^= 1
 
     def ioctl(self, operation, _):
-        return {4: 128, 5: 512}.get(operation, 0)
+        return {4: len(self.data) // 512, 5: 512}.get(operation, 0)
 
 
 class Os:
@@ -60,5 +60,7 @@ while byte := sys.stdin.buffer.read(1):
             exec(code, names)
             write(b"\x04\x04>")
         except Exception as error:
-            write(f"\x04Traceback\r\n{type(error).__name__}: {error}\r\n\x04>".encode())
+            write(b"\x04")
+            sys.print_exception(error)
+            write(b"\x04>")
     code = code + byte if byte > b"\x04" else b""

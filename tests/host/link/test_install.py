@@ -2,7 +2,9 @@
 
 import base64
 import functools
+import inspect
 import os
+import re
 import select
 import subprocess
 from pathlib import Path
@@ -14,7 +16,10 @@ from oszfm.link import firmware, install
 from oszfm.link.installer.board_files import BoardFiles
 from oszfm.link.installer.startup_files import is_users_own
 from oszfm.link.mpy import compile_module
-from oszfm.link.repl import Disconnected, Identity, Repl
+from oszfm.link.repl import BoardError, Disconnected, Identity, Repl
+from oszfm.link.tracebacks import translate
+from oszfm_kernel.kernel import Kernel
+from oszfm_kernel.settings import Settings
 from tests.test_micropython import MICROPYTHON
 from tools.packing.archive import archive
 
@@ -182,3 +187,34 @@ def test_so_does_firmware_that_will_not_load(board, old_firmware, monkeypatch):
     with pytest.raises(OszfmError, match="as they were; take large imports out"):
         board.install()
     assert board.contents() == old_firmware
+
+
+def test_a_linked_traceback_is_told_in_the_sources_names(board):
+    board.install()
+    with pytest.raises(BoardError) as caught:
+        board.repl.run("from oszfm_kernel import kernel\nkernel.Kernel(None)")
+    start = inspect.getsourcelines(Kernel.__init__)[1]
+    assert f'File "oszfm_kernel/kernel.py", line {start}, in Kernel.__init__' in caught.value.__notes__[0]
+    assert "at oszfm_kernel/" in str(caught.value)
+    missing = re.search(r"no attribute '(\w+)'", caught.value.cause)[1]
+    assert hasattr(Settings(4, 2), missing)
+
+
+def test_another_versions_traceback_is_left_alone():
+    text = "File \"oszfm_01234567\", line 2, in __init__\nAttributeError: it has no attribute 'aa'"
+    assert translate(text) == text
+
+
+def test_a_picos_traceback_names_the_file_and_the_line(board):
+    board.repl.run(
+        "import vfs\nvfs.umount('/flash')\nflash.__init__(1024)\n"
+        "vfs.VfsFat.mkfs(flash)\nvfs.mount(flash, '/flash')"
+    )
+    board.put({f"/flash/lib/{name}": content for name, content in library_files("oszfm_rpi_pico2").items()})
+    with pytest.raises(BoardError) as caught:
+        board.repl.run("from oszfm_kernel.settings import Settings\nSettings(0, 0)")
+    with pytest.raises(ValueError, match="N") as here:
+        Settings(0, 0)
+    assert (
+        f'File "oszfm_kernel/settings.py", line {here.traceback[-1].lineno + 1}' in caught.value.__notes__[0]
+    )
