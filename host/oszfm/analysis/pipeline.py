@@ -137,7 +137,7 @@ class Record:
     def source(self) -> Source:
         counted = self._counted
         settings = counted.settings | self._asked | self._pipeline.settings()
-        return Source(settings, counted.span_s, counted.notes, counted.explained)
+        return Source(settings, counted.span_s, counted.notes + self._pipeline.notes(), counted.explained)
 
 
 @contextmanager

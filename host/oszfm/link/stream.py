@@ -201,7 +201,7 @@ class Stream:
         figures: dict[str, Any] = {"lost": self.lost, "cpu_load": round(self.cpu_load, 3)}
         figures |= {"verified": self.verified} if self._trace else {}
         figures["faults"] = self.status.faults
-        return Source(self.settings, self.span_s, self.notes, figures=figures)
+        return Source(self.settings, self.span_s, self.notes + self._pipeline.notes(), figures=figures)
 
     def check(self) -> None:
         """After the last batch: raises if the run did not give what was asked of it."""

@@ -63,7 +63,9 @@ def _frequency(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if (hz := result["frequency_hz"]) is not None:
         places = decimals(hz, u := result["u_frequency_hz"])
         doubt = "" if u is None else f", standard uncertainty {quantity(u, 'Hz', 2)}"
-        yield "frequency", f"{hz:.{places}f} Hz (cycles over time){doubt}"
+        yield "frequency", f"{hz:.{places}f} Hz over the whole record{doubt}"
+    if result.get("ratio") is not None:
+        yield "ratio", with_uncertainty(result["ratio"], result["u_ratio"] or 0, "to the reference")
     places = decimals(mean_hz, u_hz)
     yield "mean frequency", f"{mean_hz:.{places}f} Hz over the rows"
     if result["std_frequency_hz"] is not None:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from oszfm.arrays import Integers
 from oszfm.output.files import PathLike
 from oszfm.output.growing import GrowingFile
+from oszfm.timing.disk_table import chunks
 from oszfm.timing.ordering import TimeOrder
-from oszfm.timing.spool import chunks
 from oszfm.timing.stamps import Stamps
 
 DECIMALS = 12

@@ -23,7 +23,6 @@ from oszfm.units import quantity
 
 FAR_FROM_REST = 100  # a beat this many times off the rest frequency suggests a slip of a prefix
 PPS_ERROR = 2e-4  # how far from 1 Hz a crystal may make it look
-MOST = 0.9  # of the rows; a curve from fewer gets a note
 
 
 class Axis:
@@ -86,31 +85,15 @@ class Axis:
         return self._record
 
     def stability(self) -> Stability:
-        record = self.record()
-        with closing(time_error(record)) as errors:
+        with closing(time_error(self.record())) as errors:
             curve = deviations(errors)
-        source = "raw edges" if curve.raw else "windows, whose smoothing rules out shorter taus"
-        self._curve_notes.append(
-            f"stability: tau from {curve.tau_s[0]:.4g} to {curve.tau_s[-1]:.4g} s, from {source}"
-        )
-        if record.rows_left_out or errors.interpolated:
-            self._curve_notes.append(
-                f"stability: {errors.interpolated} of {len(errors)} samples are missing, and "
-                f"{record.rows_left_out} rows outside the longest unbroken count are left out"
-            )
+        self._curve_notes += curve.notes
         return curve
 
     def spectrum(self) -> Spectrum:
-        self._spectrum = curve = record_spectrum(self.record(), self._optics.metres_per_cycle)
-        self._curve_notes += [
-            f"the peak at {hz:.5g} Hz is folded down from a faster motion; lower -N and -M"
-            for hz in curve.folded_hz
-        ]
-        if curve.share < MOST:
-            self._curve_notes.append(
-                f"the spectrum is from the {curve.share:.0%} of the rows that have no hole near"
-            )
-        return curve
+        self._spectrum = record_spectrum(self.record(), self._optics.metres_per_cycle)
+        self._curve_notes += self._spectrum.notes
+        return self._spectrum
 
     def result(self, span_s: Span | None, pps: dict[str, Any] | None) -> dict[str, Any]:
         result = self.summary.result(span_s, pps)
@@ -126,6 +109,7 @@ class Axis:
 
     def notes(self, span_s: Span | None) -> Iterator[str]:
         yield from self._curve_notes
+        yield from self.summary.notes()
         result = self.summary.result()
         rest_hz, beat_hz = result.get("rest_frequency_hz"), result["mean_frequency_hz"]
         if remark := self.summary.coverage_note(span_s):

@@ -15,14 +15,14 @@ from oszfm.pipeline.lines import Lines
 from oszfm.pipeline.slices import Slicer, Slices
 from oszfm.series.uncertainty import u_rounding
 
-Doubt = Callable[
-    [Floats, Floats], Floats
-]  # the time base's relative uncertainty, by a gate's middle and span
+# The time base's relative uncertainty by a gate's middle and span: the part from rounding, and the rest.
+Doubt = Callable[[Floats, Floats], Floats]
 
 # Each of these levels is fitted, and its rate is the line's slope. Other columns are averaged.
 FITTED = {"cycles": "frequency_hz", "reference_cycles": "reference_hz", "displacement_m": "velocity_m_s"}
 SLIVER = 0.1  # of a gate: what a record's end may lack with no flag, and the least that makes a row there
 FEW_EDGES = 64  # whose own scatter says too little of the noise, so that the windows' pooled figure is used
+COHERENT = 3  # times the rest of the uncertainty; rounding that exceeds it in most gates gets a note
 SILENT_STEPS = 4  # a live signal that is this many steps overdue has a hole
 
 
@@ -76,7 +76,7 @@ class Gate:
         self._gate_s, self._metres_per_cycle, self._time_base = gate_s, metres_per_cycle, time_base
         self._slicer = Slicer(gate_s)
         self._open: Parts | None = None
-        self._given = 0  # rows
+        self._given = self._coherent = 0  # rows, and those that are limited by rounding
 
     def push(self, rows: Measurement, now_s: float = -math.inf) -> Measurement:
         """The gates that these windows complete. No window from before `now_s` is still to come."""
@@ -93,6 +93,14 @@ class Gate:
         """The gate that is still open. It follows a `push`."""
         assert self._open
         return self._rows(self._open.merged(linked=False), last=True)
+
+    def notes(self) -> list[str]:
+        if self._coherent <= self._given / 2:
+            return []
+        return [
+            "a period is so near a whole number of ticks that their rounding does not average out within a "
+            "gate; the uncertainty includes that, and a longer --gate does better"
+        ]
 
     def _rows(self, gates: Parts, last: bool = False) -> Measurement:
         share = np.where(np.isnan(gates.gate), 1, gates.lines.weight_s[0] / self._gate_s)
@@ -119,13 +127,18 @@ class Gate:
         self, time_s: Floats, lines: Lines, means: dict[str, Floats], columns: dict[str, Any]
     ) -> dict[str, Floats]:
         hz = columns["frequency_hz"]
-        u_hz = _u_slope(lines, 0, hz + self._none.carrier_hz, means, "windows")
+        parts_hz = _u_slope(lines, 0, hz + self._none.carrier_hz, means, "windows")
         if self._time_base and len(time_s):
-            u_hz = np.hypot(u_hz, hz * self._time_base(time_s, np.sqrt(12 * np.nan_to_num(lines.spread[0]))))
+            span_s = np.sqrt(12 * np.nan_to_num(lines.spread[0]))
+            parts_hz = np.hypot(parts_hz, hz * self._time_base(time_s, span_s))
+        self._coherent += int(np.sum(parts_hz[0] > COHERENT * parts_hz[1]))
+        u_hz = np.hypot(*parts_hz)
         found = {"u_frequency_hz": u_hz}
         if self._metres_per_cycle and "velocity_m_s" in columns:
             if "reference_hz" in columns:
-                u_hz = np.hypot(u_hz, _u_slope(lines, 1, columns["reference_hz"], means, "reference_windows"))
+                u_hz = np.hypot(
+                    u_hz, np.hypot(*_u_slope(lines, 1, columns["reference_hz"], means, "reference_windows"))
+                )
             found["u_velocity_m_s"] = u_hz * self._metres_per_cycle + 0 * columns["velocity_m_s"]
             # In a mean of differences all but the ends cancel.
             ends = np.minimum(2 * means["windows.window_s"] / np.fmax(lines.weight_s[0], 1e-30), 1)
@@ -144,14 +157,13 @@ def _averaged(rows: Measurement) -> dict[str, Floats]:
     for channel in "windows", "reference_windows":
         if (windows := getattr(rows, channel)) is not None:
             n = np.where(windows["n"] > 0, windows["n"], np.nan)
-            edges_s = windows["length_s"] * (n + 1) / n
             # A float that counts from 1970 has steps of 240 ns, unless its low part is known.
             coarse = (rows.frequency_hz * np.spacing(rows.time_s)) ** 2 / 12 * (windows["time_low_s"] == 0)
             own = {
                 "window_s": _window_s(windows),
                 "divider": np.where(n > 0, windows["divider"], np.nan),
-                "density": (windows["noise_cycles"] ** 2 + coarse) * edges_s,
-                "pooled_density": (windows["u_cycles"] ** 2 + coarse) * edges_s,
+                "density": (windows["noise_cycles"] ** 2 + coarse) * windows["reach_s"] + 0 * n,
+                "pooled_density": (windows["u_cycles"] ** 2 + coarse) * windows["reach_s"] + 0 * n,
             }
             own |= {name: windows[name] + 0 * n for name in ("jitter_s", "tick_s", "depth")}
             columns |= {f"{channel}.{name}": column for name, column in own.items()}
@@ -191,7 +203,7 @@ def _parts(rows: Measurement, averaged: dict[str, Floats], slices: Slices) -> Pa
 
 
 def _u_slope(lines: Lines, number: int, hz: Floats, means: dict[str, Floats], channel: str) -> Floats:
-    """Of one channel's line, from the density of its white phase noise and from the rounding to ticks."""
+    """Of one channel's line: a row for the rounding to ticks, and one for white phase noise."""
     own = {name.partition(".")[2]: mean for name, mean in means.items() if name.startswith(f"{channel}.")}
     spread, window_s, period_s = lines.spread[number], own["window_s"], own["divider"] / hz
     span_s = np.sqrt(12 * spread)
@@ -204,4 +216,4 @@ def _u_slope(lines: Lines, number: int, hz: Floats, means: dict[str, Floats], ch
     gain = squared / (np.maximum(smear_s, window_s) * spread)
     variance = density * gain / (np.maximum(lines.weight_s[number], window_s) * spread)
     rounding = u_rounding(period_s, span_s, own["jitter_s"], own["tick_s"], own["depth"])
-    return np.asarray(np.hypot(np.sqrt(variance), hz * rounding))
+    return np.stack((hz * rounding, np.sqrt(variance)))

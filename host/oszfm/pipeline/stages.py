@@ -62,6 +62,9 @@ class Pipeline:
             return {}
         return {"pps" if self._setup.pps else "timebase": self._discipline.time_base.report()}
 
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for gate in self._gates for note in gate.notes()))
+
     def check(self) -> None:
         """After the last batch: raises if the time base that was asked for never came."""
         if self._setup.pps and not self.settings()["pps"]["pulses"]:
@@ -115,9 +118,8 @@ class Pipeline:
     def _u_pulses(self, time_s: Floats, span_s: Floats) -> Floats:
         assert self._discipline
         at = self._discipline.time_base.at
-        return np.asarray(
-            at(time_s - at(time_s)[0] + np.linspace(-0.5, 0.5, 9)[:, None] * span_s)[1].mean(axis=0)
-        )
+        points_s = time_s - at(time_s)[0] + np.linspace(-0.5, 0.5, 9)[:, None] * span_s
+        return np.stack((0 * time_s, at(points_s)[1].mean(axis=0)))
 
     def _on_time_base(self, piece: Piece, final: bool) -> Piece:
         if not self._discipline:

@@ -11,8 +11,9 @@ import numpy as np
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
 from oszfm.motion.impact import Origin
+from oszfm.timing.frequency import CyclesOverTime
 from oszfm.timing.statistics import Statistics
-from oszfm.timing.totals import Coverage, CyclesOverTime
+from oszfm.timing.totals import Coverage
 from oszfm.units import quantity
 
 Span = tuple[float, float]
@@ -32,6 +33,7 @@ class Summary:
         self._flags: Counter[str] = Counter()
         self._steps = np.zeros(2)  # the cycles and the seconds by which the rows advance
         self._counter, self._coverage = CyclesOverTime(), Coverage()
+        self._ratio: CyclesOverTime | None = None  # to a reference, unless that gives motion
         self._columns: dict[str, Statistics] = {}
 
     def push(self, measurement: Measurement, windows: Measurement | None = None) -> None:
@@ -62,6 +64,9 @@ class Summary:
         self._steps += np.nansum(hz * step_s), np.nansum(step_s)
         self._counter.push(rows)
         self._coverage.push(rows)
+        if rows.reference_cycles is not None and rows.velocity_m_s is None:
+            self._ratio = self._ratio or CyclesOverTime(against_reference=True)
+            self._ratio.push(rows)
 
     @property
     def estimates(self) -> int:
@@ -79,6 +84,10 @@ class Summary:
         displacement.highest -= origin.displacement_m
         self._flagged += self._unflagged - origin.unflagged
         self._flags[str(Flag.UNCOUNTED)] += self._counted - origin.rows
+
+    def notes(self) -> list[str]:
+        """What the record's frequency, and its ratio, leave out or are limited by."""
+        return self._counter.notes() + (self._ratio.notes() if self._ratio else [])
 
     def coverage_note(self, span_s: Span | None) -> str | None:
         """What to tell the user if much of the record has no frequency."""
@@ -125,6 +134,8 @@ class Summary:
             "coverage": self._coverage.share(span_s),
         }
         result |= {f"mean_{name}": self._columns[name].mean for name in MEANS if name in self._columns}
+        if self._ratio:
+            result["ratio"], result["u_ratio"] = self._ratio.result()
         if self._rest_hz is not None:
             result["rest_frequency_hz"] = self._rest_hz
         for name in RANGES:

@@ -25,7 +25,7 @@ KNOTS = 1 << 18  # at least, that are kept for rows yet to come
 
 # From a knot on, the correction grows by `gain` a second. `u_rate` applies in holdover.
 KNOT = np.dtype([(name, "f8") for name in ("board_s", "correction_s", "gain", "u_rate", "holdover")])
-NOISE = ("length_s", "divider", "jitter_s", "tick_s", "depth", "noise_cycles", "u_cycles")
+NOISE = ("length_s", "divider", "jitter_s", "tick_s", "depth", "noise_cycles", "u_cycles", "reach_s")
 
 
 class FrequencyStandard:
@@ -93,20 +93,20 @@ class FrequencyStandard:
         return correction_s, np.hypot(u_held, u_ends), holdover
 
     def u_over(self, time_s: Floats, span_s: Floats) -> Floats:
-        """Its relative uncertainty in lines that are fitted over these spans, around these true times."""
+        """Its relative u in lines over these spans around these true times: rounding, and the rest."""
         board_s = time_s - self._at(time_s)[0]
         points_s = board_s + np.linspace(-0.5, 0.5, 9)[:, None] * span_s
         u_held = self._at(points_s)[1].mean(axis=0)
         if not (window_s := self._noise["length_s"]):
-            return np.asarray(u_held)
+            return np.stack((0 * u_held, u_held))
         span_s, noise = np.maximum(span_s, window_s), self._noise
         start_s = np.maximum(board_s - span_s / 2, self._knots["board_s"][1])
         seen_s = np.maximum(board_s + span_s / 2 - start_s, window_s)
         gain = (self._at(start_s + seen_s)[0] - self._at(start_s)[0]) / seen_s
         period_s = noise["divider"] / self.hz / (1 + gain)
         rounding = u_rounding(period_s, span_s, noise["jitter_s"], noise["tick_s"], noise["depth"])
-        density = (noise["noise_cycles"] / self.hz) ** 2 * max(window_s + period_s.max(), self._step_s)
-        return np.asarray(np.sqrt(u_held**2 + rounding**2 + 12 * density / span_s**3))
+        density = (noise["noise_cycles"] / self.hz) ** 2 * max(noise["reach_s"], self._step_s)
+        return np.stack((rounding, np.sqrt(u_held**2 + 12 * density / span_s**3)))
 
     def report(self) -> dict[str, Any]:
         seconds, gained_s = map(float, self._linked)
@@ -114,7 +114,7 @@ class FrequencyStandard:
         if not (seconds and self._last):
             return report
         middle_s = np.array([self._last.time_s[0] + self._knots["correction_s"][-1] - seconds / 2])
-        u_rate = float(self.u_over(middle_s, np.array([seconds]))[0])
+        u_rate = math.hypot(*self.u_over(middle_s, np.array([seconds]))[:, 0])
         return report | {
             "clock_ppm": -1e6 * gained_s / (seconds + gained_s),
             "u_clock_ppm": 1e6 * u_rate,

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from oszfm.motion import Measurement
-from oszfm.timing.frequency import CyclesOverTime as CyclesOverTime
 
 
 class Coverage:

@@ -138,7 +138,7 @@ def test_a_full_temporary_folder_costs_only_what_needs_it(folder, monkeypatch, w
     def full(*_):
         raise OszfmError("cannot keep the record in the temporary folder: no space; free some")
 
-    monkeypatch.setattr("oszfm.timing.spool.Spool.append", full)
+    monkeypatch.setattr("oszfm.timing.disk_table.DiskTable.append", full)
     assert stream(monkeypatch, wire_up(PA1=1000.3, step_s=0.02), "-o o.csv --stability s.csv") == 1
     assert (os.listdir(), float(read("o.csv")[-1]["time_s"]) > 0.8) == (["o.csv"], True)
     assert "temporary folder" in capsys.readouterr().err

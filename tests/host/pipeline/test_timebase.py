@@ -30,7 +30,7 @@ def test_gates_and_the_record_reach_the_bound_of_the_ratio():
     assert error.std() < 1.15 * bound_hz
     assert np.mean(np.abs(error) < 2 * rows.u_frequency_hz) > 0.92
     assert np.median(rows.u_frequency_hz) < 1.3 * bound_hz
-    assert abs(result.frequency_hz - HZ) < 3 * result.u_frequency_hz
+    assert abs(result.frequency_hz - HZ) < 3 * result.u_frequency_hz < 5 * bound_hz / 150**1.5
     assert result.settings["timebase"]["clock_ppm"] == pytest.approx(17, abs=0.02)
 
 
@@ -50,6 +50,18 @@ def test_a_standard_of_another_frequency_is_named_and_not_used():
     assert (result.table.flags == Flag.HOLDOVER).all()
     assert (np.abs(result.table.frequency_hz - HZ) < result.table.u_frequency_hz).all()
     assert "reads 4.9999" in result.notes[-1]
+
+
+@pytest.mark.parametrize("beat_hz", [HZ, 10_000.00002])
+def test_rounding_that_does_not_average_out_is_told_and_covered(beat_hz):
+    tick_hz, count = 600e3, 400_000  # 60 ticks to a period, which slip by one in 4 s
+    edges = [np.floor((np.arange(count) + 0.3) / hz * tick_hz * (1 + 4e-7)) for hz in (beat_hz, STANDARD_HZ)]
+    result = oszfm.analyze(
+        [ticks / tick_hz for ticks in edges], edges=True, timebase_hz=STANDARD_HZ, gate_s=0.5
+    )
+    rows = result.table[result.table.flags == 0]
+    assert np.mean(np.abs(rows.frequency_hz - beat_hz) < 2 * rows.u_frequency_hz) > 0.92
+    assert any("does not average out within a gate" in note for note in result.notes)
 
 
 def test_a_stream_and_read_frequency_take_both(wire_up):

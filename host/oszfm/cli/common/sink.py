@@ -20,13 +20,14 @@ from oszfm.output.phase import write_phase
 from oszfm.output.plots import DRAWN_ROWS
 from oszfm.output.readable import describe
 from oszfm.output.timestamps import StampWriter
-from oszfm.pipeline.axis import MOST, Axis, bare
+from oszfm.pipeline.axis import Axis, bare
 from oszfm.pipeline.batches import Batch
 from oszfm.pipeline.report import Report, Source
 from oszfm.pipeline.summary import Span, to_json
 from oszfm.timing.stamps import Stamps
 from oszfm.twin.kernel import check_window
 
+MOST = 0.9  # of the cycles; time stamps for fewer get a note
 WITHOUT_EDGES = "a pair in quadrature has none, nor has a fast signal that was streamed without the option"
 
 
@@ -203,15 +204,8 @@ class Sink:
 
     def _write_phase(self, path: str) -> None:
         axis = self._report.axes[0]
-        phase = write_phase(axis.record(), path)
-        source = "raw edges" if phase.raw_edges else "means of windows"
-        remark = f"phase data: {phase.samples} samples, tau0 = {phase.tau0_s:.9g} s, from {source}"
-        note(printable(self._report.about(axis, remark)))
-        if phase.interpolated or phase.rows_left_out:
-            note(
-                f"phase data: {phase.interpolated} samples are interpolated across holes, and "
-                f"{phase.rows_left_out} rows outside the longest unbroken count are left out"
-            )
+        for remark in write_phase(axis.record(), path).notes:
+            note(printable(self._report.about(axis, remark)))
 
 
 def _drawn_rows(axis: Axis, overview: Overview) -> Measurement | None:

@@ -1,3 +1,0 @@
-"""Where `chunks` was."""
-
-from oszfm.timing.disk_table import chunks as chunks
