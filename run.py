@@ -1,7 +1,7 @@
 """Set up a private environment in .venv if need be, then run a command in it. Needs only Python 3.11.
 
 python run.py test [pytest options]    the test suite
-python run.py lint                     ruff and mypy
+python run.py lint                     ruff, mypy and the rules on imports
 python run.py demo                     or any other oszfm command
 """
 
@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+LINT_IMPORTS = str(Path(PYTHON).with_name("lint-imports"))
 
 
 def set_up(extras: str) -> None:
@@ -44,7 +45,8 @@ def main(arguments: list[str]) -> int:
         return subprocess.call([PYTHON, "-m", "pytest", *options], cwd=ROOT)
     if arguments[0] == "lint":
         checks = ["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]
-        return max(subprocess.call([PYTHON, "-m", *check], cwd=ROOT) for check in checks)
+        commands = [*([PYTHON, "-m", *check] for check in checks), [LINT_IMPORTS, "--no-cache"]]
+        return max(subprocess.call(command, cwd=ROOT) for command in commands)
     process = subprocess.Popen([PYTHON, "-m", "oszfm", *arguments])
     while True:
         try:
