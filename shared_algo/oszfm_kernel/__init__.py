@@ -5,6 +5,7 @@
     divided    the same, where only one edge in 2, 4, 8 or 16 is captured
     fit        times -> estimates
     kernel     gate and fit together
+    merging    estimates -> the sums for a line through a gate time
     packing    estimates -> payloads
     wire       payloads -> frames
 

@@ -15,7 +15,7 @@ from oszfm.twin.detector import TwinDetector
 from oszfm.virtual.cortex import Cortex
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
-from oszfm_kernel import packing, wire
+from oszfm_kernel import merging, packing, wire
 from oszfm_kernel.detector import Detector
 from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import MAX_N, Settings
@@ -210,6 +210,27 @@ def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, see
         replayed = twin.feed(ticks[at:])
         assert 0 <= len(rest) - len(replayed) <= Settings(*window).depth
         np.testing.assert_array_equal(replayed, rest[len(rest) - len(replayed) :])
+
+
+@settings(max_examples=40)
+@given(WINDOWS, DIVIDERS, SEEDS)
+def test_both_engines_merge_windows_alike(window, divider, seed):
+    random, window = np.random.default_rng(seed), (*window, divider)
+    ticks, wraps, shift = any_signal(random, *window), int(random.choice([0, 2**21])), int(random.choice([0, 5]))
+    length = int(np.diff(ticks).sum(dtype=np.int64) * random.choice([0.05, 0.4, 2])) + 1 << shift
+    timing = struct.pack("<QQII", (wraps << 32) + int(ticks[0]) << shift, length, 7, shift)
+    sums = [bytearray(timing.ljust(merging.BUFFER_SIZE, b"\0")) for _ in ENGINES]
+    fitters = [new_fitter(engine, window) for engine in ENGINES]
+    for fitter in fitters:
+        fitter.resume(wraps, 0)
+    for start, stop in cuts(random, len(ticks)):
+        for engine, fitter, buffer in zip(ENGINES, fitters, sums, strict=True):
+            at = start
+            while at < stop:
+                at = fitter.feed(ticks.tobytes(), at, stop)
+                engine.load_merger()(fitter.state, buffer)
+                assert not fitter.waiting()
+        assert sums[0] == sums[1]
 
 
 @settings(max_examples=80)

@@ -2,11 +2,16 @@
 
 import struct
 
+from oszfm_board.edition import FULL
 from oszfm_kernel import detector, packing, wire
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.gate import WRAP
 from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 NAME = "python"
 
@@ -32,6 +37,8 @@ class Fitter:
 
     def __init__(self, settings: Settings) -> None:
         self.configure(settings)
+        if FULL:
+            self.state = self  # what the routine of `load_merger` takes
 
     def configure(self, settings: Settings, compact: bool = False) -> None:
         """Start afresh, with settings of no greater depth than the first. `compact` is for `pack`."""
@@ -130,3 +137,14 @@ class Detector:
 
 
 new_detector = Detector
+
+if FULL:
+
+    def load_merger() -> "Callable[[Fitter, bytearray], None]":
+        """A routine that moves the estimates of a fitter's `state` into a buffer of `oszfm_kernel.merging`."""
+        from oszfm_kernel.merging import merge
+
+        def merge_waiting(fitter: Fitter, buffer: bytearray) -> None:
+            merge(buffer, fitter._kernel.settings, fitter.take(fitter.waiting()))
+
+        return merge_waiting

@@ -4,11 +4,15 @@ The routines are in asm/. `tools/assemble.py` builds each NAME.S into NAME_code.
 state. This package may import `oszfm_kernel`, and names no register.
 """
 
+from oszfm_board.edition import FULL
 from oszfm_board.thumb.fitter import Fitter
 from oszfm_board.thumb.framing import copy, seal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
     from oszfm_board.thumb.detector import Detector
 
 __all__ = ["Fitter", "copy", "new_detector", "seal"]
@@ -27,3 +31,11 @@ def new_detector(room: "memoryview | None" = None) -> "Detector":
     from oszfm_board.thumb.detector import Detector  # only now: timer capture needs the heap for its rings
 
     return Detector(room)
+
+
+if FULL:
+
+    def load_merger() -> "Callable[[Any, bytearray], int]":
+        from oszfm_board.thumb.merger_code import merge
+
+        return merge

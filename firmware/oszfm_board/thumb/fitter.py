@@ -5,6 +5,7 @@ from array import array
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.thumb.fitter_code import feed_state, pack_state
 from oszfm_board.thumb.framing import copy
 from oszfm_kernel.estimate import CHECKED, Estimate
@@ -120,6 +121,12 @@ class Fitter:
         state = self.state
         period = state[_PERIOD >> 1] | state[_PERIOD + 2 >> 1] << 16
         return period >> _BLOCK_BITS if state[_MARGIN >> 1] < 16 else period
+
+    if FULL:
+
+        def time(self) -> int:
+            """Of the newest cycle, in ticks. This allocates."""
+            return struct.unpack_from("<q", self.state, _TIME)[0]
 
     def feed(self, ticks: "bytearray | memoryview", start: int, stop: int) -> int:
         return feed_state(self.state, ticks, start, stop)
