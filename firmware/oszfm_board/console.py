@@ -5,11 +5,11 @@ import time
 from micropython import const
 
 from oszfm_board.counter import Counter
+from oszfm_board.edition import FULL
 from oszfm_board.link import commands
 from oszfm_board.link.terminal import Terminal
 from oszfm_board.measuring import config
 from oszfm_board.measuring.board import Board
-from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.reading import GIGA, Reading, decimal
 
 TYPE_CHECKING = False
@@ -31,6 +31,8 @@ _STATES = {
     "clipped": "clipped",
 }
 _KEYS = {"ppm": "ppb", "band": "band_millihertz", "holdoff": "hold_off_ns"}  # where not the command's name
+if FULL:
+    _KEYS.update(gate="gate_ms", timebase="timebase_nanohertz")
 
 
 def run() -> None:
@@ -55,6 +57,8 @@ class Console:
         self._states = -1  # as last shown
         self._known = 0  # during a calibration, the true frequency in nanohertz,
         self._measured: list[int] = []  # and the readings so far
+        if FULL:
+            terminal.talking = self._values.get("talk", False)
         terminal.say("oszfm frequency counter; type 'help' for the commands")
         if complaint:
             terminal.say(complaint)
@@ -74,9 +78,16 @@ class Console:
                 False,
                 self._away_us,
             )
+            if FULL:
+                counter.timebase_nanohertz = self._values.get("timebase_nanohertz")
+                if counter.request.gate_ms:  # loaded now, since that takes longer than a ring lasts
+                    from oszfm_board.gating.report import Report
             with counter:
                 self._counter = counter
-                self._attend()
+                if FULL and counter.gates:
+                    self._attend(Report(self._terminal, counter, self._describe, self._calibrate))
+                else:
+                    self._attend()
         except (ValueError, MemoryError) as error:
             reason = (
                 error if isinstance(error, ValueError) else "too little memory; lower N / M, or the channels"
@@ -88,7 +99,7 @@ class Console:
             self._counter = None
         return True
 
-    def _attend(self) -> None:
+    def _attend(self, report: "Any" = None) -> None:
         """Show readings and obey commands, until one calls for a new start, or the terminal comes or goes."""
         terminal, counter = self._terminal, self._counter
         shown, connected = time.ticks_ms(), terminal.connected()
@@ -102,7 +113,11 @@ class Console:
                 continue
             counter.poll()
             quiet_ms = time.ticks_diff(time.ticks_ms(), shown)
-            if terminal.typed or 0 <= quiet_ms < _LINE_MS or not self._show(counter, quiet_ms):
+            typing = terminal.busy() if FULL else terminal.typed
+            if FULL and report and not typing:
+                report.show()
+                counter.rest()
+            elif typing or 0 <= quiet_ms < _LINE_MS or not self._show(counter, quiet_ms):
                 counter.rest()
             else:
                 shown = time.ticks_ms()
@@ -121,17 +136,30 @@ class Console:
             if reading:
                 remarks = [_STATES[state]] if state == "clipped" else []
                 parts.append(f"{channel}: {reading}  {', '.join(remarks + reading.flags) or 'ok'}")
-                if channel == 1 and self._known:
-                    self._calibrate(reading, counter)
+                self._calibrate(reading)
             else:
-                parts.append(f"{channel}: {_describe(counter.running(), channel, state)}")
+                parts.append(f"{channel}: {self._describe(channel)}")
             counter.poll()
         self._terminal.say("    ".join(parts))
         return True
 
-    def _calibrate(self, reading: Reading, counter: Counter) -> None:
-        if reading.nanohertz and not reading.flags:
-            self._measured.append(reading.nanohertz)
+    def _describe(self, number: int) -> str:
+        """What is seen on a channel that has no new reading."""
+        counter: Any = self._counter
+        capture, state = counter.running(), counter.state(number)
+        channel = capture.channels[number - 1]
+        if state == "too_fast" and channel.too_fast():
+            return capture.ranger.planner.refusal(channel.plan)
+        if state == "measuring" and channel.plan.period:
+            millihertz = 8000 * capture.board.timer_hz // channel.plan.period
+            return f"measuring about {decimal(millihertz, 3, 10 ** max(len(str(millihertz)) - 2, 0))} Hz"
+        return _STATES[state]
+
+    def _calibrate(self, reading: Reading) -> None:
+        if not (self._known and reading.channel == 1 and reading.nanohertz) or reading.flags:
+            return
+        counter: Any = self._counter
+        self._measured.append(reading.nanohertz)
         if len(self._measured) == _CALIBRATION_READINGS:
             ppb = (GIGA + counter.ppb) * self._known * _CALIBRATION_READINGS // sum(self._measured) - GIGA
             self._known = 0
@@ -159,6 +187,8 @@ class Console:
         if name == "calibrate":
             if not self._counter:
                 return "type 'start' first"
+            if FULL and self._counter.timebase_nanohertz:
+                return "the standard already corrects the crystal; type 'timebase off' first"
             self._known, self._measured = argument, []
             return f"averaging {_CALIBRATION_READINGS} readings"
         if name == "exit":
@@ -174,6 +204,10 @@ class Console:
             values[_KEYS.get(name, name)] = argument
         config.check(values)
         self._values, self._changed, self._known, self._stopped = values, True, 0, "stopped"
+        if FULL:
+            self._terminal.talking = values.get("talk", False)
+            if name == "talk" and argument:
+                return "ok; keys are not shown from now on, and 'talk off' ends this"
         return "ok"
 
     def _save(self) -> str:
@@ -195,6 +229,11 @@ class Console:
             f" band {' '.join(decimal(end, 3) for end in band) if band else 'auto'},"
             f" holdoff {'auto' if hold_off is None else decimal(hold_off, 9)}"
         )
+        if FULL:
+            gate_ms, standard = config.check(values).gate_ms, values.get("timebase_nanohertz")
+            text += f", gate {decimal(gate_ms, 3) if gate_ms else 'off'}"
+            text += f", timebase {decimal(standard, 9) if standard else 'off'}"
+            text += f", talk {'on' if values.get('talk') else 'off'}"
         if not counter:
             return text + "\n" + self._stopped
         timer_hz = counter.running().board.timer_hz
@@ -210,14 +249,3 @@ class Console:
                 text += f", hold-off {1_000_000 * channel.hold_off // timer_hz} us"
             text += f"\n{number}: {counter.state(number)}, {counter.interruptions(number)} interruptions"
         return text
-
-
-def _describe(capture: Capture, number: int, state: str) -> str:
-    """What is seen on a channel that has no new reading."""
-    plan = capture.channels[number - 1].plan
-    if state == "too_fast" and capture.channels[number - 1].too_fast():
-        return capture.ranger.planner.refusal(plan)
-    if state == "measuring" and plan.period:
-        millihertz = 8000 * capture.board.timer_hz // plan.period
-        return f"measuring about {decimal(millihertz, 3, 10 ** max(len(str(millihertz)) - 2, 0))} Hz"
-    return _STATES[state]

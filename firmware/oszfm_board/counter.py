@@ -12,11 +12,12 @@ import time
 
 from micropython import const
 
+from oszfm_board.edition import FULL, left_out
 from oszfm_board.measuring import config
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.memory import largest_buffer
-from oszfm_board.measuring.reading import Jitter, Reading
+from oszfm_board.measuring.reading import GIGA, Jitter, Reading
 from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
 from oszfm_board.ranging.health import MEASURING
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _AWAY_MS = const(10)
+_SETTLING = const(8)  # estimates at most that are unsettled only because they follow a restart
 _WORKING_HEAP = const(9000)  # bytes, for a running capture and the arithmetic of readings
 
 
@@ -40,6 +42,9 @@ class Counter(Sink):
     how fast the crystal runs, in parts per billion; left out, the saved correction applies. Call `read` at
     least every `away_ms`: fast signals are divided down until the buffers last that long. `band` is the
     lowest and highest frequency to expect, in hertz. `hold_off_us` replaces the automatic cure for bounce.
+
+    With `gate_ms` each reading is of a whole gate, and not of one window. With `timebase_hz` channel 2 is a
+    standard of that frequency, whose seconds the other channels' readings are in.
     """
 
     window_ms, largest_n = 500, MAX_N
@@ -48,6 +53,9 @@ class Counter(Sink):
     refuses = True  # a signal that is too fast at the start is an error, and not only a state
     _busy = False  # there is one timer, so only one counter runs at a time
     _room: object = None  # the rings' place, held from the import on to keep it in one piece
+    if FULL:
+        gates: "Any" = None  # while it runs with a gate, a `gating.gates.Gates`
+        timebase_nanohertz: "int | None" = None
 
     def __init__(
         self,
@@ -60,13 +68,43 @@ class Counter(Sink):
         away_ms: "int | None" = None,
         band: "tuple[float, float] | None" = None,
         hold_off_us: "int | None" = None,
+        gate_ms: "int | None" = None,
+        timebase_hz: "int | None" = None,
     ) -> None:
-        millihertz = (round(1000 * band[0]), round(1000 * band[1])) if band else None
-        hold_off_ns = None if hold_off_us is None else int(1000 * hold_off_us)
-        self.request = Request(source, channels, kernel, n, m, 0, millihertz, hold_off_ns)
-        self._away_ms, self.away_us = away_ms, 1000 * (_AWAY_MS if away_ms is None else away_ms)
-        self.ppb = config.load()[0]["ppb"] if ppb is None else ppb
+        if band and not (isinstance(band, (tuple, list)) and len(band) == 2):
+            raise ValueError("band must be (low, high)")
+        millihertz = (_thousandths("band", band[0]), _thousandths("band", band[1])) if band else None
+        hold_off_ns = None if hold_off_us is None else _thousandths("hold_off_us", hold_off_us)
+        self.request = Request(
+            source,
+            _whole("channels", channels),
+            kernel,
+            _whole("n", n),
+            _whole("m", m),
+            0,
+            millihertz,
+            hold_off_ns,
+        )
+        self._away_ms = away_ms
+        self.away_us = _thousandths("away_ms", _AWAY_MS if away_ms is None else away_ms)
+        self.ppb = config.load()[0]["ppb"] if ppb is None else _whole("ppb", ppb)
+        if self.ppb <= -GIGA:
+            raise ValueError("ppb is out of range")
         self.capture: Capture | None = None
+        if gate_ms is not None or timebase_hz is not None:
+            if not FULL:
+                raise left_out("a gate")
+            if timebase_hz is not None:
+                self.timebase_nanohertz = _whole("timebase_hz", timebase_hz) * GIGA
+            config.set_gate(self.request, gate_ms, self.timebase_nanohertz)
+
+    if FULL:
+
+        def __repr__(self) -> str:
+            request = self.request
+            gate = f", gate_ms={request.gate_ms}" if request.gate_ms else ""
+            settings = f"source='{request.source}', channels={request.channels}, n={request.n}, m={request.m}"
+            return f"<{'running' if self.capture else 'stopped'} Counter({settings}{gate})>"
 
     def __enter__(self) -> "Counter":
         if Counter._busy:
@@ -74,14 +112,23 @@ class Counter(Sink):
         count = self.request.channels
         self._unread: list[tuple[list[Estimate], Range] | None] = [None] * count
         self._jitters: list[Jitter | None] = [None] * count
+        self._interruptions = [0] * count  # as of the last reading
+        self._settling = [0] * count  # estimates that may still be passed over
         try:
             Capture(Request(self.request.source), self)  # which loads the source's code around the room
+            if FULL and self.request.gate_ms:
+                pass
         except MemoryError:  # then it is loaded into the room
             pass
         Counter._room = None
         try:
             self.capture = capture = Capture(self.request, self)
             Counter._busy = True
+            if FULL and self.request.gate_ms:
+                from oszfm_board.gating.gates import Gates, window_ms
+
+                self.window_ms = window_ms(self.request.gate_ms)
+                self.gates = Gates(capture, self.timebase_nanohertz or 0)
             capture.start()
             if self.refuses and capture.refusal():
                 raise ValueError(capture.refusal())
@@ -98,8 +145,10 @@ class Counter(Sink):
     def __exit__(self, *_: object) -> None:
         if self.capture:
             self.capture.stop()
-            Counter._busy, Counter._room = False, self.capture.buffer
+            Counter._busy, Counter._room = False, self.capture.buffer and memoryview(self.capture.buffer)
         self.capture = None
+        if FULL:
+            self.gates = None
 
     def read(self, channel: int = 1, timeout_ms: int = -1) -> "Reading | None":
         """The channel's newest reading that has not been read yet, waiting for one if need be.
@@ -108,6 +157,8 @@ class Counter(Sink):
         """
         index = self._channel(channel).number
         started = time.ticks_ms()
+        if not isinstance(timeout_ms, (int, float)):
+            raise ValueError("timeout_ms must be a number")
         while True:
             self.poll()
             reading = self._take(index)
@@ -118,6 +169,8 @@ class Counter(Sink):
     def poll(self) -> None:
         """Keep up with the signal without taking a reading."""
         self.running().poll()
+        if FULL and self.gates:
+            self.gates.poll(self.ppb)
 
     def rest(self) -> None:
         """Sleep for a part of the time that the buffers last."""
@@ -143,10 +196,25 @@ class Counter(Sink):
     def ring_bytes(self, chip: "Any") -> int:
         return _share(chip) // self.request.channels
 
+    if FULL:
+
+        def on_ready(self) -> None:
+            if self.gates:
+                self.gates.begin(self.ppb)
+
+        def on_break(self, channel: Channel) -> None:
+            if self.gates:
+                self.gates.retune(channel)
+
     def on_estimates(self, channel: Channel) -> None:
-        self._unread[channel.number] = channel.fitter.take(1 + (channel.plan.n == 2)), channel.range
+        if FULL and self.gates:
+            self.gates.merge(channel)
+        else:
+            self._unread[channel.number] = channel.fitter.take(1 + (channel.plan.n == 2)), channel.range
 
     def _take(self, index: int) -> "Reading | None":
+        if FULL and self.gates:
+            return self.gates.take(index)
         unread, self._unread[index] = self._unread[index], None
         if not unread:
             return None
@@ -155,7 +223,13 @@ class Counter(Sink):
             jitter = self._jitters[index] = Jitter(chosen)
         if len(estimates) > 1:  # with N = 2 it takes two windows to see any jitter
             jitter.add(estimates[0])
-        return Reading(index + 1, estimates[-1], jitter, self.running().board.timer_hz, self.ppb)
+        reading = Reading(index + 1, estimates[-1], jitter, self.running().board.timer_hz, self.ppb)
+        # A program that reads seldom loses input each time, and would see only what follows a restart.
+        interruptions = self.interruptions(index + 1)
+        if interruptions != self._interruptions[index]:
+            self._interruptions[index], self._settling[index] = interruptions, _SETTLING
+        self._settling[index] = 0 if reading.nanohertz else self._settling[index] - 1
+        return None if not reading.nanohertz and self._settling[index] >= 0 else reading
 
     def running(self) -> Capture:
         if not self.capture:
@@ -163,9 +237,21 @@ class Counter(Sink):
         return self.capture
 
     def _channel(self, number: int) -> Channel:
-        if not 1 <= number <= self.request.channels:
+        if not 1 <= _whole("channel", number) <= self.request.channels:
             raise ValueError(f"there is no channel {number}; they count from 1")
         return self.running().channels[number - 1]
+
+
+def _whole(name: str, value: object) -> int:
+    if not isinstance(value, int):
+        raise ValueError(f"{name} must be a whole number")
+    return value
+
+
+def _thousandths(name: str, value: object) -> int:
+    if not (isinstance(value, (int, float)) and 0 <= value < GIGA):
+        raise ValueError(f"{name} must be a number, from 0 to below 1e9")
+    return round(1000 * value)
 
 
 def _share(chip: "Any") -> int:
@@ -178,4 +264,4 @@ _capture = Capture(Request(), Counter(ppb=0))  # which loads the code for logic 
 _board = _capture.board
 _board.driver("usb")  # for the console
 del _capture
-Counter._room = largest_buffer(_share(_board.chip), 1)
+Counter._room = memoryview(largest_buffer(_share(_board.chip), 1))  # whose `repr` is short

@@ -216,7 +216,11 @@ def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, see
 @given(WINDOWS, DIVIDERS, SEEDS)
 def test_both_engines_merge_windows_alike(window, divider, seed):
     random, window = np.random.default_rng(seed), (*window, divider)
-    ticks, wraps, shift = any_signal(random, *window), int(random.choice([0, 2**21])), int(random.choice([0, 5]))
+    ticks, wraps, shift = (
+        any_signal(random, *window),
+        int(random.choice([0, 2**21])),
+        int(random.choice([0, 5])),
+    )
     length = int(np.diff(ticks).sum(dtype=np.int64) * random.choice([0.05, 0.4, 2])) + 1 << shift
     timing = struct.pack("<QQII", (wraps << 32) + int(ticks[0]) << shift, length, 7, shift)
     sums = [bytearray(timing.ljust(merging.BUFFER_SIZE, b"\0")) for _ in ENGINES]

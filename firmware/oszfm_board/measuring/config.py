@@ -3,6 +3,9 @@
 import json
 import os
 
+from micropython import const
+
+from oszfm_board.edition import FULL
 from oszfm_board.measuring.board import Board
 from oszfm_board.plan import Request
 
@@ -13,6 +16,11 @@ if TYPE_CHECKING:
 PATH = getattr(Board().profile, "ROOT", "/flash") + "/oszfm.json"
 MAX_PPB = 1_000_000  # no crystal is further off than this
 DEFAULTS = {"version": 1, "source": "timer", "channels": 1, "n": 0, "m": 0, "ppb": 0, "running": True}
+
+_USUAL_GATE_MS = const(1000)
+_SHORTEST_GATE_MS = const(100)  # a reading's arithmetic takes some tens of milliseconds
+_LONGEST_GATE_MS = const(86_400_000)  # see `oszfm_kernel.merging.MOST_WINDOWS`
+_STANDARD_PERIODS = const(10)  # in a gate at least, so that each gate has windows of the standard
 
 
 def check(values: "dict[str, Any]") -> Request:
@@ -30,7 +38,38 @@ def check(values: "dict[str, Any]") -> Request:
     if hold_off is not None and type(hold_off) is not int:
         raise ValueError("the hold-off is not a whole number")
     ends = (band[0], band[1]) if band else None
-    return Request(values["source"], values["channels"], "auto", values["n"], values["m"], 0, ends, hold_off)
+    request = Request(
+        values["source"], values["channels"], "auto", values["n"], values["m"], 0, ends, hold_off
+    )
+    if FULL:  # these may be absent too
+        talk = values.get("talk", False)
+        if type(talk) is not bool:
+            raise ValueError("talk is neither true nor false")
+        gate_ms = values.get("gate_ms")
+        set_gate(
+            request, _USUAL_GATE_MS if talk and gate_ms is None else gate_ms, values.get("timebase_nanohertz")
+        )
+    return request
+
+
+if FULL:
+
+    def set_gate(request: Request, gate_ms: "int | None", timebase_nanohertz: "int | None") -> None:
+        """A time base brings a gate with it, and the second channel."""
+        if gate_ms is None and timebase_nanohertz is None:
+            return
+        request.gate_ms = gate_ms = _USUAL_GATE_MS if gate_ms is None else gate_ms
+        if type(gate_ms) is not int or not _SHORTEST_GATE_MS <= gate_ms <= _LONGEST_GATE_MS:
+            raise ValueError("the gate can be from 0.1 s to a day, in whole milliseconds")
+        if timebase_nanohertz is None:
+            return
+        if type(timebase_nanohertz) is not int or timebase_nanohertz * gate_ms < _STANDARD_PERIODS * 10**12:
+            raise ValueError(
+                f"a gate must hold {_STANDARD_PERIODS} periods of the standard; set a longer one"
+            )
+        if request.source == "adc":
+            raise ValueError("the standard goes to channel 2, which the ADC lacks; choose the timer source")
+        request.channels = max(request.channels, 2)
 
 
 def load() -> "tuple[dict[str, Any], str]":

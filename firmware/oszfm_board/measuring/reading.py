@@ -2,9 +2,13 @@
 
 from micropython import const
 
-from oszfm_board.ranging.ranges import Range
+from oszfm_board.edition import FULL
 from oszfm_kernel.estimate import BRIDGED, DROPPED, UNSETTLED, Estimate, expand
 from oszfm_kernel.settings import isqrt
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 GIGA = 1_000_000_000
 FLAGS = ("dropped", "bridged", "restarted", "unsettled", "unsteady")  # by bit
@@ -19,7 +23,8 @@ _POOL = const(24 * _ONE)  # earlier windows lend this many at most
 class Jitter:
     """The variance of a channel's edges, pooled over its latest windows: a short one says little alone."""
 
-    def __init__(self, chosen: Range) -> None:
+    def __init__(self, chosen: "Any") -> None:
+        """`chosen` is the `Range` of the estimates to `add`, if any."""
         self.range = chosen
         self.variance = 0  # in square ticks, with 32 fraction bits
         self.freedom = 0
@@ -40,12 +45,15 @@ class Jitter:
             freedom = _ONE // 2 if apart < 3 else _ONE
         else:
             return 0
+        self.pool(own, freedom)
+        return own
+
+    def pool(self, own: int, freedom: int) -> None:
         lent = min(self.freedom, _POOL)
         if lent >= 8 * _ONE and own > 25 * self.variance + (4 << 32):  # the signal has changed
             lent = 0
         self.freedom = lent + freedom
         self.variance = (lent * self.variance + freedom * own) // self.freedom
-        return own
 
     def widened(self) -> int:
         """The variance times the square of Student's factor, which makes k=2 cover 95%."""
@@ -79,7 +87,7 @@ class Reading:
 
         variance = (4 * max(jitter.widened(), (1 << 32) // 12) << 32) // norm
         if jitter.variance < 1 << 30:  # under half a tick: too little to blur the timer's steps
-            variance += _staircase_variance(period, n)
+            variance += staircase_variance(period, n, 32)
         nanohertz = settings.divider * clock * norm // (2 * estimate.slope << shift)
 
         self.channel = channel
@@ -89,11 +97,23 @@ class Reading:
         self.flags = [name for bit, name in enumerate(FLAGS) if bits >> bit & 1]
 
     def __str__(self) -> str:
-        """Such as `1500012.31 Hz +/- 0.42`: two digits of uncertainty, and the frequency to match."""
-        if self.nanohertz is None:
-            return "no frequency"
-        unit = 10 ** max(len(str(self.u_nanohertz)) - 2, 0)
-        return f"{decimal(self.nanohertz, 9, unit)} Hz +/- {decimal(self.u_nanohertz, 9, unit)}"
+        return with_uncertainty(self.nanohertz, self.u_nanohertz, 9)
+
+    if FULL:
+
+        def __repr__(self) -> str:
+            return (
+                f"Reading(channel={self.channel}, nanohertz={self.nanohertz}, u_nanohertz={self.u_nanohertz},"
+                f" time_us={self.time_us}, flags={self.flags})"
+            )
+
+
+def with_uncertainty(value: "int | None", u: int, places: int) -> str:
+    """Such as `1500012.31 Hz +/- 0.42`: two digits of uncertainty, and the frequency to match."""
+    if value is None:
+        return "no frequency"
+    unit = 10 ** max(len(str(u)) - 2, 0)
+    return f"{decimal(value, places, unit)} Hz +/- {decimal(u, places, unit)}"
 
 
 def decimal(value: int, places: int, unit: int = 1) -> str:
@@ -104,16 +124,16 @@ def decimal(value: int, places: int, unit: int = 1) -> str:
     return "-" * (value < 0) + digits[:-places] + "." * bool(fraction) + fraction
 
 
-def _staircase_variance(period: int, n: int) -> int:
-    """Of the period, with 64 fraction bits.
+def staircase_variance(period: int, n: int, bits: int) -> int:
+    """Of a period in ticks that has so many fraction bits; the variance has twice as many.
 
     Rounding to ticks adds a sawtooth to the times. Where the period is near a whole number of ticks or a
     simple fraction, one of its harmonics is too slow for the window to average out, and tilts the line.
     """
-    variance = 0
+    variance, one = 0, 1 << bits
     for harmonic in range(1, 5):
-        offset = abs((harmonic * period + (1 << 31)) % (1 << 32) - (1 << 31))  # its cycles per edge
-        offset = max(offset - (3 << 31) * harmonic // n, 0)  # the period itself may be this far off
-        tilt = min((3 << 30) // n, (2 << 64) // (5 * n * n * (offset + 1))) // harmonic
+        offset = abs((harmonic * period + (one >> 1)) % one - (one >> 1))  # its cycles per edge
+        offset = max(offset - 3 * one * harmonic // (2 * n), 0)  # the period itself may be this far off
+        tilt = min(3 * one // (4 * n), 2 * one * one // (5 * n * n * (offset + 1))) // harmonic
         variance += tilt * tilt
     return variance
