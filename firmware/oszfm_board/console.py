@@ -231,9 +231,9 @@ class Console:
         )
         if FULL:
             gate_ms, standard = config.check(values).gate_ms, values.get("timebase_nanohertz")
-            text += f", gate {decimal(gate_ms, 3) if gate_ms else 'off'}"
-            text += f", timebase {decimal(standard, 9) if standard else 'off'}"
-            text += f", talk {'on' if values.get('talk') else 'off'}"
+            text += f", gate {decimal(gate_ms, 3)}" if gate_ms else ""
+            text += f", timebase {decimal(standard, 9)}" if standard else ""
+            text += ", talk" if values.get("talk") else ""
         if not counter:
             return text + "\n" + self._stopped
         timer_hz = counter.running().board.timer_hz

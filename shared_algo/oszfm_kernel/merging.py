@@ -1,10 +1,10 @@
 """Merging windows into the sums for one line through a whole gate time.
 
 A board must do this for hundreds of windows a second without allocating, so the sums live in a buffer, and
-`merge` has a Thumb twin. A segment is a row of windows in one gate whose cycle count is unbroken. It ends with
-its gate, at a restart, and at an unsettled window, which is left out. A window is in the gate of its centre.
+`merge` has a Thumb twin. A segment is a row of windows in one gate whose cycle count is unbroken. It ends
+with its gate, at a restart, and at an unsettled window, which is left out. A window is in its centre's gate.
 
-For each window, x is the input's phase in cycles and y its `time_sum`, both less those of the segment's first.
+For each window, x is the input's phase in cycles and y its `time_sum`, both less the segment's first's.
 """
 
 import struct

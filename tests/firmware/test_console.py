@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from oszfm.link.repl import connect
-from oszfm.virtual import Oscillator
+from oszfm.virtual import Oscillator, VirtualPico
 
 SETTINGS = "/flash/oszfm.json"
 
@@ -158,3 +158,80 @@ def test_a_band_and_a_hold_off_are_kept(terminal):
     terminal.board.reset()
     terminal.expect("oszfm frequency counter")
     terminal.command("status", r".* band 1000.000 20000.000, holdoff 0.000100000\r\n")
+
+
+def test_talk_gives_bare_numbers_in_the_standards_seconds_from_power_up(wire_up):
+    fast = 1 + 17.3e-6  # the crystal
+    terminal = Terminal(wire_up(PA1=1_234_567.891 / fast, PA2=1e6 / fast, step_s=0.001))
+    terminal.command("timebase 1 MHz", "ok")
+    terminal.command("gate 200ms", "ok")
+    terminal.expect(r"2: the standard is in use; the crystal is off by 17\.(300|299) ppm")
+    terminal.expect(r"1: 1234567\.89\d+ Hz \+/- 0\.000\d+  ok")
+    terminal.command("calibrate 1M", "the standard already corrects")
+    terminal.command("talk", "# ok")
+    terminal.board.write(b"save\r")
+    terminal.expect("# saved")
+    terminal.board.reset()
+    terminal.expect("# oszfm frequency counter.*\r\n")
+    lines = [terminal.expect(r"(.*)\r\n")[1] for _ in range(7)]
+    numbers = [line for line in lines if not line.startswith("# ")]
+    assert len(numbers) == 4
+    assert all(len(number) == 17 and abs(float(number) - 1_234_567.891) < 2e-3 for number in numbers)
+    del terminal.board.chip.inputs["PA2"]
+    terminal.expect("# 2: no signal")
+    terminal.expect(r"# 1: the next is holdover\r\n1234567\.89\d+\r\n")
+    terminal.board.write(b"talk off\r")
+    terminal.expect("(?m)^ok\r\n")
+    terminal.command("status", ".* gate 0.200, timebase 1000000.000000000\r\n")
+
+
+def test_two_channels_talk_with_their_names_and_a_wrong_standard_is_named(terminal):
+    terminal.command("channels 2", "ok")
+    terminal.command("timebase 10M", "ok")
+    terminal.expect(r"2: this is no standard of 10000000 Hz.*it has 10000\.0")
+    terminal.command("timebase off", "ok")
+    terminal.command("talk", "# ok")
+    terminal.expect(r"\n12345\.67\d+ chA\r\n")
+    terminal.expect(r"(10000\.000|9999\.999)\d+ chB\r\n")
+
+
+def test_a_blackpill_names_the_boards_that_have_a_gate(wire_up):
+    terminal = Terminal(wire_up(PA1=1000.0, name="WEACT_F411_BLACKPILL"))
+    for line in "gate 1", "timebase 10e6", "talk", "band 100 20k":
+        terminal.command(line, ".* a Pico 2 or a pyboard has it")
+    terminal.command("band 100 2e4", "ok")
+
+
+@pytest.mark.parametrize("talking", [False, True])
+@pytest.mark.parametrize("cut", [3, 0, 12])
+def test_the_echo_of_its_own_words_is_not_taken_for_typing(talking, cut):
+    board = VirtualPico({"GP2": Oscillator(1000.0)}, step_s=0.002)
+    board.flash.files["/oszfm.json"] = json.dumps(GOOD | {"talk": talking}).encode()
+    terminal = Terminal(board)
+    try:
+        queued = terminal.expect(r"(?s)^.*?(1000\.0|999\.9).*?\n")[0]
+        board.write(queued[: len(queued) - cut].replace("\r", "\r\n").encode() + b"status\r")
+        assert "no command" not in terminal.expect(r"(?s)^.*?source timer")[0]
+        terminal.expect(r"1000\.0|999\.9")
+    finally:
+        board.unplug()
+
+
+def test_a_stray_key_does_not_silence_it_for_good(terminal):
+    terminal.expect("1: 12345")
+    terminal.board.write(b"x")
+    terminal.expect("x")
+    terminal.expect("1: 12345")
+
+
+def test_a_reader_that_stalls_gets_whole_lines_and_word_of_the_lost_ones():
+    board = VirtualPico({"GP2": Oscillator(1234.5678)}, step_s=0.002)
+    board.flash.files["/oszfm.json"] = json.dumps(GOOD | {"talk": True, "gate_ms": 100}).encode()
+    terminal = Terminal(board)
+    try:
+        terminal.expect(r"\n1234\.\d+\r\n")
+        board.block_usb(4)
+        lines = terminal.expect(r"(?s)^(.*?)\r\n# lines were lost")[1].split("\r\n")
+        assert all(re.fullmatch(r"1234\.56\d{10}", line) for line in lines)
+    finally:
+        board.unplug()

@@ -57,6 +57,52 @@ def test_misuse_is_explained():
         assert counter.read().nanohertz == 10**12
 
 
+def test_a_program_that_reads_once_a_minute_gets_a_frequency_each_time():
+    for hz, asleep_ms, gate_ms in (
+        (2, 30_000, None),
+        (2, 60_000, None),
+        (13, 14_000, None),
+        (50, 30_000, 1000),
+    ):
+        bench = Bench(PA1=Tone(hz))
+        with bench.load("counter").Counter(kernel="python", gate_ms=gate_ms) as counter:
+            for _ in range(3):
+                began_us = 1_000_000 * bench.chip.now // bench.chip.timer_hz
+                reading = counter.read()
+                assert abs(reading.nanohertz - hz * 10**9) <= 3 * reading.u_nanohertz < 10_000
+                assert reading.time_us > began_us - 2_000_000
+                assert not reading.flags
+                bench.stall(asleep_ms)
+
+
+def test_a_bad_setting_of_any_type_is_a_value_error_that_names_it():
+    counter_class = Bench(PA1=Tone(1000)).load("counter").Counter
+    nan, inf = float("nan"), float("inf")
+    for name, values in {
+        "n": (100.0, "100", None),
+        "m": (2.5, [1]),
+        "channels": (1.0, "2", None),
+        "ppb": (1.5, "0", -(10**9)),
+        "away_ms": ("10", -1, nan, inf),
+        "band": (5000, "12", (100,), (1, 2, 3), ("1", "2"), (1, inf), (nan, 5), (None, 5)),
+        "hold_off_us": ("0", inf, nan, -1, [5]),
+        "source": (1, None),
+        "kernel": (None, []),
+        "timebase_hz": (1e7, "10M"),
+    }.items():
+        for value in values:
+            assert name in refusal(lambda name=name, value=value: counter_class(**{name: value}))
+    for gate_ms in 0, 99, 1000.0, "1s", 10**9:
+        assert "0.1 s to a day" in refusal(lambda gate_ms=gate_ms: counter_class(gate_ms=gate_ms))
+    assert "10 periods" in refusal(lambda: counter_class(timebase_hz=1))
+    assert "timer source" in refusal(lambda: counter_class("adc", timebase_hz=1000))
+    with counter_class(kernel="python", band=[999.5, 2000], away_ms=2.5, hold_off_us=0.5) as counter:
+        assert "channel" in refusal(counter.read, 1.0)
+        assert "timeout_ms" in refusal(counter.read, 1, None)
+        assert "running Counter(source='timer'" in repr(counter)
+        assert repr(counter.read()).startswith("Reading(channel=1, nanohertz=1000000000000, u_nanohertz=")
+
+
 def test_decimals():
     decimal = Bench().load("measuring.reading").decimal
     assert [decimal(-8199, 3), decimal(5, 3), decimal(1_996, 3, 10), decimal(123_456, 3, 10_000)] == [
@@ -80,6 +126,32 @@ def test_commands_are_parsed_without_floats():
         ("band", None),
     )
     assert parse("?") == ("help", "")
+
+
+def test_numbers_take_units():
+    parse = Bench().load("link.commands").parse
+    for line, argument in {
+        "band 100 20k": [100_000, 20_000_000],
+        "band 50mHz 1.5 MHz": [50, 1_500_000_000],
+        "BAND 1 KHZ 2e-3G": [1_000_000, 2_000_000_000],
+        "calibrate 10M": 10**16,
+        "timebase 10.000000001MHz": 10**16 + 10**6,
+        "timebase off": None,
+        "holdoff 5ms": 5_000_000,
+        "holdoff 20 us": 20_000,
+        "holdoff 300n": 300,
+        "gate 100ms": 100,
+        "gate 1.5min": 90_000,
+        "gate=2h": 7_200_000,
+        "ppm -17ppb": -17,
+        "talk": True,
+        "talk off": False,
+    }.items():
+        assert parse(line)[1] == argument, line
+    assert "ms or min" in refusal(parse, "gate 5m")
+    assert "MHz or mHz" in refusal(parse, "timebase 10mhz")
+    for line in "gate 5Hz", "gate 1Ms", "band 1s 2s", "n 5k", "gate ms", "gate 0", "talk 5", "gate 1 s s":
+        assert "write it as" in refusal(parse, line), line
 
 
 def test_a_typo_gets_a_helpful_reply():

@@ -34,7 +34,7 @@ class GateReading(Reading):
 
     def __init__(self, channel: int, line: Line, time_us: int, rate: int, variance: int, flags: int) -> None:
         flags |= line.flags | UNSETTLED * (not line.variance)
-        femtohertz = (rate * _MEGA << BITS) // line.period
+        femtohertz = ((rate * _MEGA << BITS + 1) // line.period + 1) >> 1
         self.channel, self.time_us = channel, time_us
         self.femtohertz = None if flags & UNSETTLED else femtohertz
         self.u_femtohertz = (femtohertz * isqrt(line.variance + variance) >> BITS) + 1

@@ -131,7 +131,7 @@ class Line:
         rounding = self._rounding(jitter.variance >> 2 * self.shift, keep_up)
         self.coherent = rounding > 10 * white  # the signal is in step with the ticks
         keep_up()
-        # A step in the middle tilts the line most: by 3/2 of the step over the span, whose square is 12 spreads.
+        # A step in the middle tilts the line most: by 3/2 of it over the span, whose square is 12 spreads.
         steps = (3 * self.doubt << 2 * BITS) // (16 * self.spread)
         self.variance = jitter.freedom and (white + rounding << 2 * BITS) // (period * period) + steps + 1
         keep_up()

@@ -16,7 +16,7 @@ _SLACK_MS = const(100)  # for a window's last edges to come through the ring
 
 
 class Track:
-    """The pump's side merges windows into `sums`, perhaps on another core. `collect` takes them from there."""
+    """The pump's side merges windows into `sums`, perhaps on another core. `collect` takes them out."""
 
     def __init__(self) -> None:
         self.sums = bytearray(merging.BUFFER_SIZE)
@@ -41,7 +41,7 @@ class Track:
             struct.pack_into("<Q", self.sums, merging.GATE_CLOCKS, clocks)
 
     def overdue_ms(self, longest_ms: int) -> int:
-        """How long ago a window should have ended the open gate, for one that is waited for so long at most."""
+        """How long ago a window should have ended the open gate, if one is awaited so long at most."""
         late_ms, plan = time.ticks_diff(time.ticks_ms(), self._end_ms) - _SLACK_MS, self.channel.plan
         if late_ms > 0 and self.channel.state == MEASURING:
             edges = (plan.n + 3) * plan.divider

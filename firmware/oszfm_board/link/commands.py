@@ -25,14 +25,12 @@ save                keep the settings, and start with them at power-up
 exit                go to the MicroPython prompt (so does Ctrl-C)
 help                this list"""
 if FULL:
-    HELP = (
-        """\
+    _GATE_HELP = """\
 gate S|off          one reading for each S seconds, back to back
 timebase HZ|off     channel 2 is a standard of this frequency
 talk [off]          print each gate's frequency as a bare number
 """
-        + HELP
-    )
+    HELP = HELP.replace("status ", _GATE_HELP + "status ")
 
 _USAGES = {entry.split()[0]: entry[:20].strip() for entry in HELP.split("\n")}
 # Decimal arguments become whole numbers of this many places.

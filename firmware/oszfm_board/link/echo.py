@@ -1,6 +1,6 @@
 """Telling typing from an echo of the board's own words.
 
-Linux opens a serial port with echo on, and sends back what was waiting there before the terminal turns it off.
+Linux opens a serial port with echo on, and sends back what was waiting before the terminal turns it off.
 A Pico cannot tell that nobody has opened its port yet, so something always is.
 """
 

@@ -1,4 +1,4 @@
-"""Prefixes and units after the console's numbers, as the `oszfm` command takes them: 20k, 10 MHz, 5ms, 2min."""
+"""Units after the console's numbers, as the `oszfm` command takes them: 20k, 10 MHz, 5ms, 2min."""
 
 _DIGITS = "0123456789."
 # Each spelling's power of ten. Case is forgiven, except in the one letter that tells milli from mega.
@@ -18,7 +18,7 @@ _UNITS = {
 
 
 def scaled(command: str, words: "list[str]", places: int) -> "list[tuple[str, int, int]]":
-    """Each number as its text, its places with its unit's added, and a factor. A unit may be a word of its own."""
+    """Each number as its text, its places with its unit's added, and a factor. A unit may stand apart."""
     units = _UNITS.get(command, {})
     joined: list[str] = []
     for word in words:
@@ -34,7 +34,7 @@ def scaled(command: str, words: "list[str]", places: int) -> "list[tuple[str, in
         unit = word[end:]
         if end and units and unit in ("m", "mhz"):
             raise ValueError(
-                f"'{word}' could mean two things; write {'ms or min' if units is _TIME else 'MHz or mHz'}"
+                f"'{word}' could mean two things; write it as {'ms or min' if units is _TIME else 'MHz or mHz'}"
             )
         if unit not in units:
             unit = unit[0] + unit[1:].lower() if unit[:1] in ("m", "M") else unit.lower()

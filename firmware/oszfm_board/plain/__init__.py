@@ -141,7 +141,7 @@ new_detector = Detector
 if FULL:
 
     def load_merger() -> "Callable[[Fitter, bytearray], None]":
-        """A routine that moves the estimates of a fitter's `state` into a buffer of `oszfm_kernel.merging`."""
+        """A routine that moves estimates from a fitter's `state` to a buffer of `oszfm_kernel.merging`."""
         from oszfm_kernel.merging import merge
 
         def merge_waiting(fitter: Fitter, buffer: bytearray) -> None:
