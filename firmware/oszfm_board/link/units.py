@@ -33,9 +33,8 @@ def scaled(command: str, words: "list[str]", places: int) -> "list[tuple[str, in
             end -= 1
         unit = word[end:]
         if end and units and unit in ("m", "mhz"):
-            raise ValueError(
-                f"'{word}' could mean two things; write it as {'ms or min' if units is _TIME else 'MHz or mHz'}"
-            )
+            either = "ms or min" if units is _TIME else "MHz or mHz"
+            raise ValueError(f"'{word}' could mean two things; write it as {either}")
         if unit not in units:
             unit = unit[0] + unit[1:].lower() if unit[:1] in ("m", "M") else unit.lower()
         known = end and unit in units
