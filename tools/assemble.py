@@ -20,7 +20,7 @@ from typing import Any
 
 from elftools.elf.elffile import ELFFile
 
-from oszfm.link import firmware
+from oszfm import firmware
 
 ASSEMBLER = sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4"
 HEADERS = firmware.modules()["oszfm_board.thumb"].with_name("asm")

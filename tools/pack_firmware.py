@@ -6,7 +6,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from oszfm.link import firmware
+from oszfm import firmware
 from tools.packing.editions import MIP_PACKAGES, ROOT, mip_package, packed_files
 
 BLACKPILL_BLOCKS = 94  # of 512 bytes

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.link.install import install
 from oszfm.link.ports import is_virtual, opened, resolve
 from oszfm.link.repl import Repl, connect

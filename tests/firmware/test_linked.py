@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.link.calibration import calibrate
 from oszfm.link.install import TRY_FIRMWARE
 from oszfm.link.repl import connect

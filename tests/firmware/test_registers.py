@@ -12,7 +12,7 @@ import modm_devices
 import pytest
 from modm_devices.parser import DeviceParser
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
 

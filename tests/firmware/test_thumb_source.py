@@ -4,8 +4,8 @@ import ast
 
 import pytest
 
-from oszfm.link import firmware
-from oszfm.link.mpy import thumb_functions
+from oszfm import firmware
+from oszfm.firmware.mpy import thumb_functions
 from oszfm.virtual.cortex import PAGE, Cortex
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace

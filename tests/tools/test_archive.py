@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from oszfm import firmware
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
-from oszfm.link.mpy import compile_module
+from oszfm.firmware.mpy import compile_module
 from tools.pack_firmware import BLACKPILL_BLOCKS, blackpill_spare_bytes
 from tools.packing.archive import WINDOW_BITS, archive
 from tools.packing.editions import MIP_PACKAGES, mip_package

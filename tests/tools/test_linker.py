@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from oszfm.link import firmware
+from oszfm import firmware
 from tests.test_micropython import MICROPYTHON
 from tools.linker import LinkError, link
 from tools.linker.stubs import micropython_names

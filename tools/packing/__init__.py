@@ -1,1 +1,1 @@
-"""From the firmware's source to the files that a board gets. It may import `linker` and `oszfm.link`."""
+"""From the firmware's source to the files that a board gets. It may import `linker` and `oszfm.firmware`."""

@@ -17,7 +17,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 
-from oszfm.link.mpy import ASSEMBLY, Compiled
+from oszfm.firmware.mpy import ASSEMBLY, Compiled
 
 WINDOW_BITS = 11  # an import needs so large a piece of heap for a moment
 DICTIONARY_BYTES = 1536  # a multiple of 32; the rest of the window is for the module itself

@@ -5,8 +5,8 @@ import functools
 import json
 from pathlib import Path
 
-from oszfm.link import firmware
-from oszfm.link.mpy import compile_module
+from oszfm import firmware
+from oszfm.firmware.mpy import compile_module
 from tools.linker import Interface, Linked, link
 from tools.linker.strip import stripped
 from tools.packing.archive import archive

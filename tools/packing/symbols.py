@@ -1,4 +1,4 @@
-"""Compiling linked modules so that `oszfm.link.tracebacks` can tell which function each frame was in.
+"""Compiling linked modules so that `oszfm.firmware.tracebacks` can tell which function each frame was in.
 
 Line numbers would cost a tenth of the flash and the heap. So the file's name is that of the table of symbols,
 and the "line" tells apart the functions that have the same short name, at a byte or two each.
@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from oszfm.link.mpy import BYTECODE, Compiled, Function, compile_module, read_number
+from oszfm.firmware.mpy import BYTECODE, Compiled, Function, compile_module, read_number
 from tools.linker import Linked, LinkError
 from tools.linker.merge import SYMBOL
 

@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from oszfm import firmware
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
-from oszfm.link.firmware import library_files
+from oszfm.firmware import library_files
 from oszfm.link.installer.board_files import BoardFiles, Changes
 from oszfm.link.installer.startup_files import startup_changes, stock_drive_files
 from oszfm.link.ports import is_virtual, lasting_name, opened, resolve

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from oszfm.errors import OszfmError
+from oszfm.firmware.tracebacks import last_place, translate
 from oszfm.link.ports import Port, opened
-from oszfm.link.tracebacks import last_place, translate
 from oszfm_kernel import wire
 
 RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"

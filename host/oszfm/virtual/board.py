@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.virtual.chip import Chip
 from oszfm.virtual.flash import Flash
 from oszfm.virtual.inputs import Signal

@@ -10,7 +10,7 @@ from typing import Any
 import unicorn
 from unicorn import arm_const as arm
 
-from oszfm.link.mpy import thumb_functions
+from oszfm.firmware.mpy import thumb_functions
 
 CODE, RAM, RAM_SIZE, PAGE = 0x0800_0000, 0x3000_0000, 1 << 22, 4096
 PERIPHERALS, PERIPHERALS_SIZE = 0x4000_0000, 0x2000_0000

@@ -4,7 +4,7 @@ import errno
 import io
 from typing import IO, Any
 
-from oszfm.link import firmware
+from oszfm import firmware
 
 
 class Flash:

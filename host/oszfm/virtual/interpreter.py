@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from oszfm.link import firmware
+from oszfm import firmware
 
 
 class Interpreter:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
 

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 import serial
 
+from oszfm import firmware
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
 from oszfm.link.ports import lasting_name, opened, resolve
 from oszfm.link.stream import Stream
 

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import pytest
 
+from oszfm import firmware
 from oszfm.errors import OszfmError
-from oszfm.link import firmware, install
+from oszfm.firmware.mpy import compile_module
+from oszfm.firmware.tracebacks import translate
+from oszfm.link import install
 from oszfm.link.installer.board_files import BoardFiles
 from oszfm.link.installer.startup_files import is_users_own
-from oszfm.link.mpy import compile_module
 from oszfm.link.repl import BoardError, Disconnected, Identity, Repl
-from oszfm.link.tracebacks import translate
 from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import Settings
 from tests.test_micropython import MICROPYTHON

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from oszfm import firmware
 from oszfm.cli import main
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
 from oszfm.link.verify import verify
 from oszfm.readers import from_times
 

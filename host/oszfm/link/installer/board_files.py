@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
+from oszfm import firmware
 from oszfm.errors import OszfmError
-from oszfm.link import firmware
 from oszfm.link.repl import Repl
 
 Changes = Mapping[str, bytes | None]  # new contents by path; None removes the file

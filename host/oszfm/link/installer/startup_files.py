@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from oszfm.link import firmware
+from oszfm import firmware
 from oszfm.link.installer.board_files import BoardFiles
 
 STOCK_LINES = {"import machine", "import pyb"}  # all that a new board's boot.py has besides comments

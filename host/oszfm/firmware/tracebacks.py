@@ -1,6 +1,6 @@
 """Giving an STM32's tracebacks the names of the source, from the tables that are packed with its firmware.
 
-`python -m oszfm.link.tracebacks < FILE` does it for one that was copied from a terminal.
+`python -m oszfm.firmware.tracebacks < FILE` does it for one that was copied from a terminal.
 """
 
 import json
@@ -8,7 +8,7 @@ import re
 import sys
 from typing import Any
 
-from oszfm.link import firmware
+from oszfm import firmware
 
 LINKED_FRAME = re.compile(r'File "(oszfm_[0-9a-f]{8})", line (\d+), in (\w+|<module>)')
 FRAME = re.compile(r'File "(oszfm_\w+/[^"]+)", line (\d+), in (\S+)')

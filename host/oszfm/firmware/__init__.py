@@ -1,4 +1,7 @@
-"""Where the firmware is, as source and packed, in a checkout or an installed wheel. None is imported."""
+"""Where the firmware is, as source and packed, in a checkout or an installed wheel. None of it is imported.
+
+This package may import `errors`.
+"""
 
 import hashlib
 import importlib.util
