@@ -23,6 +23,7 @@ REPORT = 0x60
 STAMPS = 0x70
 GATE = 0x80
 LOAD = 0x90
+SPLICE = 0xA0
 MAX_CHANNELS = 4
 
 # COMPACT begins with its estimates' range: N, M, ticks per sample, divider, and the log2 of a tick in clocks.
@@ -58,6 +59,11 @@ INPUT_SIZE = 8
 # LOAD, in thousandths: the work of each core, and the worst fill of each ring, in the last status period.
 LOADS = "<6H"
 LOADS_SIZE = 12
+
+# SPLICE: the old gate's last cycle, its time and its slips, the next sequence number's low half, the index of
+# the new range's first edge, and the old RANGE. Then the times of the edges around the change.
+SPLICE_HEAD = "<IIIHH8s"
+SPLICE_SIZE = 24
 
 GATE_MS = 1  # a host may name a gate in its request, if the board has this name
 
