@@ -4,6 +4,7 @@ import time
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.link.protocol import Protocol
 from oszfm_board.measuring.board import Board
@@ -12,6 +13,9 @@ from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
+
+if FULL:
+    from oszfm_board.link.splices import send_splice
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -54,6 +58,7 @@ def run(
 class Streamer(Sink):
     survey_ms, slow_survey_ms = 2500, 12_000  # the latter is within a quarter of the time base's wrap
     round_cycles = 3500
+    second_core = FULL
 
     def __init__(
         self,
@@ -68,12 +73,16 @@ class Streamer(Sink):
         self.stamp_bytes, self.traced = int(stamps), trace
         self.capture = capture = Capture(request, self, protocol.ranger)
         compact = self.kind == wire.COMPACT and not (trace or stamps)
-        self._outbox = Outbox(port, capture.engine.seal, _COMPACT_OUTBOX if compact else _OUTBOX)
+        if FULL and capture.second_core:
+            self._outbox = capture.second_core.Outbox(port, capture.engine.seal)
+            self.queue, self._sleep = self._outbox.queue, self._outbox.sleep_ms
+        else:
+            self._outbox = Outbox(port, capture.engine.seal, _COMPACT_OUTBOX if compact else _OUTBOX)
+            self._sleep = port.sleeper(self._outbox.flush)
         self.frames, self.marks = self._outbox.buffer, self._outbox.marks
-        self._sleep = port.sleeper(self._outbox.flush)
         self._protocol = protocol(capture, self._outbox)
         self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
-        self._load = 0  # thousandths
+        self._load = self._second_load = 0  # of each core, in thousandths
         self._asleep_us = 0  # in this status period
         if capture.engine.NAME == "thumb":
             self.away_us = 1100 + _CHORE_CYCLES * (1 + 2 * trace) // (capture.board.chip.cpu_hz // 1_000_000)
@@ -123,14 +132,14 @@ class Streamer(Sink):
             if not capture.attend(ending):
                 continue
             now_us = time.ticks_us()
-            self._load = max(1000 - self._asleep_us // (time.ticks_diff(now_us, began_us) // 1000 or 1), 0)
-            self._asleep_us, began_us = 0, now_us
+            self._note_load(time.ticks_diff(now_us, began_us))
+            began_us = now_us
             if ending or port.any() or not port.isconnected():
                 self._work(0)
                 return
             self._keep_up()
             port.keep_nonblocking()
-            self._protocol.send_report(self._load, False)
+            self._report(False)
             if self._tracer:
                 self._keep_up()
                 self._tracer.take_turn()
@@ -143,7 +152,7 @@ class Streamer(Sink):
                 self.on_estimates(channel)
         self._drain()
         self.capture.keep_up = self._outbox.flush
-        self._protocol.send_report(self._load, True)
+        self._report(True)
         self._drain()
         self._port.read()
 
@@ -168,6 +177,22 @@ class Streamer(Sink):
         if self._tracer:
             self._tracer.interrupt(channel)
 
+    if FULL:
+
+        def on_splice(self, channel: Channel, before: int) -> bool:
+            return self.kind == wire.COMPACT and send_splice(self._outbox, channel, before)
+
+    def _note_load(self, elapsed_us: int) -> None:
+        parts = elapsed_us // 1000 or 1
+        self._load, self._asleep_us = max(1000 - self._asleep_us // parts, 0), 0
+        if FULL and self.second_core:
+            self._second_load = min(self.capture.pump.take_work_us() // parts, 1000)
+
+    def _report(self, final: bool) -> None:
+        if FULL and self.kind == wire.COMPACT:
+            self._protocol.send_loads(self._load, self._second_load)
+        self._protocol.send_report(max(self._load, self._second_load), final)
+
     def _keep_up(self) -> None:
         self.capture.drain()
         self._outbox.flush()
@@ -186,9 +211,9 @@ class Streamer(Sink):
                 return
             done = time.ticks_us()
             if time.ticks_diff(done, woke) < 1000 * _ROUND_MS:
-                self._sleep(_ROUND_MS - time.ticks_diff(done, woke) // 1000)
-                self._asleep_us += time.ticks_diff(time.ticks_us(), done)
+                idle_us = self._sleep(_ROUND_MS - time.ticks_diff(done, woke) // 1000)
+                self._asleep_us += time.ticks_diff(time.ticks_us(), done) if idle_us is None else idle_us
 
     def _drain(self) -> None:
         while not self._outbox.flush() and self._port.isconnected():
-            time.sleep_ms(1)
+            self._sleep(1)

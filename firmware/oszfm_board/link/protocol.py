@@ -2,6 +2,7 @@
 
 import struct
 
+from oszfm_board.edition import FULL
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.measuring import config
 from oszfm_board.measuring.capture import Capture
@@ -46,6 +47,19 @@ class Protocol:
         if start:  # or else the next one has the same totals
             capture.engine.copy(self._outbox.buffer, start, draft, 0, at >> 2)
             self._outbox.send(self.report_kind, at)
+
+    if FULL:
+
+        def send_loads(self, first: int, second: int) -> None:
+            """With the rings' worst fill since the last call."""
+            outbox, channels = self._outbox, self.capture.channels
+            at = outbox.reserve()
+            if at:
+                struct.pack_into(wire.LOADS, outbox.buffer, at, first, second, 0, 0, 0, 0)
+                for channel in channels:
+                    fill = channel.ring.take_fill()
+                    struct.pack_into("<H", outbox.buffer, at + 4 + 2 * channel.number, fill)
+                outbox.send(wire.LOAD, wire.LOADS_SIZE)
 
     def put_board(self, load: int, final: bool) -> None:
         capture = self.capture

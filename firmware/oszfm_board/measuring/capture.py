@@ -5,6 +5,7 @@ import time
 import micropython
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.clock import Clock
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _WATCH_MS = const(8)  # between two checks of the ranges
+_PAUSE_US = const(4000)  # beside a second core, a ring goes unread only while the first has paused it
 _CTRL_C = const(3)
 _LONG_WINDOW = const(2000)  # periods; longer ones need slower ticks even at 5 kHz
 _FAST_PERIOD = const(8 * 1000)  # in eighths of a clock; slower signals do with a small ring
@@ -53,7 +55,10 @@ class Capture:
         if engine.NAME == "thumb":
             from oszfm_board.measuring.pump import Pump
 
-            self._new_pump = Pump
+            self._new_pump: Any = Pump
+        self.second_core: Any = None  # its driver, if it is used
+        if FULL and sink.second_core:
+            self._claim_second_core()
         self.workspace = Workspace(
             engine, request, sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
         )
@@ -80,7 +85,7 @@ class Capture:
         self._survey_with(rings, [True] * request.channels)
         fast = [0 < channel.plan.period < _FAST_PERIOD for channel in self.channels]
         if self.ranger.lasts_ms * 1000 < sink.away_us + 500 and any(fast) and not all(fast):
-            self.input.stop()
+            self.stop()
             self._survey_with(rings, fast)
         self.ranger.conclude_survey()
         self.running, self.keep_up = True, _rest  # nothing is read until every channel has begun
@@ -96,11 +101,27 @@ class Capture:
     def stop(self) -> None:
         micropython.kbd_intr(-1)  # a second Ctrl-C must not leave the DMA writing to a heap that is let go
         try:
+            if FULL and self.second_core and self.pump:
+                self.pump.stop()
             if self.input:
                 self.input.stop()
             self._plugs = None
         finally:
             micropython.kbd_intr(_CTRL_C)
+
+    if FULL:
+
+        def _claim_second_core(self) -> None:
+            """The sink's wish for one is taken back if it cannot be had, or would have nothing to do."""
+            request, sink = self.request, self.sink
+            sifted = request.source == "adc" or request.hold_off_ns or sink.stamp_bytes
+            if self.board.chip.cores > 1 and self.engine.NAME == "thumb" and not sifted:
+                driver = self.board.driver("second_core")
+                if driver.is_free():
+                    self.second_core, self._new_pump = driver, driver.Pump
+                    self.board.chip.usb_rate = driver.USB_RATE
+                    sink.away_us = min(sink.away_us, _PAUSE_US)
+            sink.second_core = bool(self.second_core)
 
     def _drain(self, eager: bool = False) -> bool:
         """Work through the rings, but for any that hold a surge. False if one does.
@@ -146,7 +167,8 @@ class Capture:
         if self.clock.neglected:  # for so long that the rings' times are ambiguous
             self.clock.neglected = False
             for channel in self.channels:
-                channel.recover(wire.LAPPED)
+                if not (FULL and self.second_core and self.pump.kept_time(channel)):
+                    channel.recover(wire.LAPPED)
 
     def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
         """Start from time 0. The channels that are `large` share what the others can spare of the buffer."""
@@ -171,6 +193,8 @@ class Capture:
         if self.engine.NAME == "thumb":
             self.pump = self._new_pump(self.channels, self.sink)
             self.drain = self.keep_up = self.pump.drain
+            if FULL and self.second_core:
+                self.pump.launch()
         self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()
@@ -187,9 +211,12 @@ class Capture:
             self.sink.on_ready()
             self._plugs = None
             self._plugs = plug_holes()  # again, since the survey has left new ones
+            if FULL and self.second_core:
+                self.pump.start()
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()
+            channel.ring.take_fill()  # which was the survey's
             channel.ring.cursor[PAUSED] -= 1
 
     def _survey(self) -> None:
@@ -197,7 +224,7 @@ class Capture:
         sink, channels, began = self.sink, self.channels, time.ticks_ms()
         patience_ms, waited_ms, awaited = sink.survey_ms, 0, min(self.ranger.awaited, len(channels))
         while waited_ms < patience_ms:  # it allocates nothing: a collection could outlast the ADC's ring
-            time.sleep_ms(1)
+            self.board.chip.sleep_ms(1)
             self.poll()
             sink.on_survey()
             waited_ms, waiting, searching = time.ticks_diff(time.ticks_ms(), began), 0, False

@@ -2,6 +2,7 @@
 
 from array import array
 
+from oszfm_board.edition import FULL
 from oszfm_board.ranging.budget import Needs
 
 TYPE_CHECKING = False
@@ -42,3 +43,10 @@ class Sink(Needs):
 
     def on_break(self, channel: "Any") -> None:
         """The fitter has been made to forget its signal."""
+
+    if FULL:
+        gates: "Any" = None  # a `gating.gates.Gates`, into which a second core merges the estimates itself
+
+        def on_splice(self, _channel: "Any", _before: int) -> bool:
+            """The range changes at this slot. True if the cycle count may be carried across."""
+            return False

@@ -1,13 +1,11 @@
 """The chip's clocks, and what its USB port costs."""
 
-import time
-
 import machine
 from machine import mem16
 from micropython import const
 
 from oszfm_board.rp2 import registers as reg
-from oszfm_board.rp2.wait_code import wait
+from oszfm_board.rp2.sleep import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,12 +18,16 @@ class Chip:
     shortest = 29  # `programs.stamp_fast` follows down to 28
     outrunning = 104  # `programs.stamp` follows down to 56, and reads faster inputs as less than this
     cores = 2
+    second_share = (
+        1000  # in thousandths: an STM32's cycles, in which plans count, are a third more than these
+    )
     most_divider = 16  # `programs.stamp_fast` takes any; the gate stops here
     usb_cycles = 130  # TinyUSB copies each byte twice, and each packet takes an interrupt and a task
-    usb_rate = 300_000  # beyond this, waking for every packet takes the core
+    usb_rate = 300_000  # beyond this, a core that also fits is too late for each burst
     ring_bytes = 65536
     counter_bytes = 122_880  # of rings; two channels of 10 MHz then outlast a garbage collection
     collection_ms = 20  # with four rings, which it searches for pointers
+    sleep_ms = staticmethod(sleep_ms)
 
     def __init__(self, profile: "Any") -> None:
         self.profile = profile
@@ -36,14 +38,6 @@ class Chip:
                 " set machine.freq(150_000_000)"
             )
         self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
-
-    def sleep_ms(self, duration_ms: int) -> None:
-        """Unlike `time.sleep_ms`, it ends on time with every release of MicroPython."""
-        left_us = 1000 * duration_ms
-        deadline = time.ticks_add(time.ticks_us(), left_us)
-        while left_us > 0:
-            wait(left_us, False)
-            left_us = time.ticks_diff(deadline, time.ticks_us())
 
 
 class Stopwatch:

@@ -12,6 +12,7 @@ from machine import mem16
 from micropython import const
 
 from oszfm_board.rp2 import registers as reg
+from oszfm_board.rp2.sleep import DRAINED, IDLE_US, nap_for
 from oszfm_board.rp2.wait_code import wait
 
 TYPE_CHECKING = False
@@ -19,24 +20,30 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+_ENDPOINT = reg.USB_DPRAM + reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL
 _BUSY = 1 << reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL_AVAILABLE_0
 _QUEUE = const(256)  # bytes
-_BURST = const(319)  # the endpoint takes 64 at once. One fewer spares the empty packet that ends a full one
+BURST = const(319)  # the endpoint takes 64 at once. One fewer spares the empty packet that ends a full one
 _SET_CONTROL_LINE_STATE = const(0x2221)  # the type and the code of the request that carries DTR
-_TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 _TEXT_PATIENCE_US = const(1500)  # a computer that reads asks for more in every millisecond
+
+
+def drained() -> bool:
+    """Between the two looks is a jump, at which the endpoint gets whatever is still queued."""
+    if mem16[_ENDPOINT] & _BUSY:
+        return False
+    return not mem16[_ENDPOINT] & _BUSY
 
 
 class Port:
     def __init__(self, receive: bool = False) -> None:
         """TinyUSB always makes the host wait rather than overrun it."""
-        self._write: Any = sys.stdout.buffer.write
+        self.blocking_write: Any = sys.stdout.buffer.write
         self._read = sys.stdin.buffer.read
         poll = select.poll()
         poll.register(sys.stdin, select.POLLIN)
         self._poll = poll.ipoll
         self.any()  # its first call allocates
-        self._endpoint = reg.USB_DPRAM + reg.USB_DPRAM_EP2_IN_BUFFER_CONTROL
         self._request = reg.USB_DPRAM + reg.USB_DPRAM_SETUP_PACKET_LOW
         self._request_value = self._request + 2
         self._room = 0  # that the queue has at least
@@ -55,28 +62,24 @@ class Port:
     def write(self, data: bytes, start: int = 0, length: int = -1) -> "int | None":
         if length < 0:
             return self._write_text(data)
-        if length > self._room and self._idle():
-            self._room = _BURST
+        if length > self._room and drained():
+            self._room = BURST
         count = min(length, self._room)
         self._behind = count < length
         if not count:
             return None
         self._room = min(self._room - count, _QUEUE)
-        return self._write(data, start, count)
+        return self.blocking_write(data, start, count)
 
     def sleeper(self, flush: "Callable[[], bool]") -> "Callable[[int], int]":
         """A `sleep_ms` that tops up the queue, which lasts half a millisecond. It gives its idle time."""
-        endpoint, ticks_us = self._endpoint, time.ticks_us
 
         def sleep_ms(duration_ms: int) -> int:
-            began, idle_us, behind = ticks_us(), 0, self._behind
-            left_us = duration_us = 1000 * duration_ms - began % 1000
-            while left_us > 0:
-                idle_us += wait(left_us, behind)
-                if behind and not mem16[endpoint] & _BUSY:
+            nap, behind = nap_for(1000 * duration_ms - time.ticks_us() % 1000), self._behind
+            while cause := wait(nap, behind):
+                if cause == DRAINED:
                     behind = not flush()
-                left_us = duration_us - (ticks_us() - began & _TICKS_MASK)
-            return idle_us
+            return nap[IDLE_US]
 
         return sleep_ms
 
@@ -94,12 +97,6 @@ class Port:
     def isconnected(self) -> bool:
         """Closing the port drops DTR, and the controller keeps the host's last request."""
         return mem16[self._request] != _SET_CONTROL_LINE_STATE or bool(mem16[self._request_value] & 1)
-
-    def _idle(self) -> bool:
-        if mem16[self._endpoint] & _BUSY:
-            return False
-        self.any()  # runs TinyUSB's task, which hands the endpoint whatever is still queued
-        return not mem16[self._endpoint] & _BUSY
 
     def _write_text(self, text: bytes) -> "int | None":
         """The queue is shorter than the console's help, so wait for a host that is reading."""

@@ -9,7 +9,7 @@ from oszfm.virtual.board import VirtualBoard
 from oszfm.virtual.inputs import Signal
 from oszfm.virtual.rp2350 import Machine, Rp2350
 from oszfm.virtual.second_core import SecondCore
-from oszfm.virtual.standins import USB_CYCLES, Memory, Namespace, Vcp
+from oszfm.virtual.standins import TICKS_PERIOD, USB_CYCLES, Memory, Namespace, Vcp
 
 CPU_HZ = 150_000_000
 FREE_HEAP = 450_000  # bytes, with the firmware loaded
@@ -18,6 +18,7 @@ QUEUE_BYTES = 256 + 64  # TinyUSB's, and the endpoint's
 BYTE_CYCLES = 100
 BYTES_PER_S = 790_000
 WRITE_TIMEOUT_S = 0.5
+DRAINED = 2  # what the firmware's `wait` returns when the queue is empty
 
 
 class VirtualPico(VirtualBoard):
@@ -53,13 +54,19 @@ class VirtualPico(VirtualBoard):
         self._core().on_yield = lambda: self.second_core.run(1)
         return super()._asm_thumb(function)
 
-    def _wait(self, microseconds: int, sending: bool) -> int:
+    def _wait(self, nap: list[int], sending: int) -> int:
+        """The nap holds a deadline, and counts the microseconds of waiting. No interrupt ends it here."""
         began, per_us = self.chip.now, self.chip.timer_hz // 1_000_000
-        if sending and self._usb.moving():
-            self._pass(min(microseconds, self._usb.busy_us()) * per_us)
+        left_us = (nap[0] - began // per_us) % TICKS_PERIOD
+        if not 0 < left_us < TICKS_PERIOD // 2:
+            return 0
+        drains = sending and self._usb.moving() and self._usb.busy_us() < left_us
+        if drains:
+            self._pass(self._usb.busy_us() * per_us)
         else:
-            self._sleep(microseconds * per_us)
-        return (self.chip.now - began) // per_us
+            self._sleep(left_us * per_us)
+        nap[1] += (self.chip.now - began) // per_us
+        return DRAINED if drains else 0
 
     def _address_of(self, buffer: Any) -> int:
         address = self.chip.address_of(buffer)

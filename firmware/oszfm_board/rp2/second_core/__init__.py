@@ -7,4 +7,6 @@ hold it up. This package may import the kernel, `thumb`, `measuring.pump` and `m
 from oszfm_board.rp2.second_core.outbox import Outbox
 from oszfm_board.rp2.second_core.pump import Pump, is_free
 
-__all__ = ["Outbox", "Pump", "is_free"]
+__all__ = ["USB_RATE", "Outbox", "Pump", "is_free"]
+
+USB_RATE = 630_000  # bytes a second, from a first core that has nothing to fit

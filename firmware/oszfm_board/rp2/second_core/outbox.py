@@ -6,6 +6,9 @@ from micropython import const
 from uctypes import addressof
 
 from oszfm_board.rp2.second_core.loop_code import enqueue
+from oszfm_board.rp2.sleep import DRAINED, IDLE_US, nap_for
+from oszfm_board.rp2.usb import BURST, drained
+from oszfm_board.rp2.wait_code import wait
 from oszfm_kernel.wire import HEADER_SIZE, MAX_FRAME, OVERHEAD
 
 TYPE_CHECKING = False
@@ -22,6 +25,7 @@ _QUEUE_TURN = const(5)  # and the core that asked last
 _QUEUE_BITS = const(15)  # of its size: 50 ms of the fastest stream, which outlasts a garbage collection
 _QUEUE_SIZE = const(1 << _QUEUE_BITS)
 DRAFT_SIZE = const(3072)  # each core makes its frames apart, in this many bytes
+_LONGEST_NAP_US = const(4000)  # a longer one sends 2% more, and keeps a change of range waiting
 _HEADROOM = const(2 * DRAFT_SIZE)  # neither begins a draft with less than this free, so both drafts will fit
 
 
@@ -33,7 +37,7 @@ class Outbox:
         self.marks = array("H", (0, 0))  # which has no room for a pump's frames
         self._data = bytearray(_QUEUE_SIZE)
         self.queue = array("I", (addressof(self._data), 0, 0, 0, 0, 0))
-        self._write, self._seal = port.write, seal
+        self._write, self._seal = port.blocking_write, seal
         seal(self.buffer, 0, 0, 0)  # whatever it needs of the heap, it takes now
 
     def reserve(self, spare: int = 0) -> int:
@@ -46,9 +50,29 @@ class Outbox:
         enqueue(self.queue, self.buffer, length + OVERHEAD, 0)
 
     def flush(self) -> bool:
-        queue = self.queue
-        head, tail = queue[_QUEUE_HEAD], queue[_QUEUE_TAIL]
-        if head != tail:
-            head += self._write(self._data, head, (tail if tail > head else _QUEUE_SIZE) - head) or 0
-            head = queue[_QUEUE_HEAD] = head & _QUEUE_SIZE - 1
-        return head == tail
+        queue, ready = self.queue, self._ready()
+        if ready and drained():
+            head = queue[_QUEUE_HEAD]
+            head += self._write(self._data, head, min(ready, BURST)) or 0
+            queue[_QUEUE_HEAD] = head & _QUEUE_SIZE - 1
+        return queue[_QUEUE_HEAD] == queue[_QUEUE_TAIL]
+
+    def sleep_ms(self, duration_ms: int) -> int:
+        """As the port's sleeper, with the least bytecode: USB stands still from one burst to the next.
+
+        Each call costs an eighth of a millisecond of that, so behind a backlog it goes on for longer.
+        """
+        head, ready = self.queue[_QUEUE_HEAD], self._ready()
+        nap = nap_for(max(1000 * duration_ms, min(ready, _LONGEST_NAP_US)))  # a byte takes over a microsecond
+        wait_for, write, data, burst, empty = wait, self._write, self._data, BURST, DRAINED
+        while cause := wait_for(nap, ready):
+            if cause == empty:
+                sent = write(data, head, burst if ready > burst else ready) or 0
+                head, ready = head + sent, ready - sent
+        self.queue[_QUEUE_HEAD] = head & _QUEUE_SIZE - 1
+        return nap[IDLE_US]
+
+    def _ready(self) -> int:
+        """The bytes that wait in one piece."""
+        head, tail = self.queue[_QUEUE_HEAD], self.queue[_QUEUE_TAIL]
+        return (tail if tail >= head else _QUEUE_SIZE) - head

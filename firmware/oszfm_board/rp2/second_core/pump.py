@@ -22,18 +22,19 @@ if TYPE_CHECKING:
     from oszfm_board.measuring.channel import Channel
 
 # The words of the control block. The first core writes these:
-_STOP = const(0)
-_LAST_ROUND = const(1)  # 1 asks for a round that leaves nothing waiting, after which it is cleared
-_SERVED = const(3)  # the pump's events are the bits in which this differs from _RAISED
+_GO = const(0)
+_STOP = const(1)
+_LAST_ROUND = const(2)  # 1 asks for a round that leaves nothing waiting, after which it is cleared
+_SERVED = const(4)  # the pump's events are the bits in which this differs from _RAISED
 # The second core writes these:
-_RAISED = const(2)
-_RUNNING = const(4)
-_WORK_US = const(5)  # its time in rounds, which wraps as `ticks_us` does
+_RAISED = const(3)
+_RUNNING = const(5)
+_WORK_US = const(6)  # its time in rounds, which wraps as `ticks_us` does
 # Addresses: of two routines, and of the outbox's queue or else 0.
-_PUMP = const(6)
-_ENQUEUE = const(7)
-_QUEUE = const(8)
-_JOBS = const(9)  # Then that of each channel's job, and a 0.
+_PUMP = const(7)
+_ENQUEUE = const(8)
+_QUEUE = const(9)
+_JOBS = const(10)  # Then that of each channel's job, and a 0.
 
 # A job is a table for the pump, with one lane. Then come addresses, at these byte offsets:
 _JOB_FEED = const(60)  # of three routines,
@@ -68,38 +69,48 @@ class Pump(one_core.Pump):
         self._draft, self._marks = bytearray(DRAFT_SIZE if sink.kind else 4), array("H", (0, 0))
         self._sifted = bytearray(4 * _SIFTED_EDGES)
         self._jobs = [self._job(channel, sink.kind) for channel in channels]
-        words = [0] * _PUMP + [pump(0, 0), enqueue(0, 0, 0, 0), sink.kind and addressof(sink.outbox.queue)]
+        words = [0] * _PUMP + [pump(0, 0), enqueue(0, 0, 0, 0), sink.kind and addressof(sink.queue)]
         words += [addressof(job) for job in self._jobs]
         words.append(0)
         self._control = array("I", words)
-        self._started = False
+        self._launched = False
         self._counted_us = 0
         self._spare: list[None] = []
 
-    def start(self) -> None:
-        self._started = True
+    def launch(self) -> None:
+        """Take the core, which then waits. This is slow and allocates, so it comes before the capture."""
+        self._launched = True
         _thread.start_new_thread(loop, (self._control, self))
+
+    def start(self) -> None:
+        self._control[_GO] = 1
 
     def stop(self) -> None:
         """Afterwards flash may be written. A thread that ended during a write would leave it hanging."""
         control, began = self._control, time.ticks_us()
-        control[_STOP] = 1
-        if self._started:
+        control[_GO], control[_STOP] = 0, 1
+        if self._launched:
             time.sleep_us(_EXIT_US)  # a thread that is only just starting sets _RUNNING in this time
             while control[_RUNNING] and time.ticks_us() - began & _TICKS_MASK < _STOP_US:
                 time.sleep_us(50)
             time.sleep_us(_EXIT_US)
-            self._started = False
+            self._launched = False
 
     def take_work_us(self) -> int:
         before, self._counted_us = self._counted_us, self._control[_WORK_US]
         return self._counted_us - before & _TICKS_MASK
 
+    def kept_time(self, channel: "Channel") -> bool:
+        """Whether the channel's fitter has counted every wrap of the time base, up to the clock's reading."""
+        with channel.ring:
+            fitted = channel.fitter.time() << channel.range.shift
+        return abs(channel.clock.now() - fitted) < 1 << 30
+
     def drain(self, eager: bool = False) -> bool:
         """Do what the second core has left to this one. If `eager`, the sink gets every estimate too."""
-        if not self._started:
-            return super().drain(eager)
         control = self._control
+        if not control[_GO]:
+            return super().drain(eager)
         events = control[_RAISED] ^ control[_SERVED]
         control[_SERVED] ^= events
         if eager:
@@ -113,15 +124,13 @@ class Pump(one_core.Pump):
                 channel.poll()
         return events < one_core.SURGED
 
-    def run(self, duration_us: int, outbox: "Any", sleep_ms: "Callable[[int], int]") -> int:
+    def run(self, duration_us: int, _outbox: object, sleep_ms: "Callable[[int], int]") -> int:
         control, idle_us, began, ending = self._control, 0, time.ticks_us(), False
         while True:
             ended = ending and not control[_LAST_ROUND]
             if not ending and time.ticks_us() - began & _TICKS_MASK >= duration_us:
                 ending, control[_LAST_ROUND] = True, 1
-            calm = control[_RAISED] == control[_SERVED] or self.drain()
-            outbox.flush()
-            if ended or not calm:
+            if (control[_RAISED] != control[_SERVED] and not self.drain()) or ended:
                 return idle_us
             idle_us += sleep_ms(1)
 

@@ -79,7 +79,10 @@ round:  ldr     began, [timer]
         return
 1:      ldr     last, [control, #4 * LAST_ROUND]
         add     jobs, control, #4 * (JOBS - 1)
-        b       next_job
+        ldr     r0, [control, #4 * GO]
+        cmp     r0, #0
+        bne     next_job
+        b       idle
 
 release:
         movs    r0, #0
@@ -187,12 +190,12 @@ rest:   cmp     last, #0
         adds    r1, r0
         bic     r1, #0xC0000000
         str     r1, [control, #4 * WORK_US]
-1:      ldr     r0, [timer]
+idle:   ldr     r0, [timer]
         sub     r0, began
         cmp     r0, #ROUND_US
         bhs     round
         yield
-        b       1b
+        b       idle
 
 // What the pump calls in place of `feed_state`, with its own registers: the cursor in r4, and the job in r8.
 // It does what `EdgeChannel.read` does for edges that pass the sieve.
