@@ -45,7 +45,7 @@ def refusal(load):
     def refusal(content=None, **options):
         with pytest.raises(OszfmError, match=r"\A[^\n]+; [^\n]+\Z") as caught:
             load(content, **options)
-        return str(caught.value).rpartition("sample: ")[2]
+        return caught.value.message.rpartition("sample: ")[2]
 
     return refusal
 
