@@ -4,15 +4,16 @@ import math
 from bisect import bisect_left, bisect_right
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from oszfm.analysis.request import Request, Selector
 from oszfm.detection import Input, prepare
-from oszfm.detection.quadrature.paired import Paired
+from oszfm.detection.quadrature.pairs import prepare_pair
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import excerpt
 from oszfm.errors import OszfmError
-from oszfm.readers import Channel, EdgeList, Waveform
+from oszfm.readers import Channel, Waveform, open_file
 
 AMPLE_CYCLES = 50  # the search ends at a waveform with this many
 ALIKE = 0.6  # of the most cycles that any channel has: the first with this many is taken
@@ -135,10 +136,14 @@ def _prepared(channel: Channel, request: Request) -> Input:
 
 
 def _paired(in_phase: Channel, quadrature: Channel, request: Request) -> Input:
-    first, second = _cropped(in_phase, request), _cropped(quadrature, request)
-    if isinstance(first, EdgeList) or isinstance(second, EdgeList):
-        raise OszfmError("--quadrature needs two waveforms, and this file lists edges; leave it out")
-    return Paired(first, second, request.detector, request.band_hz)
+    pair = _cropped(in_phase, request), _cropped(quadrature, request)
+    prepared = partial(prepare_pair, pair, request.detector, request.band_hz, ellipse=request.ellipse)
+    if request.ellipse_from is None:
+        return prepared(span_s=request.span)
+    with open_file(request.ellipse_from, rate_hz=request.rate_hz, **request.reading) as other:
+        first = other.channel(in_phase.name)
+        imaginary = first.quadrature if isinstance(first, Waveform) else None
+        return prepared(calibration=(first, imaginary or other.channel(quadrature.name)))
 
 
 def _cropped(channel: Channel, request: Request) -> Channel:

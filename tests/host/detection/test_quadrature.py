@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from oszfm.analysis import analyze
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion import Optics
+from tools.quadrature_figures import KINDS, compared
 
 RATE_HZ, HALF_WAVE_M = 1e6, 316.4e-9
 OPTICS = Optics(wavelength_m=2 * HALF_WAVE_M)
@@ -129,3 +131,109 @@ def test_a_pair_that_is_not_named_gets_a_note(options):
 def test_a_beat_and_its_reference_get_none():
     angle = 2 * np.pi * 1e5 * TIME
     assert not motion((np.sin(angle + 300 * np.sin(300 * TIME)), np.cos(angle)), reference=2).notes
+
+
+def error_nm(rows, position):
+    error = 1e9 * (rows.displacement_m - np.interp(rows.time_s, TIME, position))
+    return np.abs(error - error.mean())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_never_worse_than_an_arctangent(kind):
+    ours, rival, flagged = compared(kind, seed=100, samples=30_000)
+    assert ours < rival
+    assert flagged < 0.01
+
+
+@pytest.mark.parametrize(("hz", "amplitude_m"), [(17e3, 30e-9), (61e3, 0.5e-9)])
+def test_a_fast_vibration_on_a_slow_drift_is_kept_or_noted(hz, amplitude_m):
+    columns = pair(amplitude_m * np.sin(2 * np.pi * hz * TIME) + 12e-6 * TIME, 0.005)
+    result = motion(columns, quadrature=2)
+    rows = result.measurement
+    found_m = 2 * np.mean((rows.displacement_m - 12e-6 * rows.time_s) * np.sin(2 * np.pi * hz * rows.time_s))
+    assert found_m == pytest.approx(amplitude_m, rel=0.03)
+    assert not result.notes
+    assert f"-N {result.settings['n']} follows" in motion(columns, quadrature=2, n=180).notes[0]
+
+
+def test_a_step_in_a_long_rest_keeps_its_speed():
+    position = 0.5e-6 * (1 - np.cos(np.pi * np.clip((TIME - 0.02) / 0.0005, 0, 1)))
+    rows = motion(pair(position, 0.005), quadrature=2).measurement
+    assert rows.velocity_m_s.max() == pytest.approx(np.pi * 1e-3, rel=0.01)
+    assert error_nm(rows, position).max() < 0.5
+
+
+def test_spikes_and_coloured_noise_do_not_shorten_the_window():
+    random = np.random.default_rng(3)
+    noise = lfilter(np.ones(8), 1, random.normal(0, 0.002, (len(TIME), 2)), axis=0)
+    columns = pair(position_m(TIME, 3e-6), 0) + noise
+    columns[random.integers(0, len(TIME), 5), 0] += 0.2
+    assert motion(columns, quadrature=2).settings["n"] >= 64
+
+
+@pytest.mark.parametrize("travel_m", [3e-9, 20e-9, 50e-9])
+@pytest.mark.parametrize("noise", [0.001, 0.02])
+def test_no_ellipse_is_fitted_to_a_short_arc(travel_m, noise):
+    with pytest.raises(OszfmError, match="ellipse_from"):
+        motion(pair(position_m(TIME, travel_m), noise, 1.1, 4), quadrature=2)
+
+
+def test_a_short_arc_is_measured_with_a_stated_or_calibrated_ellipse(tmp_path):
+    np.save(tmp_path / "ring.npy", pair(position_m(TIME, 1e-6), 0.003, 1.3, 10))
+    columns = pair(position_m(TIME, 20e-9), 0.003, 1.3, 10)
+    for known in {"ellipse": (2.4, -0.7, 1.3, 10)}, {"ellipse_from": tmp_path / "ring.npy"}:
+        result = motion(columns, quadrature=2, **known)
+        assert error_nm(result.measurement, position_m(TIME, 20e-9)).max() < 0.06
+        assert not result.notes
+    assert "strays" in motion(0.96 * columns, quadrature=2, ellipse_from=tmp_path / "ring.npy").notes[0]
+    np.save(tmp_path / "arc.npy", columns)
+    for wrong in {"ellipse": (0, 0, -1, 0)}, {"ellipse": (0, 0)}, {"ellipse_from": tmp_path / "arc.npy"}:
+        with pytest.raises(OszfmError, match="takes"):
+            motion(columns, quadrature=2, **wrong)
+
+
+def test_the_doubt_of_the_ellipse_enters_the_uncertainty():
+    position, covered = 120e-9 * TIME / TIME[-1], []
+    for seed in range(6):
+        rows = motion(pair(position, 0.003, seed=seed), quadrature=2).measurement
+        covered.append(np.abs(rows.velocity_m_s - 120e-9 / TIME[-1]) < 2 * rows.u_velocity_m_s)
+    assert np.mean(np.concatenate(covered)) > 0.9
+
+
+def test_offsets_gain_and_skew_are_followed():
+    share, position = TIME / TIME[-1], position_m(TIME, 3e-6)
+    columns = pair(position, 0.005, 1 + 0.1 * share, 8 * share**2) * (1 - 0.3 * share)[:, None]
+    result = motion(columns, quadrature=2)
+    assert error_nm(result.measurement, position).max() < 1
+    assert not result.notes
+
+
+def test_offsets_that_settle_by_more_than_the_radius():
+    hz = np.interp(TIME, [0, 0.04], [20e3, 2e3])
+    samples = 2 * np.exp(-TIME / 0.01) + (0.3 + 25 * TIME) * np.exp(2j * np.pi * np.cumsum(hz) / RATE_HZ)
+    rows = motion(samples + np.random.default_rng(0).normal(0, 0.01, (len(TIME), 2)) @ [1, 1j]).measurement
+    assert rows.frequency_hz == pytest.approx(np.interp(rows.time_s, TIME, hz), rel=0.01)
+
+
+@pytest.mark.parametrize(("limit", "worst_nm"), [(0.8, 0.5), (0.6, 12)])
+def test_clipping_is_measured_and_named(limit, worst_nm):
+    position = position_m(TIME, 3e-6)
+    result = motion(np.clip(pair(position, 0.005, 1.1, 4) - [2.4, -0.7], -limit, limit), quadrature=2)
+    assert error_nm(result.measurement, position).max() < worst_nm
+    assert "clipped" in result.notes[0]
+
+
+@pytest.mark.parametrize(("duty", "noise"), [(0.1, 0.02), (0.4, 0.1)])
+def test_a_keyed_carrier(duty, noise):
+    samples = (np.modf(TIME * 200)[0] < duty) * np.exp(-2j * np.pi * 91.3e3 * TIME)
+    rows = motion(samples + np.random.default_rng(0).normal(0, noise, (len(TIME), 2)) @ [1, 1j]).measurement
+    known = np.isfinite(rows.frequency_hz)
+    assert len(set(np.floor(rows.time_s[known] * 200))) == 8
+    assert np.all(np.abs(rows.frequency_hz + 91.3e3)[known] < 5 * rows.u_frequency_hz[known])
+
+
+def test_a_dark_spot_near_the_ring_is_a_gap():
+    columns = pair(position_m(TIME, 6e-6), 0.005)
+    columns[14_000:22_000] = np.random.default_rng(1).normal([1.4, -1.8], 0.005, (8000, 2))
+    rows = motion(columns, quadrature=2).measurement
+    assert rows.flags[np.abs(rows.time_s - 0.018) < 0.004].tolist() == [Flag.GAP]

@@ -1,29 +1,26 @@
 """Heydemann's correction: the ellipse that a pair in quadrature traces, and its map onto a circle."""
 
 import math
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import Samples
+from oszfm.detection.samples import MAD, Indices, Samples
 
-CELLS = 24  # across the figure, each way
-CROWD = 150  # points that one cell may give; a standstill would otherwise outweigh the motion
-SECTORS = 64  # of the circle; the ellipse is fitted to their mean points, which have little noise
-PASSES = 3  # each sorts the points into sectors by the ellipse of the one before
-LONE = 2e-4  # of the points, on each side, may be spikes
+SECTORS = 32  # of the circle, and cells across the figure; each gets about an equal say
+THIN = 0.2  # radii rms; no other figure lies as close to an ellipse
+ASTRAY = 0.65  # radii off the ring; such a point is a spike, or the signal was away
 
 
-@dataclass(frozen=True)
-class Ellipse:
-    """`x = x0 + radius * cos(a)` and `y = y0 + gain * radius * sin(a - skew)`."""
+class Ellipse(NamedTuple):
+    """`x = x0 + radius * cos(a)` and `y = y0 + gain * radius * sin(a - skew)`. Each may vary by sample."""
 
-    x0: float = 0.0
-    y0: float = 0.0
-    radius: float = 1.0
-    gain: float = 1.0
-    skew: float = 0.0  # radians by which y lags more than a quarter of a cycle
+    x0: Any = 0.0
+    y0: Any = 0.0
+    radius: Any = 1.0
+    gain: Any = 1.0
+    skew: Any = 0.0  # radians by which y lags more than a quarter of a cycle
 
     @classmethod
     def from_moments(cls, centre: Floats, covariance: Floats) -> "Ellipse":
@@ -36,45 +33,81 @@ class Ellipse:
         """`exp(1j * a)` for points on the ellipse."""
         phasors = np.empty(len(x), np.complex64)
         phasors.real = (x - self.x0) / self.radius
-        phasors.imag = (y - self.y0) / (self.gain * self.radius * math.cos(self.skew))
-        phasors.imag += phasors.real * math.tan(self.skew)
+        phasors.imag = (y - self.y0) / (self.gain * self.radius * np.cos(skew := np.float32(self.skew)))
+        phasors.imag += phasors.real * np.tan(skew)
         return phasors
 
+    def restored(self, x: Samples, y: Samples, limits: Floats) -> tuple[Samples, Samples]:
+        """Where one channel is at its lowest or highest, the other tells how far beyond it the signal was."""
+        u, v = (x - self.x0) / self.radius, (y - self.y0) / (self.gain * self.radius)
+        sides = [
+            (each >= high) * 1.0 - (each <= low) for each, (low, high) in zip((x, y), limits, strict=True)
+        ]
 
-def fit_ellipse(x: Floats, y: Floats) -> tuple[Ellipse, float] | None:
-    """The best ellipse through these points, and the share of it that they cover."""
-    x, y = _thinned(x, y)
-    ellipse, covered = _through(x, y), 0.0
-    for _ in range(PASSES):
+        def beyond(own: Samples, other: Samples, side: Samples, lone: Samples) -> Samples:
+            there = side * np.sqrt(np.maximum(1 - other**2, 0)) * np.cos(self.skew) - other * np.sin(
+                self.skew
+            )
+            return np.where(lone & ((there - own) * side > 0), there - own, 0)
+
+        lone = (sides[0] != 0) != (sides[1] != 0)
+        more_x, more_y = beyond(u, v, sides[0], lone), beyond(v, u, sides[1], lone)
+        return x + more_x * self.radius, y + more_y * self.gain * self.radius
+
+
+def width(phasors: Samples) -> float:
+    """Of their ring, in radii rms."""
+    return float(np.median(np.abs(np.abs(phasors) - 1))) / MAD
+
+
+def sectors(phasors: Samples) -> Indices:
+    return np.asarray((np.angle(phasors) * (SECTORS / math.tau) // 1 % SECTORS).astype(np.intp))
+
+
+def evenly(x: Floats, y: Floats) -> Indices:
+    """About as many points from each part of the figure, lest a standstill outweigh the motion."""
+    cell, inside = np.zeros(len(x), np.intp), np.ones(len(x), bool)
+    for values in x, y:
+        low, high = np.quantile(values, (2e-4, 1 - 2e-4))  # so few may be spikes
+        inside &= (values >= low) & (values <= high)
+        cell = cell * (SECTORS + 1) + ((values.clip(low, high) - low) / (high - low or 1) * SECTORS).astype(
+            int
+        )
+    return np.flatnonzero(inside & (np.random.default_rng(0).random(len(x)) * np.bincount(cell)[cell] < 100))
+
+
+def fit_ellipse(x: Floats, y: Floats, thin: bool = True) -> Ellipse | None:
+    """The ellipse through these points, if it is one: an arc that a cubic fits nearly as well may be any."""
+    ellipse = _conic(x, y)
+    for _ in range(3):  # the mean points of its sectors have little noise to bias the fit
         if ellipse is None:
-            break
+            return None
         phasors = ellipse.phasors(x, y)
-        on = np.abs(np.abs(phasors) - 1) < 0.65  # the others are spikes, or the beam was blocked
-        sector = (np.angle(phasors[on]) * (SECTORS / math.tau) // 1 % SECTORS).astype(np.intp)
+        on = np.abs(np.abs(phasors) - 1) < ASTRAY
+        sector = sectors(phasors[on])
         counts = np.bincount(sector, minlength=SECTORS)
         filled = counts > counts.mean() / 10
-        means = (np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
-        ellipse = _through(*means)
-        gaps = np.diff(np.flatnonzero(np.tile(filled, 2)))
-        covered = 1 - (gaps.max(initial=1) - 1) / SECTORS
-    return (ellipse, float(covered)) if ellipse else None
+        ellipse = _conic(
+            *(np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
+        )
+    if ellipse is None or not thin:
+        return ellipse
+    points = np.stack((x[on] - x[on].mean(), y[on] - y[on].mean()))
+    across, along = np.linalg.eigh(np.cov(points))[1].T @ points
+    terms = np.vander(along / along.std(), 4)
+    off_cubic = across - terms @ np.linalg.lstsq(terms, across)[0]
+    phasors = ellipse.phasors(x[on], y[on])
+    normal = np.exp(1j * np.angle(phasors))
+    slope = np.hypot(
+        normal.real + normal.imag * math.tan(ellipse.skew),
+        normal.imag / ellipse.gain / math.cos(ellipse.skew),
+    )
+    off_ellipse = (np.abs(phasors) - 1) * ellipse.radius / slope
+    # A ring laid through mere noise halves its mean square, or a little better.
+    return ellipse if np.mean(off_cubic**2) > 4 * np.mean(off_ellipse**2) and width(phasors) < THIN else None
 
 
-def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """About as many points from each part of the figure, and none of the lone ones far from it."""
-    column, row = _cell(x), _cell(y)
-    cell = ((column + 1) * (CELLS + 2) + row + 1).astype(np.intp)
-    inside = (np.minimum(column, row) >= 0) & (np.maximum(column, row) < CELLS)
-    kept = inside & (np.random.default_rng(0).random(len(x)) * np.bincount(cell)[cell] < CROWD)
-    return x[kept], y[kept]
-
-
-def _cell(values: Floats) -> Floats:
-    low, high = np.quantile(values, (LONE, 1 - LONE))
-    return np.asarray(np.clip((values - low) / (high - low or 1) * CELLS, -1, CELLS) // 1)
-
-
-def _through(x: Floats, y: Floats) -> Ellipse | None:
+def _conic(x: Floats, y: Floats) -> Ellipse | None:
     """Least squares on the conic's equation, after a map that makes the figure about round."""
     if len(x) < 6 or not np.ptp(x) or not np.ptp(y):
         return None

@@ -1,54 +1,57 @@
 """A pair in quadrature on its way to a series: corrected to a circle, and shifted onto a carrier."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.tracking import Target, Tracking
-from oszfm.detection.edges import Timing
-from oszfm.detection.edges.lengths import MISFIT, USUAL_N, suitable_n
-from oszfm.detection.quadrature.fringes import Fringes, pace_and_scatter
-from oszfm.detection.quadrature.lissajous import figure
+from oszfm.detection.edges import Ticks, Timing
+from oszfm.detection.edges.lengths import USUAL_N, suitable_n
+from oszfm.detection.quadrature.bandwidth import longest_window
+from oszfm.detection.quadrature.drift import KNOTS
+from oszfm.detection.quadrature.ellipse import ASTRAY, THIN
+from oszfm.detection.quadrature.fringes import Fringes, speed_and_scatter
+from oszfm.detection.quadrature.lissajous import Lissajous
 from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spread
 from oszfm.detection.search.survey import Survey, survey
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
+from oszfm.series import Series
 from oszfm_kernel.settings import MAX_N
 
 CLEAN = 0.16  # radii rms of noise, which then carries one phasor in 10**8 past the centre
-UNEVEN = 0.1  # radii rms; a wider ring may hold a second signal, or be no true ellipse
 CARRIER = 8  # times the fastest fringe rate, at least, if the samples allow
-FEWEST_PHASORS = 2000  # that averaging leaves
-LEAST_MISFIT = 0.002  # fringes rms that a parabola may leave; a vibration of one fringe then loses 2%
 
 
 class Paired(Input):
     """The frequency, which is added to the carrier's, is positive when `quadrature` lags `in_phase`."""
 
+    finest = 1e-4  # radians rms, or 5 pm; smaller motion does not shorten the window
+
     def __init__(
-        self, in_phase: Waveform, quadrature: Waveform, detector: str = "auto", band_hz: Band | None = None
+        self,
+        in_phase: Waveform,
+        quadrature: Waveform,
+        figure: Lissajous,
+        detector: str = "auto",
+        band_hz: Band | None = None,
     ) -> None:
-        apart = abs(in_phase.start_s - quadrature.start_s) * in_phase.rate_hz  # in samples
-        if (in_phase.length, in_phase.rate_hz) != (quadrature.length, quadrature.rate_hz) or apart > 0.01:
-            raise OszfmError(
-                f"channels {in_phase.name} and {quadrature.name} were not sampled together; "
-                "give --quadrature a channel with the same times"
-            )
         super().__init__(in_phase, in_phase.rate_hz, None)  # the band does not hold for rows on a carrier
-        self._pair = in_phase, quadrature
-        self.waveforms, self.sought_hz = self._pair, band_hz
-        self._figure = figure(in_phase, quadrature, corrected=in_phase.quadrature is not None)
+        self._pair, self._figure = (in_phase, quadrature), figure
+        self.waveforms: tuple[Waveform, ...] = self._pair
+        self.sought_hz = band_hz
+        self.notes += [figure.note] if figure.note else []
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
-        if not self._figure.fitted:
-            self.notes.append(
-                "the pair covers too little of a circle to fit offsets and gains, so they are taken as right"
-            )
-        if math.isinf(self._figure.width) or band_hz:
+        self._window, self._moving = 0, False  # in samples, and whether a longer one would smooth the motion
+        if math.isinf(figure.width) or band_hz:
             self._follow_line(survey(in_phase, band_hz))
         else:
             self._follow_ring()
@@ -62,7 +65,7 @@ class Paired(Input):
 
     @property
     def settings(self) -> dict[str, Any]:
-        ellipse = self._figure.ellipse
+        ellipse = self._figure.typical
         return {
             "quadrature": self._pair[1].name,
             **super().settings,
@@ -72,32 +75,52 @@ class Paired(Input):
             "quadrature_skew_deg": math.degrees(ellipse.skew),
         }
 
-    def _follow_ring(self) -> None:
-        """Average as many samples as the fastest fringes anywhere in the record allow."""
-        while True:
-            phasors = self._phasors(0, self._pair[0].length)
-            fastest, self._scatter = pace_and_scatter(phasors)
-            more = min(1 / (CARRIER * fastest + 1e-9), phasors.length / FEWEST_PHASORS, 16)
-            if more < 2:
-                break
-            self._step <<= int(math.log2(more))
-        self._target = self._on_carrier(1 / (2 * self._scatter**2 * self._step))
+    def settle(self, n: int, m: int) -> None:
+        if self._moving and n > 2 * self.suitable_n:
+            self.notes.append(
+                f"windows of {n / self.carrier_hz:.3g} s smooth away some of the motion of channel "
+                f"{self.name}; -N {self.suitable_n} follows it"
+            )
 
-        if self._figure.width > UNEVEN:
+    def _follow_ring(self) -> None:
+        """Average samples as far as noise needs it, and then as far as the motion and the fringes allow."""
+        figure, length = self._figure, self._pair[0].length
+        while True:
+            fastest, self._scatter = speed_and_scatter(self._phasors(0, length))
+            most = min(self._step / (CARRIER * fastest + 1e-9), length / 16)
+            if self._scatter < CLEAN or most < 2 * self._step:
+                break
+            self._step *= 2
+        noise = self._scatter * math.sqrt(self._step)
+        if self._scatter < CLEAN:
+            _, _, _, gain, skew = figure.typical
+            ovality = min(max(gain, 1 / gain), 2) ** 2 * (1 + abs(math.sin(skew))) / (1 - abs(math.sin(skew)))
+            ovality *= 16 if figure.clipped else 1  # one channel alone is that much noisier
+            phasors, self._moving = longest_window(
+                self._fringes(0, length), ovality, self.finest, figure.width * figure.clipped
+            )
+            self._window = phasors * self._step
+            while 2 * self._step <= most and self._window > USUAL_N * self._step:
+                self._step *= 2
+            self._scatter = noise / math.sqrt(self._step)
+        self._target = self._on_carrier(1 / (2 * noise**2))
+
+        if figure.width > THIN / 2:
             with suppress(OszfmError):
                 if (found := survey(self._pair[0])).second:
-                    self._follow_line(found)
-                    return
-        if self._figure.width > max(UNEVEN, 2 * self._scatter * math.sqrt(self._step)):
+                    return self._follow_line(found)
+        strays = max(math.sqrt(figure.variance.max()), figure.width * (figure.width > 2 * noise))
+        if strays > max(0.03, self.finest) and not figure.note:  # 1.5 nm
             self.notes.append(
-                f"the pair strays {self._figure.width:.0%} from its ellipse; unless only its amplitude "
-                f"changes, the count errs by some {self._figure.width / math.tau:.1g} fringes in each fringe"
+                f"the pair strays {strays:.0%} from its ellipse; unless only its amplitude changes, the "
+                f"count errs by some {strays / math.tau:.1g} fringes in each fringe"
             )
 
     def _follow_line(self, found: Survey) -> None:
         """The one that the in-phase channel shows, on whichever side of zero it lies."""
         self.notes += found.notes
         self._step, self._scatter = max(int(1 / (CARRIER * found.fastest)), 1), math.inf
+        self._window, self._moving = 0, False
         self._target = replace(
             self._on_carrier(2 * found.carrier_to_noise),
             allowed=found.band,
@@ -110,29 +133,55 @@ class Paired(Input):
         return Target(slowest=rate, fastest=rate, shift=rate, carrier_to_noise=carrier_to_noise)
 
     def _suitable_n(self) -> int:
+        if self._window:
+            return self._long_enough(min(self._window // self._step, USUAL_N))
         whole, n = self._pair[0], max(USUAL_N, self.shortest_n)
         bounds = excerpt_bounds(whole.length, spread(whole.length, 64), self._step, n)
         trial = Trial.run([self._make(n, *each) for each in bounds], whole, 1 / self._step)
-        # What strays from the ring strays as far along it, and that is no motion to follow.
-        misfit = min(max(1.5 * self._figure.width / math.tau, LEAST_MISFIT), MISFIT)
-        return self._long_enough(suitable_n(trial.cycles, trial.jitter, misfit))
+        return self._long_enough(suitable_n(trial.cycles, trial.jitter))
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
         return in_ticks(self._make(n, 0, self._pair[0].length), self._pair[0], 1 / self._step)
 
-    def _make(self, n: int, start: int, stop: int) -> Detector:
-        phasors = self._phasors(start, stop)
+    def _fit(
+        self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
+    ) -> Iterator[list[Series]]:
         return (
-            Fringes(phasors, self._scatter)
-            if self.detector == "plain"
-            else Tracking(phasors, self._target, n)
+            [self._doubted(each) for each in series] for series in super()._fit(edges, timing, lengths, m)
+        )
+
+    def _doubted(self, series: Series) -> Series:
+        """An error of the ellipse comes round once or twice a fringe; a window over many averages it out."""
+        doubt = np.sqrt(
+            np.interp(series.time_s, np.interp(KNOTS, (0, 1), self.span_s), self._figure.variance)
+        )
+        fringe_hz = np.abs(series.frequency_hz - self.carrier_hz)
+        passed = 1 / (1 + (math.pi * fringe_hz * series.n / self.carrier_hz) ** 2 / 3)
+        u_hz = np.hypot(series.u_frequency_hz, 2 * doubt * passed * fringe_hz)
+        return replace(series, u_frequency_hz=u_hz, u_cycle=doubt * passed / math.tau)
+
+    def _make(self, n: int, start: int, stop: int) -> Detector:
+        if self.detector == "plain":
+            return self._fringes(start, stop)
+        return Tracking(self._phasors(start, stop), self._target, n)
+
+    def _fringes(self, start: int, stop: int) -> Fringes:
+        largest = self._figure.knots[:, 2].max() / self._figure.typical.radius
+        return Fringes(
+            self._phasors(start, stop), self._scatter, largest + max(ASTRAY / 2, 6 * self._figure.width)
         )
 
     def _phasors(self, start: int, stop: int) -> Baseband:
-        step = self._step
-        x, y = (averaged(excerpt(each, start, stop), step) for each in self._pair)
+        step, whole = self._step, self._pair[0]
+        early = (
+            step if self._figure.limits is None else 1
+        )  # what is clipped must be restored before averaging
+        x, y = (averaged(excerpt(each, start, stop), early) for each in self._pair)
 
         def read_phasors(first: int, last: int) -> Samples:
-            return self._figure.ellipse.phasors(read(x, first, last), read(y, first, last))
+            first, last = first * step // early, last * step // early
+            when = (start + early * (np.arange(first, last) + 0.5)) / whole.length
+            phasors = self._figure.phasors(when, read(x, first, last), read(y, first, last))
+            return phasors if step == early else np.asarray(phasors.reshape(-1, step).mean(axis=1))
 
-        return Baseband(x.length, read_phasors, (step - 1) / 2, step, (-0.5 / step, 0.5 / step))
+        return Baseband((stop - start) // step, read_phasors, (step - 1) / 2, step, (-0.5 / step, 0.5 / step))
