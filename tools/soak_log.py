@@ -7,6 +7,7 @@ The computer's clock is simulated too, so that a week passes in minutes.
 
 import argparse
 import csv
+import gc
 import sys
 import tempfile
 import time
@@ -23,17 +24,17 @@ import numpy as np
 from oszfm.cli import main
 from oszfm.link.ports import Absent
 from oszfm.link.stream import Stream
-from oszfm.virtual import Oscillator, VirtualBoard
+from oszfm.virtual import Edges, VirtualBoard
 
-HZ = 20.013
+HZ = 10.013
 SILENT_S = 30.0  # for which the signal is away, in the middle of each run
-STEP_S = 2.0  # of the board's time at a go
+STEP_S = 5.0  # of the board's time at a go
 
 
 class World:
     """Stands in for the `time` module, and makes the boards."""
 
-    def __init__(self, start_s: float, mean_run_s: float, on_run: Callable[[float], None]) -> None:
+    def __init__(self, start_s: float, mean_run_s: float, on_run: Callable[[], None]) -> None:
         self._start_s, self._mean_run_s, self._on_run = start_s, mean_run_s, on_run
         self._random = np.random.default_rng(0)
         self._now_s = self._back_s = 0.0
@@ -51,16 +52,15 @@ class World:
     def stream(self, _port: str, **settings: Any) -> Stream:
         world, run_s = self, self._mean_run_s * self._random.uniform(0.5, 1.5)
 
-        def cycles(time_s: np.ndarray) -> np.ndarray:
-            return np.asarray(HZ * (time_s - np.clip(time_s - run_s / 2, 0, SILENT_S)) + 1e-9 * time_s)
-
-        board = VirtualBoard({"PA1": Oscillator(cycles)}, step_s=STEP_S)
+        edges_s = np.arange(1, HZ * (run_s + 1000)) / HZ
+        edges_s = edges_s[np.abs(edges_s - run_s / 2) > SILENT_S / 2]
+        board = VirtualBoard({"PA1": Edges(edges_s)}, step_s=STEP_S)
 
         class Timed(Stream):
             def __enter__(self) -> "Timed":
                 if world._now_s < world._back_s:
                     raise Absent("there is no board")
-                world._on_run(world._now_s)
+                world._on_run()
                 world.board, self._began_s, self._ended = board, world._now_s, False
                 return super().__enter__()
 
@@ -83,8 +83,13 @@ class World:
 def soak(folder: Path, seconds: float, mean_run_s: float, start_s: float, motion: bool = False) -> list[int]:
     """Gives the number of memory blocks in use as each run starts."""
     blocks: list[int] = []
-    world = World(start_s, mean_run_s, lambda _: blocks.append(sys.getallocatedblocks()))
-    optics = ["--wavelength", "632.8nm", "--rest-frequency", "20"] * motion
+
+    def count_blocks() -> None:
+        gc.collect()
+        blocks.append(sys.getallocatedblocks())
+
+    world = World(start_s, mean_run_s, count_blocks)
+    optics = ["--wavelength", "632.8nm", "--rest-frequency", "10"] * motion
     with ExitStack() as stack:
         for module in "output.utc", "pipeline.runs", "link.watch":
             stack.enter_context(patch(f"oszfm.{module}.time", world))

@@ -34,7 +34,9 @@ def describe(result: Mapping[str, Any], extra: Mapping[str, Any]) -> str:
         lines += [("", "")] if "channel" in axis else []
     lines += _whole(result)
     shown = {
-        key: value for key, value in extra.items() if key != "lost" and not isinstance(value, list | None)
+        key: value
+        for key, value in extra.items()
+        if key != "lost" and not isinstance(value, list | tuple | None)
     }
     lines += [(key.replace("_", " "), _text(value)) for key, value in shown.items()]
     width = max(len(label) for label, _ in lines)
