@@ -143,7 +143,7 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             ),
         )
     if standard := settings.pop("timebase", None):
-        state = "absent"
+        state = "too far off to use" if standard["far_hz"] else "absent"
         if standard["locked_s"]:
             places = decimals(standard["clock_ppm"], standard["u_clock_ppm"])
             state = f"followed for {standard['locked_s']:.4g} s"
