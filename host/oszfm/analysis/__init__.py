@@ -3,7 +3,7 @@
 It opens a record and hands it to the pipeline. It may import `readers`, `detection`, `pipeline` and `link`.
 """
 
-from oszfm.analysis.pipeline import analyze
+from oszfm.analysis.record import analyze
 from oszfm.pipeline.analysis import Analysis
 
 __all__ = ["Analysis", "analyze"]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from oszfm.analysis.pipeline import analyze
+from oszfm.analysis.record import analyze
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.link.ports import is_port

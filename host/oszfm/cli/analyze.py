@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from oszfm.analysis.pipeline import Record, counting, reference_for
+from oszfm.analysis.record import Record, counting, reference_for
 from oszfm.analysis.request import Request
 from oszfm.cli import quantities
 from oszfm.cli.common import Sink, add_common_options
