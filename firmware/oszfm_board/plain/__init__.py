@@ -46,11 +46,14 @@ class Fitter:
         self._waiting: list[Estimate] = []
         self._slips = 0  # of the last estimate packed
 
-    def retune(self, settings: Settings) -> None:
-        """Like `configure`, but the sequence goes on and the next window is a restart. Call `resume` next."""
+    def retune(self, settings: Settings, starts: int = 1) -> None:
+        """Like `configure`, but the sequence goes on. Call `resume` next.
+
+        The next window is a restart; with `starts` 0, only if the gate has to start again before it.
+        """
         sequence = self._kernel.sequence
         self.configure(settings, self._compact)
-        self._kernel.sequence, self._kernel.gate.starts = sequence, 1
+        self._kernel.sequence, self._kernel.gate.starts = sequence, starts
 
     def period(self) -> int:
         """The gate's, in whole ticks per captured edge; 0 while it has none."""

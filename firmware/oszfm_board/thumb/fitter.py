@@ -111,11 +111,11 @@ class Fitter:
         )
         state[_WARY >> 1] = _CAREFUL
 
-    def retune(self, settings: "Settings") -> None:
+    def retune(self, settings: "Settings", starts: int = 1) -> None:
         state = self.state
         low, high = self.sequence(0), self.sequence(1)
         self.configure(settings, state[_COMPACT >> 1])
-        state[_SEQUENCE >> 1], state[_SEQUENCE + 2 >> 1], state[_STARTS >> 1] = low, high, 1
+        state[_SEQUENCE >> 1], state[_SEQUENCE + 2 >> 1], state[_STARTS >> 1] = low, high, starts
 
     def period(self) -> int:
         state = self.state
