@@ -8,7 +8,7 @@ from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.listed import Listed
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import CHUNK, Band, read
-from oszfm.detection.search.outline import outline
+from oszfm.detection.search.overview import overview
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.readers.channels import Channel, Waveform
 from oszfm.series import Series
@@ -48,7 +48,7 @@ def raw_edges(channel: Channel) -> Stamps:
     """Every rise through the middle of the range, however few or irregular, as pulses of 1 PPS may be."""
     if not isinstance(channel, Waveform):
         return Stamps(channel.read(0, channel.length), float(1 / channel.unit_s), float(channel.start_s))
-    whole = outline(channel)
+    whole = overview(channel)
     trigger = Trigger(whole.least + whole.extent / 2, np.array([HYSTERESIS * whole.extent / 2]))
     chunks = (
         read(channel, start, min(start + CHUNK, channel.length)) for start in range(0, channel.length, CHUNK)

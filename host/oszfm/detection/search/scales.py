@@ -8,7 +8,7 @@ import numpy as np
 from oszfm.detection.samples import CHUNK, Band, Indices, Samples, about, averaged, read, spread
 from oszfm.detection.search.crossings import NEAREST, regular_crossings
 from oszfm.detection.search.lines import LINE, Lines, find_lines, within
-from oszfm.detection.search.outline import Outline
+from oszfm.detection.search.overview import Overview
 from oszfm.readers.channels import Waveform
 
 FRAME = 4096  # samples or means in the longest frame of a scale, and in a look at its crossings
@@ -21,18 +21,18 @@ BEATING = 2.5  # from its greatest power to its least, as with a second tone a q
 BOLD = 1 / 72  # the power of logic that fills a third of the record's range
 
 
-def search(waveform: Waveform, outline: Outline, band: Band) -> Lines:
+def search(waveform: Waveform, overview: Overview, band: Band) -> Lines:
     """All the lines that were seen, in or out of `band`. Their powers are shares of the squared extent."""
-    fine = coarse = _normalised(waveform, outline)
+    fine = coarse = _normalised(waveform, overview)
     lines, factor = np.empty(0, LINE), 1
     while True:
-        view = _View(coarse, outline.moments // factor, 2 * FRAME)
+        view = _View(coarse, overview.moments // factor, 2 * FRAME)
         found = [
             view.lines(frame)
             for frame in _frames(SHORTEST_FRAME if factor == 1 else FRAME // 4, view.size // 2)
         ]
         lines = np.append(
-            lines, _in_samples(np.concatenate((*found, view.crossed(outline.block // factor))), factor)
+            lines, _in_samples(np.concatenate((*found, view.crossed(overview.block // factor))), factor)
         )
         if coarse.length <= 2 * FRAME or _suffice(lines[within(lines, band)], view.slow_power()):
             break
@@ -40,11 +40,11 @@ def search(waveform: Waveform, outline: Outline, band: Band) -> Lines:
 
     for frame in LONG_FRAMES:
         if _unresolved(lines[within(lines, band)]) and waveform.length > frame // 2:
-            view = _View(fine, outline.moments[some := spread(len(outline.moments), 8)], 2 * frame)
+            view = _View(fine, overview.moments[some := spread(len(overview.moments), 8)], 2 * frame)
             long = view.lines(view.size // 2)
             long["moment"] = some[long["moment"]]
             lines = np.append(lines, long)
-    lines["moment"] = outline.moments[lines["moment"]]
+    lines["moment"] = overview.moments[lines["moment"]]
     return lines
 
 
@@ -126,10 +126,10 @@ def _unresolved(lines: Lines) -> bool:
     return not len(lines) or (len(strongest) > 0 and max(strongest) > BEATING * min(strongest))
 
 
-def _normalised(waveform: Waveform, outline: Outline) -> Waveform:
+def _normalised(waveform: Waveform, overview: Overview) -> Waveform:
     def read_normalised(start: int, stop: int) -> Samples:
-        values = about(read(waveform, start, stop), outline.middle)
-        return np.asarray(values / outline.extent, np.float32)
+        values = about(read(waveform, start, stop), overview.middle)
+        return np.asarray(values / overview.extent, np.float32)
 
     return replace(waveform, read=read_normalised)
 

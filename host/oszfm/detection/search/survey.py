@@ -7,13 +7,13 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.samples import Band, Indices
-from oszfm.detection.search import remarks
-from oszfm.detection.search.choice import signal_lines
-from oszfm.detection.search.close_up import close_up, steepness, white_variance
+from oszfm.detection.search import notes as remarks
+from oszfm.detection.search.leaders import signal_lines
 from oszfm.detection.search.lines import DRIFT, HIGHEST, Lines, within
-from oszfm.detection.search.outline import Outline, outline
+from oszfm.detection.search.overview import Overview, overview
+from oszfm.detection.search.rivals import LIKE_STRENGTH, parted, second_signal, strong_overtone
 from oszfm.detection.search.scales import search
-from oszfm.detection.search.second import LIKE_STRENGTH, parted, second_signal, strong_overtone
+from oszfm.detection.search.shape import close_up, steepness, white_variance
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -51,7 +51,7 @@ class Survey:
 
 def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
     """Find the signal, or say why there is none."""
-    rate_hz, whole = waveform.rate_hz, outline(waveform)
+    rate_hz, whole = waveform.rate_hz, overview(waveform)
     asked = (band_hz[0] / rate_hz, band_hz[1] / rate_hz) if band_hz else (0.0, 0.5)
     if asked[0] >= 0.5:
         raise OszfmError(
@@ -114,7 +114,7 @@ def _room(seen: Floats, others: Lines, asked: Band, reach: float) -> tuple[Band,
     return (float(low), float(high)), float(min(below, above, max(1 - 2 * fastest, 1 - 2 * HIGHEST)))
 
 
-def _cycles(signal: Lines, whole: Outline, length: int) -> float:
+def _cycles(signal: Lines, whole: Overview, length: int) -> float:
     """Each moment stands for the samples that are nearest to it."""
     bounds = np.concatenate(([0], (whole.moments[1:] + whole.moments[:-1]) / 2, [length]))
     return float(np.diff(bounds)[np.searchsorted(whole.moments, signal["moment"])] @ signal["frequency"])

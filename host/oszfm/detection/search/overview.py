@@ -17,7 +17,7 @@ AFTER_ONSET = (0.5, 2, 8, 32)  # blocks: into a burst, or past a blow to the rin
 
 
 @dataclass(frozen=True)
-class Outline:
+class Overview:
     middle: float  # of the typical block's range
     least: float  # of all samples
     extent: float  # from that to the greatest
@@ -26,7 +26,7 @@ class Outline:
     moments: Indices  # in order
 
 
-def outline(waveform: Waveform) -> Outline:
+def overview(waveform: Waveform) -> Overview:
     """Refuses a waveform that is too short, empty or flat."""
     name = f"channel {waveform.name}"
     if waveform.length < FEWEST:
@@ -48,7 +48,7 @@ def outline(waveform: Waveform) -> Outline:
     places = _places(np.nan_to_num(highs - lows)[:-1], np.nan_to_num(steps)[:-1])
     moments = np.unique(np.minimum(places * size, waveform.length - 1).astype(np.intp))
     usual = float(np.nanquantile(highs, 0.9) - np.nanquantile(lows, 0.1))
-    return Outline(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, size, moments)
+    return Overview(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, size, moments)
 
 
 def _describe(rows: Samples) -> Floats:

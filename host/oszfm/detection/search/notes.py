@@ -6,7 +6,7 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.samples import averaged, read
-from oszfm.detection.search.choice import signal_lines
+from oszfm.detection.search.leaders import signal_lines
 from oszfm.detection.search.lines import Lines
 from oszfm.detection.search.scales import FRAME
 from oszfm.readers.channels import Waveform
