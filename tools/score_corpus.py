@@ -14,12 +14,13 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from oszfm import Analysis, Flag, OszfmError, analyze
-from oszfm.arrays import Floats
+from oszfm.arrays import Floats, Mask
 from tools.signal_kinds import KINDS, Case
 
 RIGHT, REFUSED, WRONG = VERDICTS = "right", "refused", "silently wrong"
 COVERAGE = 6  # standard uncertainties that a row may be off by,
 SLACK = 0.002  # and this share of the frequency on top, for how the window weighs a change within it
+DOUBTED = 0.01  # the share of rows that may be right, and yet be flagged as unexplained
 MOST = 0.7  # the share of the signal's time that needs rows
 
 
@@ -36,7 +37,9 @@ def score(name: str, seed: int) -> tuple[str, str]:
         return WRONG, "no note of the second signal"
 
     phases = [case.cycles] if case.second is None else [case.cycles, case.second]
-    wrong, covered, times = min((_judge(result, case, cycles) for cycles in phases), key=lambda each: each[0])
+    wrong, covered, times, doubted = min(
+        (_judge(result, case, cycles) for cycles in phases), key=lambda each: each[0]
+    )
     if wrong:
         return WRONG, f"{wrong} of {len(result.measurement)} rows are wrong; {result.settings} {notes}"
     wanted = next(
@@ -45,11 +48,14 @@ def score(name: str, seed: int) -> tuple[str, str]:
     if case.second is None and wanted.any() and (share := covered[wanted].mean()) < MOST:
         told = "of the record has a frequency" in notes or result.measurement.flags.any()
         return REFUSED if told else WRONG, f"rows for {share:.0%} of the signal; {result.settings} {notes}"
+    if case.second is None and doubted > DOUBTED * len(result.measurement):
+        return REFUSED, f"{doubted} right rows of {len(result.measurement)} are flagged; {notes}"
     return RIGHT, notes
 
 
-def _judge(result: Analysis, case: Case, cycles: Floats) -> tuple[int, np.typing.NDArray[np.bool_], Floats]:
-    """How many rows that claim to be right are not, which times have a row, and those times."""
+def _judge(result: Analysis, case: Case, cycles: Floats) -> tuple[int, Mask, Floats, int]:
+    """How many rows that claim to be right are not, which times have a row, those times, and how many
+    right rows are flagged as unexplained."""
     rows = result.measurement[np.isfinite(result.measurement.frequency_hz)]
     times = np.arange(len(cycles), dtype=np.float64) if case.times is None else case.times
     n, carrier = result.settings["n"], result.settings.get("carrier_hz", 0)
@@ -70,12 +76,14 @@ def _judge(result: Analysis, case: Case, cycles: Floats) -> tuple[int, np.typing
         drift = rows.cycles - (middle - carrier * rows.time_s)
         wrong |= np.abs(drift - drift[np.searchsorted(rows.segment, rows.segment)]) > 0.4
 
+    explained = rows.flags & Flag.UNEXPLAINED.value == 0
     reach = 0.75 * (edges[:, -1] - edges[:, 0])  # a row may lie a step short of where the next would fit
-    bounds = np.searchsorted(times, (rows.time_s - reach, rows.time_s + reach))
+    bounds = np.searchsorted(times, (rows.time_s - reach, rows.time_s + reach))[:, explained]
     covered = np.cumsum(
         np.bincount(bounds[0], minlength=len(times) + 1) - np.bincount(bounds[1], minlength=len(times) + 1)
     )
-    return int(np.count_nonzero(wrong & (rows.flags & Flag.UNSTEADY.value == 0))), covered[:-1] > 0, times
+    claimed = explained & (rows.flags & Flag.UNSTEADY.value == 0)
+    return int(np.count_nonzero(wrong & claimed)), covered[:-1] > 0, times, int(np.sum(~wrong & ~explained))
 
 
 def main() -> None:

@@ -200,6 +200,17 @@ def only_filtered_noise(random: Generator) -> Case:
     return Case(noisy(random, noise / noise.std(), 20, 80), np.zeros(length), present=np.zeros(length, bool))
 
 
+@kind
+def fringes_of_a_vibration(random: Generator) -> Case:
+    """Ten fringes or more to a stroke, counted without their direction."""
+    fringes, fastest = between(random, 10, 400), between(random, 0.01, 0.15)
+    period = np.pi * fringes / fastest
+    swing = np.arange(int(period * between(random, 2, 3000 / fringes))) / period + random.random()
+    position = fringes / 2 * sine(swing) + random.random() + random.random() * swing / 20
+    travel, fast = np.cumsum(np.abs(np.diff(position, prepend=0))), np.abs(sine(swing + 0.25)) > 0.7
+    return Case(noisy(random, sine(position), 18, 60), travel, wanted=fast)
+
+
 # Two at once
 
 
@@ -324,6 +335,19 @@ def crank_wheel(random: Generator) -> Case:
     missing = np.isin(tooth % teeth, gaps)
     edges = truth + random.uniform(-0.2, 0.2) * np.roll(missing, 1) + random.normal(0, 0.003, len(tooth))
     return listed(edges[~missing], truth, n=teeth)
+
+
+@kind
+def uneven_wheel(random: Generator) -> Case:
+    """Magnets that were set by eye, or a tape of stripes with a short joint."""
+    gaps = random.uniform(0.5, 1.2, random.integers(3, 9))
+    gaps = gaps if random.random() < 0.5 else np.ones(random.integers(12, 200))
+    gaps[0] = random.uniform(0.3, 0.6) * gaps[1]
+    marks = np.cumsum(np.tile(gaps / gaps.mean(), 40))
+    even, slowing = np.arange(1.0, len(marks) + 1), random.uniform(0, 0.2) / len(marks)
+    return listed(
+        marks * (1 + slowing * marks) + random.normal(0, 1e-4, len(marks)), even * (1 + slowing * even)
+    )
 
 
 @kind

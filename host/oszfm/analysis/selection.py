@@ -1,6 +1,7 @@
 """Which channels to measure, and which stretch of them."""
 
 import math
+import re
 from bisect import bisect_left, bisect_right
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -51,6 +52,9 @@ def select(source: Channels, request: Request) -> Selection:
         raise OszfmError("the beat and the reference are one channel; give --reference another, or none")
     if len(set(taken)) < len(taken) or not (beats or free):
         raise OszfmError("a channel is named twice; give each --channel and --quadrature one of its own")
+
+    for given in (*request.channels, *request.quadratures, request.reference):
+        source.notes.extend(_number_note(source, given))
 
     # A band and a hold-off describe the beat. A reference may well lie outside it.
     unconfined = replace(request, band_hz=None, hold_off_s=None)
@@ -163,3 +167,14 @@ def _cropped(channel: Channel, request: Request) -> Channel:
         return excerpt(channel, start, stop)
     read = channel.read
     return replace(channel, length=stop - start, read=lambda first, last: read(start + first, start + last))
+
+
+def _number_note(source: Channels, given: Selector | None) -> list[str]:
+    """A number counts the file's channels, which need not be the instrument's: CH2 may be the first."""
+    if given is None or not str(given).isdecimal() or str(given) in source.names:
+        return []
+    taken = source.channel(given).name
+    meant = [name for name in source.names if re.findall(r"\d+", name)[:1] == [str(given)]]
+    if len(meant) != 1 or taken in meant:
+        return []
+    return [f"number {given} of the file's channels is {taken}; if you meant {meant[0]}, give that name"]

@@ -25,7 +25,7 @@ def count_channels(source: Channels, request: Request, progress: Progress) -> Co
     chosen = select(source, request)
     axes, reference = chosen.axes, chosen.reference
     inputs = [axes[0], *([reference] if reference else []), *axes[1:]]  # the order of a board's channels
-    n = request.n or _suitable_n(inputs, request.m)
+    n = request.n or _suitable_n(inputs, request)
     lengths, m = [n], request.m or suitable_m(n)
     if request.adaptive:
         from oszfm.motion.adaptive import window_plan
@@ -39,17 +39,23 @@ def count_channels(source: Channels, request: Request, progress: Progress) -> Co
     settings = {"format": source.format, **_choices(chosen, request)}
     settings |= {"n": n, "m": m, "adaptive": request.adaptive and lengths}
     notes = [*source.notes, *(note for each in inputs for note in each.notes)]
+    told = [len(each.notes) for each in inputs]
     if note := quadrature_note(source, chosen, request):
         notes.append(note)
     if request.detector != "auto" and axes[0].detector is None:
         notes.append("the file lists edges, so --detector has no effect")
 
-    pieces = (
-        _piece(batches, inputs, reference is not None) for batches in _in_step(inputs, lengths, m, progress)
-    )
+    explained: dict[str, float] = {}
+
+    def pieces() -> Iterator[Piece]:
+        for batches in _in_step(inputs, lengths, m, progress):
+            yield _piece(batches, inputs, reference is not None)
+        notes.extend(note for each, count in zip(inputs, told, strict=True) for note in each.notes[count:])
+        explained.update((axis.name, axis.explained) for axis in axes if not math.isnan(axis.explained))
+
     span_s = min(axis.span_s[0] for axis in axes), max(axis.span_s[1] for axis in axes)
     carriers_hz = {axis.name: axis.carrier_hz for axis in axes if axis.carrier_hz}
-    counted = Counted(pieces, [axis.name for axis in axes], settings, notes, span_s, carriers_hz)
+    counted = Counted(pieces(), [axis.name for axis in axes], settings, notes, span_s, carriers_hz, explained)
     if chosen.pulses is None:
         return counted
     from oszfm.analysis.disciplined import disciplined
@@ -58,13 +64,15 @@ def count_channels(source: Channels, request: Request, progress: Progress) -> Co
     return disciplined(counted, raw_edges(chosen.pulses))
 
 
-def _suitable_n(inputs: list[Input], m: int | None) -> int:
-    """Short enough for every channel, unless one is too noisy for that."""
+def _suitable_n(inputs: list[Input], request: Request) -> int:
+    """Short enough for every channel and for a quarter of the gate, unless one is too noisy for that."""
     for each in inputs:
         if not each.suitable_n:
             raise each.refusal(2)
-    needed = (min(each.shortest_n, each.suitable_n) for each in inputs)
-    return max(min(each.suitable_n for each in inputs), *needed, m or 0)
+    n = min(each.suitable_n for each in inputs)
+    if request.gate_s:
+        n = min(n, *(max(int(request.gate_s * each.typical_hz / 4), 2) for each in inputs))
+    return max(n, *(min(each.shortest_n, each.suitable_n) for each in inputs), request.m or 0)
 
 
 def _choices(chosen: Selection, request: Request) -> dict[str, Any]:

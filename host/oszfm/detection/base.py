@@ -1,5 +1,6 @@
 """What every kind of channel offers once it has been looked over."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from oszfm.detection.check.rebuild import Record
+from oszfm.detection.check.rows import ENOUGH, EdgeCheck, SampleCheck
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.bounce import held_off
-from oszfm.detection.edges.fitting import fit_edges
+from oszfm.detection.edges.fitting import BLOCK, fit_edges
+from oszfm.detection.edges.rhythm import Rhythm
 from oszfm.detection.samples import Band
+from oszfm.detection.search.notes import unexplained_note
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers.channels import Channel, Waveform
@@ -39,23 +43,30 @@ class Input(ABC):
     detector: str | None = None  # with "auto", this is final after `settle`
     shortest_n = 2  # the least at which noise and other signals are no obstacle
     carrier_hz = 0.0  # that the signal was shifted onto
-    hold_off_s = 0.0
+    rhythm = Rhythm()
+    waveforms: tuple[Waveform, ...] = ()  # that the rows are checked against; without any, the edges are
+    explained = math.nan  # the share of the record that the rows explain, once all are made
 
     def __init__(self, channel: Channel, rate_hz: float | None, band_hz: Band | None) -> None:
         self.name, self.span_s = channel.name, _span_s(channel)
         self.rate_hz = rate_hz  # of its samples, or of the clock that its edges are rounded to
         self.band_hz = band_hz  # rows outside it have no frequency
+        self.sought_hz = band_hz  # other signals outside it do not count against the rows
         self.notes: list[str] = []
 
     @cached_property
     def suitable_n(self) -> int:
         """The window length that suits the signal, or 0 if not even the shortest fits."""
-        return self._suitable_n()
+        return self.rhythm.whole_turns or self._suitable_n()
+
+    @property
+    def typical_hz(self) -> float:
+        return self.cycles / (self.span_s[1] - self.span_s[0])
 
     @property
     def settings(self) -> dict[str, Any]:
         """What was chosen, for the summary."""
-        held = {"hold_off_s": self.hold_off_s} if self.hold_off_s else {}
+        held = {"hold_off_s": self.rhythm.hold_off_s} if self.rhythm.hold_off_s else {}
         return {"detector": self.detector, "rate_hz": self.rate_hz, **held}
 
     def settle(self, n: int, m: int) -> None:  # noqa: B027
@@ -65,7 +76,7 @@ class Input(ABC):
         """All the raw edges at once, as found for windows of `n`."""
         self.settle(n, max(n // 2, 1))
         timing, edges = self._edges(n)
-        return _stamps(list(self._counted(timing, edges, lambda share: None)), timing)
+        return _stamps([ticks for ticks, _ in self.rhythm.counted(edges, timing, lambda share: None)], timing)
 
     def batches(
         self, lengths: Sequence[int], m: int, progress: Progress = lambda share: None
@@ -74,15 +85,27 @@ class Input(ABC):
         self.settle(lengths[0], m)
         timing, edges = self._edges(lengths[0])
         found: list[Ticks] = []
+        evened = self.rhythm.evens(lengths)
+        check = self._check(timing, evened)
 
         def noted() -> Iterator[Ticks]:
-            for ticks in self._counted(timing, edges, progress):
+            for ticks, forced in self.rhythm.counted(edges, timing, progress):
                 found.append(ticks)
+                if isinstance(check, EdgeCheck):
+                    check.see(ticks, forced)
                 yield ticks
 
-        for series in self._fit(noted(), timing, lengths, m):
+        if isinstance(check, SampleCheck):
+            fitted = fit_edges(noted(), timing, lengths, m, check)
+        elif evened:
+            fitted = map(check, fit_edges(*self.rhythm.evened(noted(), timing), lengths, m))
+        else:
+            fitted = map(check, self._fit(noted(), timing, lengths, m))
+        for series in fitted:
             yield Batch([self._confined(each) for each in series], _stamps(found, timing))
             found.clear()
+        self.explained = check.explained
+        self.notes += self._last_notes(check, evened)
 
     def count(
         self, lengths: Sequence[int], m: int, progress: Callable[[int, int], None] | None = None
@@ -96,7 +119,7 @@ class Input(ABC):
     def refusal(self, n: int) -> OszfmError:
         """Why not one window of this length could be trusted."""
         name = f"channel {self.name}"
-        if n < self.shortest_n < self.cycles:
+        if n < self.shortest_n < self.cycles / 2:
             return OszfmError(
                 f"{name} is too noisy for windows of {n} periods; try -N {self.shortest_n} or more"
             )
@@ -130,20 +153,25 @@ class Input(ABC):
             return min(2 * self.shortest_n, max(self.shortest_n, int(self.cycles / 4)), MAX_N)
         return n
 
-    def _note_bounce(self) -> None:
+    def _note_reversals(self) -> None:
         self.notes.append(
-            f"the edges of channel {self.name} come in bursts, as from a contact that bounces, so each is "
-            f"followed by a hold-off of {self.hold_off_s:.3g} s; set another with --hold-off, or 0 for none"
+            f"channel {self.name} slows down and starts again, as fringes do when their target turns, so the "
+            "rows give speed without direction; for that, record a pair and give --quadrature"
         )
 
-    def _counted(self, timing: Timing, edges: Edges, progress: Progress) -> Iterator[Ticks]:
-        def reported() -> Iterator[Ticks]:
-            for ticks, share in edges:
-                progress(share)
-                yield ticks
+    def _check(self, timing: Timing, evened: bool) -> SampleCheck | EdgeCheck:
+        if evened or self.rhythm.hold_off_s or not self.waveforms:
+            return EdgeCheck(timing, 2 * BLOCK)
+        rate_hz, sought = self.waveforms[0].rate_hz, self.sought_hz
+        band = sought and (sought[0] / rate_hz, min(sought[1] / rate_hz, 0.5))
+        return SampleCheck(timing, Record(self.waveforms, band, self.carrier_hz / rate_hz), self.cycles)
 
-        hold_off = round(self.hold_off_s * timing.tick_hz)
-        return held_off(reported(), hold_off) if hold_off else reported()
+    def _last_notes(self, check: SampleCheck | EdgeCheck, evened: bool) -> list[str]:
+        notes = self.rhythm.notes(self.name, evened, forced=check.explained < ENOUGH)
+        told = any("--band" in note for note in self.notes)
+        if isinstance(check, SampleCheck) and math.isfinite(check.other_hz) and not told:
+            notes.append(unexplained_note(self.waveforms[0], check.own_hz, check.other_hz))
+        return notes
 
     def _confined(self, series: Series) -> Series:
         if self.band_hz is None:

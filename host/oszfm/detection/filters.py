@@ -36,6 +36,12 @@ def edge_noise(taps: Floats, period: float) -> EdgeNoise:
     return EdgeNoise(tuple(np.interp(lags, np.arange(len(taps)), spread / spread[0]).tolist()))
 
 
+def quick_size(least: float) -> int:
+    """The next even length with only small factors, which the FFT is quick at."""
+    unit = 2 << max(int(least).bit_length() - 5, 0)
+    return next(unit * count for count in (8, 9, 10, 12, 15, 16) if unit * count >= least)
+
+
 class Decimator:
     """Gives `values[k * step :][: len(taps)] @ taps` for each k that has room, or NaN where one is missing.
 

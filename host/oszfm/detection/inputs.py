@@ -4,12 +4,13 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.base import Input
+from oszfm.detection.detectors.onsets import Onsets
 from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.listed import Listed
 from oszfm.detection.sampled import Sampled
-from oszfm.detection.samples import CHUNK, Band, read
+from oszfm.detection.samples import Band
 from oszfm.detection.search.overview import overview
-from oszfm.detection.trigger import HYSTERESIS, Trigger
+from oszfm.detection.trigger import HYSTERESIS
 from oszfm.readers.channels import Channel, Waveform
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
@@ -49,11 +50,8 @@ def raw_edges(channel: Channel) -> Stamps:
     if not isinstance(channel, Waveform):
         return Stamps(channel.read(0, channel.length), float(1 / channel.unit_s), float(channel.start_s))
     whole = overview(channel)
-    trigger = Trigger(whole.least + whole.extent / 2, np.array([HYSTERESIS * whole.extent / 2]))
-    chunks = (
-        read(channel, start, min(start + CHUNK, channel.length)) for start in range(0, channel.length, CHUNK)
-    )
-    edges = np.concatenate([*map(trigger.feed, chunks), trigger.finish()])
+    onsets = Onsets(channel, whole.least + whole.extent / 2, HYSTERESIS * whole.extent / 2)
+    edges = np.concatenate([edges for edges, _ in onsets.edges()])
     return Stamps(
         np.rint(edges * TICKS_TO_A_SAMPLE).astype(np.int64),
         channel.rate_hz * TICKS_TO_A_SAMPLE,

@@ -10,11 +10,10 @@ import numpy as np
 from oszfm.detection import samples
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.bounce import each_held_off, find_hold_off
 from oszfm.detection.edges.fitting import fit_as_a_board, fit_edges
 from oszfm.detection.edges.gate import gate
-from oszfm.detection.edges.hidden_clock import hidden_grid
-from oszfm.detection.edges.lengths import EXCERPT, suitable_n
+from oszfm.detection.edges.lengths import EXCERPT, reverses, suitable_n
+from oszfm.detection.edges.rhythm import Rhythm
 from oszfm.detection.samples import Band
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
@@ -43,21 +42,18 @@ class Listed(Input):
         self._list = edges = _on_clock(edges, Fraction(tick_hz)) if tick_hz else edges
         super().__init__(edges, tick_hz, band_hz)
         found = _excerpts(edges)
-        self._timing = Timing(
-            tick_hz=float(1 / edges.unit_s), start_s=self.span_s[0], grid=hidden_grid(found, grid)
-        )
-
-        self.hold_off_s = hold_off_s or 0.0
-        if hold_off_s is None and (hold_off := find_hold_off(found, self._timing.grid)):
-            self.hold_off_s = hold_off / self._timing.tick_hz
-            self._note_bounce()
-        excerpts = each_held_off(found, round(self.hold_off_s * self._timing.tick_hz))
+        timing = Timing(tick_hz=float(1 / edges.unit_s), start_s=self.span_s[0], grid=grid)
+        self.rhythm = Rhythm.of(found, timing, hold_off_s)
+        self._timing, excerpts = self.rhythm.timing(timing), self.rhythm.held_off(found, timing)
         self._periods = [float(np.median(np.diff(each))) for each in excerpts if len(each) > 1] or [math.inf]
         if np.median(self._periods) < 1:
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
-        self.cycles = edges.length * sum(map(len, self._sample)) / sum(map(len, found))
+        if reverses(self._sample):
+            self._note_reversals()
+        counted = found if self.rhythm.whole_turns else self._sample
+        self.cycles = edges.length * sum(map(len, counted)) / sum(map(len, found))
 
     def settle(self, n: int, m: int) -> None:
         if self.rate_hz and not self._suits_a_board(n):

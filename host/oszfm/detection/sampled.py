@@ -2,26 +2,29 @@
 
 import math
 from dataclasses import replace
+from functools import cache
+
+import numpy as np
 
 from oszfm.detection.base import DETECTORS, Edges, Input
+from oszfm.detection.check.choice import CLEARLY, explained_share, filter_helps, find_signal
+from oszfm.detection.check.rebuild import Record
 from oszfm.detection.detectors import Detector
-from oszfm.detection.detectors.baseband import baseband
-from oszfm.detection.detectors.plain import Plain
-from oszfm.detection.detectors.tracking import Target, Tracking
+from oszfm.detection.detectors.onsets import Onsets
+from oszfm.detection.detectors.tracking import Target
 from oszfm.detection.edges import Timing
-from oszfm.detection.edges.bounce import find_hold_off
-from oszfm.detection.edges.hidden_clock import hidden_grid
-from oszfm.detection.edges.lengths import USUAL_N, suitable_n
-from oszfm.detection.samples import Band, excerpt
+from oszfm.detection.edges.bounce import each_held_off, find_hold_off
+from oszfm.detection.edges.lengths import USUAL_N, reverses, suitable_n
+from oszfm.detection.edges.rhythm import Rhythm
+from oszfm.detection.samples import Band, excerpt, median, start_about
+from oszfm.detection.search.notes import bursts_note
 from oszfm.detection.search.pairing import in_quadrature
-from oszfm.detection.search.survey import survey
-from oszfm.detection.trial import CLEARLY, Trial, excerpt_bounds, filter_helps, in_ticks
+from oszfm.detection.trial import MOST_SAMPLES, Trial, detector_for, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 from oszfm_kernel.settings import MAX_N
 
-NARROW = 0.1  # of the frequency; the plain detector's filter for a narrower band is long and slow
-CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter
+CLEAN_SNR = 100  # a logic signal this clean gains nothing from a filter, which would not time its edges
 
 
 class Sampled(Input):
@@ -35,55 +38,41 @@ class Sampled(Input):
         if detector not in DETECTORS:
             raise OszfmError(f"there is no detector {detector!r}; choose {', '.join(DETECTORS)}")
         super().__init__(waveform, waveform.rate_hz, band_hz)
-        self.waveform, self._asked, self.hold_off_s = waveform, detector, hold_off_s or 0.0
-        self._survey = found = survey(waveform, band_hz)
+        self.waveform, self.waveforms, self._asked = waveform, (waveform,), detector
+        self._survey = found = find_signal(waveform, band_hz)
         self.cycles, self.prominence = found.cycles, found.share
-        self.notes += found.notes
         self._plausible_hz = found.band[0] * waveform.rate_hz, found.band[1] * waveform.rate_hz
-        self._target = Target(
-            slowest=found.slowest,
-            fastest=found.fastest,
-            carrier_to_noise=found.carrier_to_noise,
-            allowed=found.band,
-            clearance=found.clearance,
-            frame=found.frame,
-            grid=float(found.sharp),
-        )
-        self._trials: dict[tuple[str, int], Trial] = {}
-        self._grid = 0.0  # of a clock that placed the edges, in ticks
+        self._shortest_n = min(Target.of(found).shortest_n, MAX_N)
+        self._trial, self._share = cache(self._run_trial), cache(self._explained_share)
+        self.rhythm = Rhythm(hold_off_s=hold_off_s or 0.0)
         if found.two_level and detector != "tracking":
-            self._look_at_logic(hold_off_s is None)
+            trial = self._trial("plain", USUAL_N)
+            self.rhythm = Rhythm.of(trial.edges, trial.timing, hold_off_s)
+            if self.rhythm != Rhythm():
+                self._trial.cache_clear()
+        elif found.pulsed and hold_off_s is None:
+            self._note_bursts()
+        self.notes += [] if self._counts_bursts(self.rhythm.hold_off_s) else found.notes
         self._candidates = self._promising() if detector == "auto" else [detector]
-        self.detector, self._settled = self._candidates[0], False
+        self.detector = self._candidates[0]
         if "plain" not in self._candidates:
-            self.shortest_n = min(self._target.shortest_n, MAX_N)
+            self.shortest_n = self._shortest_n
+        elif reverses(cycles := self._trial("plain", USUAL_N).cycles):
+            self._note_reversals()
+            stroke = sum(map(len, cycles)) / sum(len(each.runs()[0]) for each in cycles)
+            self._survey = replace(found, slowest=found.fastest / stroke, reverses=True)
+            self._candidates, self.detector = ["plain"], "plain"
+            self._trial.cache_clear()
 
     def settle(self, n: int, m: int) -> None:
-        if len(self._candidates) > 1 and not self._settled:
-            plain, tracking = (self._trial(name, n) for name in self._candidates)
-            self.detector = "tracking" if filter_helps(plain, tracking, n, m, self._plausible_hz) else "plain"
-            self._settled = True
+        if len(self._candidates) > 1:
+            keys = [self._key(name, n) for name in self._candidates]
+            plain, tracking = ((self._trial(*key), self._explained_s(*key, n)) for key in keys)
+            self.detector = "tracking" if filter_helps(plain, tracking, n, m) else "plain"
+            self._candidates = [self.detector]
 
     def in_quadrature_with(self, other: Waveform) -> bool:
         return in_quadrature(self.waveform, other, self._survey)
-
-    def _suitable_n(self) -> int:
-        """By the detector that counts clearly more of the signal, or else the longer of theirs."""
-        n = max(self._target.shortest_n, min(USUAL_N, int(self.cycles / 4)), 2)
-        trials = [self._trial(name, min(n, MAX_N)) for name in self._candidates]
-        counts = [trial.count(self._plausible_hz) for trial in trials]
-        rounding = self._survey.fastest * self._survey.sharp / math.sqrt(12)
-        n = max(
-            suitable_n(trial.cycles, max(trial.jitter, rounding))
-            for trial, count in zip(trials, counts, strict=True)
-            if CLEARLY * count >= max(counts)
-        )
-        return self._long_enough(n)
-
-    def _edges(self, n: int) -> tuple[Timing, Edges]:
-        detector = self._make(str(self.detector), self.waveform, n)
-        timing, edges = in_ticks(detector, self.waveform, self._survey.frequency)
-        return self._on_grid(timing), edges
 
     def refusal(self, n: int) -> OszfmError:
         name = f"channel {self.name}"
@@ -95,45 +84,72 @@ class Sampled(Input):
             )
         return super().refusal(n)
 
-    def _look_at_logic(self, find_bounce: bool) -> None:
-        """Sharp edges may bounce, or lie on a slow clock's grid."""
-        trial = self._trial("plain", USUAL_N)
-        if (grid := hidden_grid(trial.edges, trial.timing.grid)) > trial.timing.grid:
-            self._grid = grid
-            self._trials.clear()
-        elif find_bounce and (hold_off := find_hold_off(trial.edges, grid)):
-            self.hold_off_s = hold_off / trial.timing.tick_hz
-            self._trials.clear()
-            self._note_bounce()
+    def _suitable_n(self) -> int:
+        """By the detector that explains clearly more of the record, or else the longer of theirs."""
+        n = max(self._shortest_n, min(USUAL_N, int(self.cycles / 4)), 2)
+        keys = [self._key(name, n) for name in self._candidates]
+        if len(keys) > 1:
+            scores = [self._explained_s(*key, 2) for key in keys]
+            keys = [key for key, score in zip(keys, scores, strict=True) if CLEARLY * score >= max(scores)]
+        rounding = self._survey.fastest * self._survey.sharp / math.sqrt(12)
+        trials = [self._trial(*key) for key in keys]
+        return self._long_enough(max(suitable_n(each.cycles, max(each.jitter, rounding)) for each in trials))
 
-    def _on_grid(self, timing: Timing) -> Timing:
-        return replace(timing, grid=self._grid, analogue=False) if self._grid else timing
+    def _edges(self, n: int) -> tuple[Timing, Edges]:
+        detector = self._make(str(self.detector), self.waveform, n)
+        timing, edges = in_ticks(detector, self.waveform, self._survey.frequency)
+        return self.rhythm.timing(timing), edges
 
     def _promising(self) -> list[str]:
-        """The detectors worth a try. A filter would blur bursts, and might carry on through their pauses."""
+        """The detectors worth a try. Only the tracking filter can keep out a line that is close by."""
         found = self._survey
-        narrow = found.band[1] - found.band[0] < NARROW * found.frequency
-        if found.second or narrow or (not found.crossed and found.snr < 2):
-            return ["tracking"]
-        plain = self._trial("plain", USUAL_N)
-        logic, bursts = found.two_level and found.snr > CLEAN_SNR, plain.clean() and plain.breaks() > 2
-        return (
-            ["plain"]
-            if (logic or bursts) and plain.mostly_counted(self._plausible_hz)
-            else ["plain", "tracking"]
-        )
+        if self.rhythm != Rhythm() or (found.two_level and found.snr > CLEAN_SNR and found.crossed):
+            return ["plain"]
+        buried = found.snr < 2 and not found.crossed
+        return ["tracking"] if found.undivided or found.crowded or buried else ["plain", "tracking"]
+
+    def _note_bursts(self) -> None:
+        size = min(MOST_SAMPLES, self.waveform.length)
+        start = start_about(self.waveform, int(median(self._survey.moments)), size)
+        part = excerpt(self.waveform, start, start + size)
+        trial = Trial.run([self._onsets(part)], part, self._survey.frequency)
+        hold_off = find_hold_off(trial.edges, trial.timing.grid)
+        if self._counts_bursts(hold_off / trial.timing.tick_hz):
+            period = median(np.diff(each_held_off(trial.edges, hold_off)[0]))
+            self.notes.append(bursts_note(self.name, trial.timing.tick_hz / period))
+
+    def _onsets(self, waveform: Waveform) -> Onsets:
+        """Well above what is left of a tick's ringing when the next one comes."""
+        return Onsets(waveform, self._survey.middle + self._survey.pulsed / 3, self._survey.pulsed / 12)
 
     def _make(self, name: str, waveform: Waveform, n: int) -> Detector:
-        if name == "plain":
-            return Plain(waveform, self._survey, self.band_hz is not None)
-        return Tracking(baseband(waveform, self._survey, n), self._target, n)
+        if name == "plain" and self._counts_bursts(self.rhythm.hold_off_s):
+            return self._onsets(waveform)
+        return detector_for(name, waveform, self._survey, n)
 
-    def _trial(self, name: str, n: int) -> Trial:
+    def _counts_bursts(self, hold_off_s: float) -> bool:
+        return bool(self._survey.pulsed) and hold_off_s * self._plausible_hz[0] > 1
+
+    def _key(self, name: str, n: int) -> tuple[str, int]:
+        """The plain detector is the same for any window."""
+        return name, max(n, USUAL_N) if name == "plain" else n
+
+    def _excerpts(self, n: int) -> list[Waveform]:
         found, whole = self._survey, self.waveform
-        key = name, max(n, USUAL_N) if name == "plain" else n
-        if key not in self._trials:
-            bounds = excerpt_bounds(whole.length, found.moments, 1 / found.frequency, max(n, USUAL_N))
-            detectors = [self._make(name, excerpt(whole, *each), n) for each in bounds]
-            trial = Trial.run(detectors, whole, found.frequency)
-            self._trials[key] = replace(trial, timing=self._on_grid(trial.timing)).held_off(self.hold_off_s)
-        return self._trials[key]
+        period = max(1 / found.frequency, self.rhythm.hold_off_s * whole.rate_hz)
+        return [
+            excerpt(whole, *each)
+            for each in excerpt_bounds(whole.length, found.moments, period, max(n, USUAL_N))
+        ]
+
+    def _run_trial(self, name: str, n: int) -> Trial:
+        detectors = [self._make(name, part, n) for part in self._excerpts(n)]
+        trial = Trial.run(detectors, self.waveform, self._survey.frequency)
+        timing = self.rhythm.timing(trial.timing)
+        return replace(trial, timing=timing, edges=self.rhythm.held_off(trial.edges, timing))
+
+    def _explained_share(self, name: str, n: int) -> float:
+        return explained_share(self._trial(name, n), [Record((part,)) for part in self._excerpts(n)])
+
+    def _explained_s(self, name: str, n: int, shortest_run: int) -> float:
+        return self._share(name, n) * self._trial(name, n).duration(shortest_run, self._plausible_hz)

@@ -16,6 +16,7 @@ Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
 FEWEST = 12  # samples in a record
+ALIKE = 0.15  # of an interval: how much the next may differ in a regular signal
 MAD = 0.6745  # the median size of a standard normal variable
 LARGEST = 1e16  # instruments write 9.9e37 for "out of range"
 

@@ -1,30 +1,34 @@
-"""Detectors on trial: their edges as ticks, and which of two does better on excerpts of a record."""
+"""Detectors at work, on a whole record or on trial in excerpts of it, with their edges as ticks."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from oszfm.detection.base import Edges
 from oszfm.detection.detectors import Detector
+from oszfm.detection.detectors.baseband import baseband
+from oszfm.detection.detectors.plain import Plain
+from oszfm.detection.detectors.tracking import Target, Tracking
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.bounce import each_held_off
 from oszfm.detection.edges.fitting import fit_edges
 from oszfm.detection.edges.gate import Cycles, gate
-from oszfm.detection.edges.lengths import EXCERPT
-from oszfm.detection.samples import Band, Indices, spread
-from oszfm.flags import Flag
+from oszfm.detection.edges.lengths import EXCERPT, USUAL_N
+from oszfm.detection.samples import Band, Indices, median, ranges, spread
+from oszfm.detection.search.survey import Survey
 from oszfm.readers.channels import Waveform
-from oszfm.series import Series
 
 TICKS = 1 << 26  # to a period, about; rounding to them is lost in any noise
 EXCERPTS = 4
 MOST_SAMPLES = 1 << 22  # in all excerpts together, unless one alone needs more
-CLEAN = 0.016  # periods from one interval to the next, as a median; a sine at 20 dB has as much
-CLEARLY = 1.1  # times as many cycles or rows
-WORTHWHILE = 0.9  # a filter must bring the uncertainty down to this share
+
+
+def detector_for(name: str, waveform: Waveform, survey: Survey, n: int) -> Detector:
+    if name == "plain":
+        return Plain(waveform, survey)
+    return Tracking(baseband(waveform, survey, n >= USUAL_N / 2), Target.of(survey), n)
 
 
 def in_ticks(detector: Detector, waveform: Waveform, frequency: float) -> tuple[Timing, Edges]:
@@ -35,6 +39,7 @@ def in_ticks(detector: Detector, waveform: Waveform, frequency: float) -> tuple[
         start_s=waveform.start_s,
         grid=max(detector.grid * scale, 1),
         interpolation=detector.interpolation * scale,
+        steepness=getattr(detector, "steepness", 0.0),
         noise=detector.noise,
         analogue=not detector.grid,
     )
@@ -68,46 +73,26 @@ class Trial:
         ]
         return cls(results[0][0], edges, detectors[0].jitter)
 
-    def held_off(self, hold_off_s: float) -> "Trial":
-        hold_off = round(hold_off_s * self.timing.tick_hz)
-        return replace(self, edges=each_held_off(self.edges, hold_off))
-
     @cached_property
     def cycles(self) -> list[Cycles]:
         return [gate(edges, self.timing.grid) for edges in self.edges]
 
-    def count(self, band_hz: Band) -> int:
-        """The cycles that passed the gate and are of a frequency in this band."""
-        periods = np.concatenate([np.diff(cycles.time) for cycles in self.cycles]) / self.timing.tick_hz
-        return int(np.count_nonzero((periods * band_hz[0] < 1) & (periods * band_hz[1] > 1 - 1e-9)))
-
-    def mostly_counted(self, band_hz: Band) -> bool:
-        """Whether most of the edges are such cycles."""
-        return 2 * self.count(band_hz) > sum(map(len, self.edges))
-
-    def clean(self) -> bool:
-        """Whether the edges show so little noise that they can be believed, pauses and all."""
-        intervals = np.concatenate([np.diff(edges) for edges in self.edges])
-        changes = (np.abs(np.diff(intervals)) - self.timing.grid) / (intervals[1:] + 1)
-        return len(changes) > 0 and bool(np.median(changes) < CLEAN)
+    def duration(self, n: int, band_hz: Band) -> float:
+        """In seconds, of the cycles in this band whose runs have room for a window of `n`."""
+        total = 0.0
+        for cycles in self.cycles:
+            starts, stops = cycles.runs()
+            periods = np.diff(cycles.time) / self.timing.tick_hz
+            periods = periods[ranges(starts, (stops - starts - 1) * (stops - starts > n))]
+            total += periods[(periods * band_hz[0] < 1) & (periods * band_hz[1] > 1 - 1e-9)].sum()
+        return total
 
     def breaks(self) -> int:
         return sum(len(cycles.runs()[0]) - 1 for cycles in self.cycles)
 
-    def rows(self, n: int, m: int, band_hz: Band) -> Series:
-        """The steady ones in this band."""
-        parts = [series for edges in self.edges for (series,) in fit_edges([edges], self.timing, [n], m)]
-        rows = Series.concatenate(parts)
-        inside = (rows.frequency_hz > band_hz[0]) & (rows.frequency_hz < band_hz[1])
-        return rows[inside & (rows.flags & Flag.UNSTEADY.value == 0)]
-
-
-def filter_helps(plain: Trial, tracking: Trial, n: int, m: int, band_hz: Band) -> bool:
-    """If it yields clearly more rows; or less noise and no more breaks, and loses only its own length."""
-    m = max(m, n // 8)  # closer rows would tell nothing more
-    without, within = plain.rows(n, m, band_hz), tracking.rows(n, m, band_hz)
-    if not len(without) or not len(within) or len(within) > CLEARLY * len(without):
-        return len(within) > len(without)
-    excusable = min(2 * (plain.breaks() + len(plain.edges)) * (n + 8) / m, len(without) / 5)
-    quieter = np.nanmedian(within.u_frequency_hz) < WORTHWHILE * np.nanmedian(without.u_frequency_hz)
-    return bool(quieter and tracking.breaks() <= plain.breaks() and len(without) - len(within) <= excusable)
+    def uncertainty(self, n: int, m: int) -> float:
+        """The usual one of its rows, in hertz. The excerpts are fitted together, with pauses between."""
+        pause = 2 * max(int(edges.max(initial=0)) for edges in self.edges)
+        joined = np.concatenate([edges + k * pause for k, edges in enumerate(self.edges)])
+        parts = [rows.u_frequency_hz for (rows,) in fit_edges([joined], self.timing, [n], max(m, n // 8))]
+        return median(np.nan_to_num(np.concatenate([*parts, [math.inf]]), nan=math.inf))

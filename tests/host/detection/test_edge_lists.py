@@ -77,8 +77,8 @@ def test_words_of_a_few_clocks(clocks):
     ("times", "options", "cause"),
     [
         ([0.0, 1.0], {}, "too short, at 2 rising edges"),
-        (np.arange(100.0), {"n": 180}, "too short for N=180, at about 100 periods; try -N 24"),
-        (np.arange(100) * 1e-6, {"rate_hz": 1000}, "give a higher --rate"),
+        (np.arange(100.0), {"n": 180}, "too short for N=180, at about 100 periods; try n=24"),
+        (np.arange(100) * 1e-6, {"rate_hz": 1000}, "give a higher rate_hz"),
         (np.cumsum(np.random.default_rng(0).exponential(1, 5000)), {}, "no periodic signal"),
     ],
 )

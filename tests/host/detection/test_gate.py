@@ -84,7 +84,7 @@ def test_sound_edges_give_the_boards_frequencies():
 
 def test_a_hold_off_runs_from_the_edge_that_counted():
     batches = np.array([0, 3, 9, 10]), np.array([12, 19]), np.array([20, 45])
-    assert np.concatenate(list(held_off(batches, 10))).tolist() == [0, 10, 20, 45]
+    assert np.concatenate([edges for edges, _ in held_off(batches, 10)]).tolist() == [0, 10, 20, 45]
 
 
 @pytest.mark.parametrize("on_release", [False, True])

@@ -173,7 +173,7 @@ def test_a_signal_under_its_noise_gets_a_window_long_enough():
         (np.full(500, np.nan), "only missing samples"),
         (np.array([0, 1, 0, 1.0]), "too short, at 4 samples"),
         (sine(phase(128, 1)), "too short"),
-        (np.arange(500) / 1e6, "add --edges"),
+        (np.arange(500) / 1e6, "add edges=True"),
         (noisy(np.zeros(100_000), 0), "no periodic signal"),
         (np.convolve(noisy(np.zeros(20_000), 0), np.hanning(30)), "no periodic signal"),
     ],

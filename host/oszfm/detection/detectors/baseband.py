@@ -10,12 +10,11 @@ from oszfm.arrays import Floats
 from oszfm.detection.filters import Decimator, analytic
 from oszfm.detection.samples import Band, Samples, about, averaged, read
 from oszfm.detection.search.lines import HIGHEST
-from oszfm.detection.search.survey import REACH, Survey
+from oszfm.detection.search.survey import NEAR_REACH, REACH, Survey
 from oszfm.readers.channels import Waveform
 
 STOP_DB = 72  # what folds onto the signal when the rate is lowered is this much weaker
-LONG_RECORD, LONG_WINDOW = 250_000, 90  # periods; beyond both, a narrower band saves a third of the time
-THRIFTY_REACH = 1.33
+LONG_RECORD = 250_000  # periods; beyond it, a narrower band saves a third of the time
 AMPLE_PERIOD = 64  # samples; a slower signal is first averaged down to about this many
 
 
@@ -34,7 +33,7 @@ class Baseband:
     gain: Callable[[Floats], Floats] = np.ones_like  # at these frequencies
 
 
-def baseband(waveform: Waveform, survey: Survey, n: int) -> Baseband:
+def baseband(waveform: Waveform, survey: Survey, long_windows: bool) -> Baseband:
     """Flat across the frequencies that were seen, and still at half its gain where they might yet go."""
     factor = max(int(1 / (AMPLE_PERIOD * survey.fastest)), 1)
     coarse, slowest, fastest = (
@@ -42,8 +41,8 @@ def baseband(waveform: Waveform, survey: Survey, n: int) -> Baseband:
         survey.slowest * factor,
         min(survey.fastest * factor, HIGHEST),
     )
-    thrifty = n >= LONG_WINDOW and waveform.length * survey.frequency > LONG_RECORD
-    reach = THRIFTY_REACH if thrifty else REACH
+    thrifty = long_windows and waveform.length * survey.frequency > LONG_RECORD
+    reach = NEAR_REACH if thrifty else REACH
     low, high = slowest / (reach if thrifty else 2), min(fastest * reach, 0.5)
     transition = 2 * min(slowest - low, high - fastest)
     taps = 1j * analytic((low, high), transition, STOP_DB) * (2 / survey.swing)

@@ -43,9 +43,9 @@ def find_levels(waveform: Waveform, survey: Survey) -> Levels:
     active = (variance > SQUELCH * survey.noise) & (half_range > 0)
     loud = half_range > FAINT * survey.swing / 2
 
-    # The mean is the quietest level, but for pulses it lies far from the middle of the edges.
+    # The mean is the quietest level, but pulses pull it from the middle of the edges, and so do turns.
     lopsided = np.abs(mean - low - half_range) > 0.3 * half_range
-    if survey.two_level or 2 * lopsided[loud].sum() > loud.sum():
+    if survey.two_level or survey.reverses or 2 * lopsided[loud].sum() > loud.sum():
         level, amplitude, active = low + half_range, half_range, loud
         usable = active
     else:

@@ -22,19 +22,19 @@ SHORTEST_RECORD = 12  # over the transition's width; the filter then takes under
 
 
 class Plain:
-    """If `confined`, the waveform is first filtered to the survey's band."""
+    """If the user gave a band, the waveform is first filtered to the survey's."""
 
     jitter = 0.0
 
-    def __init__(self, waveform: Waveform, survey: Survey, confined: bool = False) -> None:
-        factor = _averaging(survey, confined)
+    def __init__(self, waveform: Waveform, survey: Survey) -> None:
+        factor, confined = _averaging(survey), survey.confined
         waveform, self.noise = averaged(waveform, factor), WHITE
         self._origin, self._step = (factor - 1) / 2, float(factor)
         noise = survey.noise / factor
         if not survey.two_level and (confined or survey.fastest > TOO_FAST):
             up = RESAMPLING if survey.fastest > TOO_FAST else 1
             self._step /= up
-            passband, transition = _passband(survey, confined, self._step, up * waveform.length)
+            passband, transition = _passband(survey, self._step, up * waveform.length)
             taps = analytic(passband, transition, STOP_DB)
             waveform = filtered(waveform, taps.real, survey.middle, up)
             survey, noise = replace(survey, middle=0.0), noise * up * float(taps.real @ taps.real)
@@ -44,7 +44,8 @@ class Plain:
         self._waveform, self._levels = waveform, find_levels(waveform, reduced)
         self._longest_rise = 0.75 / reduced.slowest
         self.grid = float(survey.sharp)
-        self.interpolation = 0.0 if survey.two_level else self._step
+        self.interpolation = 0.0 if survey.sharp else self._step
+        self.steepness = min(survey.steepness * factor, 1)
 
     def edges(self) -> Iterator[tuple[Floats, float]]:
         levels, length = self._levels, self._waveform.length
@@ -63,18 +64,20 @@ class Plain:
         yield self._origin + self._step * trigger.finish(), 1.0
 
 
-def _averaging(survey: Survey, confined: bool) -> int:
+def _averaging(survey: Survey) -> int:
     """How many samples to take as one. Noise on a slow edge crosses any hysteresis sooner or later."""
     most = int(1 / (AVERAGED_PERIOD * survey.fastest))
     if survey.two_level:  # pulses may be narrow, and their edges are steep
         return max(min(most, int(CHATTER_SNR / 8 / survey.snr)), 1)
-    return max(most, 1) if confined or survey.snr < CHATTER_SNR else 1
+    return max(most, 1) if survey.confined or survey.snr < CHATTER_SNR else 1
 
 
-def _passband(survey: Survey, confined: bool, step: float, length: int) -> tuple[Band, float]:
+def _passband(survey: Survey, step: float, length: int) -> tuple[Band, float]:
     """A filter's band and the width of its transitions, for `length` samples that lie `step` apart."""
     low, high = (
-        survey.band if confined else (survey.slowest - min(survey.slowest / 2, 0.5 - survey.fastest), 0.5)
+        survey.band
+        if survey.confined
+        else (survey.slowest - min(survey.slowest / 2, 0.5 - survey.fastest), 0.5)
     )
     transition = min(low, high - low, survey.clearance)
     return (low * step, high * step), max(transition * step, SHORTEST_RECORD / length)

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from oszfm.arrays import Floats
 from oszfm.detection.detectors.baseband import Baseband
+from oszfm.detection.filters import quick_size
 from oszfm.detection.samples import Band, Indices, Samples
 from oszfm.detection.search.lines import FLANK, HANN_BINS, between_bins, mean_of_noise, taper
 
@@ -32,7 +33,7 @@ class RidgeFinder:
     """Frames have about `length` samples, and may `overlap` by half. Peaks count in the `allowed` band."""
 
     def __init__(self, baseband: Baseband, length: float, overlap: bool, allowed: Band) -> None:
-        self.size = size = _quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
+        self.size = size = quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
         self.hop = size // 2 if overlap else size
         low, high = (edge * baseband.step * size for edge in baseband.band)
         self._bins = np.arange(math.floor(low), math.ceil(high) + 1)  # these wrap around the spectrum
@@ -87,12 +88,6 @@ def _noise_beside(level: Samples, peak: Indices) -> Samples:
         total = (level * ((distance > 1) & (distance <= FLANK + 1))).sum(axis=0)
         means.append(np.where(room >= FEWEST_BESIDE, total / np.clip(room, 1, FLANK), -np.inf))
     return mean_of_noise(np.maximum(*means))
-
-
-def _quick_size(least: float) -> int:
-    """The next even length with only small factors."""
-    unit = 2 << max(int(least).bit_length() - 5, 0)
-    return next(unit * count for count in (8, 9, 10, 12, 15, 16) if unit * count >= least)
 
 
 def _with_neighbours(values: Samples) -> Samples:

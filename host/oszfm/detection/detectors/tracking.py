@@ -18,6 +18,7 @@ from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
 from oszfm.detection.samples import Band
 from oszfm.detection.search.lines import HANN_BINS
+from oszfm.detection.search.survey import Survey
 
 NARROWEST = 3  # the cutoff, in edge rates over N; the window's own response ends at 1.43
 BROADEST = 24  # likewise; a wider filter would show the window nothing more, and only cost time
@@ -48,6 +49,18 @@ class Target:
     frame: float = math.inf  # samples; in a longer spectrum its line would be smeared
     shift: float = 0.0  # a carrier that is added to it
     grid: float = 0.0
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Target":
+        return cls(
+            slowest=survey.slowest,
+            fastest=survey.fastest,
+            carrier_to_noise=survey.carrier_to_noise,
+            allowed=survey.band,
+            clearance=survey.clearance,
+            frame=survey.frame,
+            grid=float(survey.sharp),
+        )
 
     @property
     def shortest_n(self) -> int:

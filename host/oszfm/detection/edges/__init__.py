@@ -21,5 +21,6 @@ class Timing:
     start_s: float  # the time of tick 0
     grid: float = 1.0  # what the edges are in effect rounded to
     interpolation: float = 0.0  # the step across which a sine was taken for a straight line, or 0
+    steepness: float = 0.0  # the share of its swing that a square wave crosses in that step
     noise: EdgeNoise = WHITE
     analogue: bool = False  # their noise is a waveform's, which a filter may have coloured

@@ -1,7 +1,7 @@
 """Cuts the gate's runs into windows, and takes them through the kernel's fit."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,23 +18,26 @@ from oszfm.twin.records import residual_squares
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.settings import Settings
 
-BLOCK = 1 << 15  # edges at a time, at least
-ROWS = 1 << 11  # and enough for this many rows, up to four times as many edges; each call has its cost
+BLOCK = 1 << 17  # edges at a time, or fewer if each makes a row; each call has its cost
 FAINT_JITTER = 10  # of the kernel's ticks, rms; above this, rounding to them loses nothing
 
 
 def fit_edges(
-    batches: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
+    batches: Iterable[Ticks],
+    timing: Timing,
+    lengths: Sequence[int],
+    m: int,
+    check: Callable[[Cycles, list[Series]], list[Series]] = lambda cycles, rows: rows,
 ) -> Iterator[list[Series]]:
-    """Block by block, a series for each of these window lengths."""
+    """Block by block, a series for each of these window lengths, as `check` leaves them."""
     scatter = Scatter(max(lengths), timing.noise) if timing.analogue else None
     memory = max(lengths) + (scatter.reach if scatter else 0)
     fitters = [_Fitter(n, m, timing) for n in lengths]
     earlier, cycle, run = NO_CYCLES, 0, 0  # the numbers are those of `earlier[0]`
-    for new in gate_in_blocks(batches, timing.grid, max(BLOCK, min(ROWS * m, 4 * BLOCK), 4 * memory)):
+    for new in gate_in_blocks(batches, timing.grid, max(BLOCK if m > 16 else BLOCK // 4, 4 * memory)):
         cycles = earlier + new
         profile = scatter.profile(cycles.time) if scatter else None
-        yield [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters]
+        yield check(cycles, [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters])
 
         forgotten = max(len(cycles) - memory, 0)
         starts, _ = cycles[: forgotten + 1].runs()
@@ -63,6 +66,7 @@ class _Judge:
             start_s=timing.start_s,
             quantum=timing.grid,
             sample_ticks=timing.interpolation,
+            steepness=timing.steepness,
             noise=timing.noise,
         )
         self._primed = False

@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from oszfm.arrays import Floats, Mask
 from oszfm.detection.edges import Ticks
-from oszfm.detection.samples import Indices, Samples, ranges, stretches
+from oszfm.detection.edges.intervals import AROUND, LIKELY, SURE_RUN, around, usual
+from oszfm.detection.edges.strokes import find_strokes
+from oszfm.detection.samples import Indices, ranges, stretches
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.gate import MAX_SLOTS
 from oszfm_kernel.settings import TOLERANCE_SIXTEENTHS
 
 TOLERANCE = TOLERANCE_SIXTEENTHS / 16  # of a period, as on a board
-AROUND = np.arange(-15, 16)  # the intervals that one is compared with
 CLOSE = np.abs(AROUND) <= 5  # those of them that tell the period at a fault, even while the speed varies
 LONGEST_REPAIR = 8  # cycles; faults that nearly touch are repaired as one
 WANDER = 0.02  # periods for each cycle repaired, by which even a clean signal's phase may stray
@@ -31,9 +32,7 @@ WIDENINGS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])  # intervals before and after
 NOISE_SPREAD = 0.25  # periods: in noise an octave wide, one interval differs from the next by up to this
 FINEST = 1e-3  # periods: closer agreement than this counts for no more
 FALSE_ALARM = 1e-4  # at most, the chance that a run of such noise passes for a signal
-LIKELY = 0.03  # the same, for a run in good company
 STEADY = 1.25  # times the evidence of noise, for a run that is most of a record too short for more
-SURE_RUN = 128  # cycles; noise has a fault every ten or so
 CONTEXT = 4 * SURE_RUN  # edges on either side that bear on a decision
 
 
@@ -79,18 +78,18 @@ def gate(edges: Ticks, grid: float) -> Cycles:
         return NO_CYCLES
     intervals = np.diff(edges).astype(np.float64)
     faulty = _faults(intervals, grid)
+    in_strokes = np.zeros(len(intervals), bool)
+    if faulty.any():
+        in_strokes, breaks = find_strokes(intervals, faulty)
+        faulty = np.where(in_strokes, breaks, faulty)
     cycles = Cycles(edges, np.append(True, faulty).astype(np.uint8) * np.uint8(RESTARTED))
-    return _without_noise(_repaired(cycles, intervals, faulty, grid) if faulty.any() else cycles, grid)
+    if (faulty & ~in_strokes).any():
+        cycles = _repaired(cycles, intervals, faulty & ~in_strokes, grid)
+    return _without_noise(cycles, edges[:-1][in_strokes & np.append(True, faulty[:-1])], grid)
 
 
 def _allowed(period: Floats, grid: float) -> Floats:
     return np.maximum(TOLERANCE * period, 1.1 * grid)
-
-
-def _around(values: Samples, at: Indices) -> Samples:
-    """A row of neighbours for each index, mirrored at the ends."""
-    last = len(values) - 1
-    return np.asarray(values.take(last - np.abs(last - np.abs(at[:, None] + AROUND)), mode="clip"))
 
 
 def _faults(intervals: Floats, grid: float) -> Mask:
@@ -99,7 +98,7 @@ def _faults(intervals: Floats, grid: float) -> Mask:
     jumps = np.abs(np.diff(intervals)) > _allowed(np.minimum(intervals[1:], intervals[:-1]), grid)
     faulty = np.append(jumps, False) | np.append(False, jumps)
     at = np.flatnonzero(faulty)
-    period = np.sort(_around(intervals, at))[:, len(AROUND) // 2]
+    period = usual(intervals, at)
     faulty[at] = np.abs(intervals[at] - period) > _allowed(period, grid)
     faulty[intervals == 0] = True
     return np.asarray(faulty)
@@ -134,8 +133,8 @@ def _repaired(cycles: Cycles, intervals: Floats, faulty: Mask, grid: float) -> C
 
 def _rhythm(intervals: Floats, faulty: Mask, at: Indices) -> tuple[Floats, Floats]:
     """The period at these intervals, and the scatter in periods, which is infinite among many faults."""
-    values, sound = _around(intervals, at), ~_around(faulty, at)
-    beside_fault = _around(np.append(faulty[1:], False) | np.append(False, faulty[:-1]), at)
+    values, sound = around(intervals, at), ~around(faulty, at)
+    beside_fault = around(np.append(faulty[1:], False) | np.append(False, faulty[:-1]), at)
     weights = sound * np.where(CLOSE & ~beside_fault, 1, 1e-3)
     period = np.maximum((values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-3), 1)
     squares = (sound * (values / period[:, None] - 1) ** 2).sum(axis=1)
@@ -163,18 +162,19 @@ def _replaced(cycles: Cycles, first: Indices, last: Indices, count: Indices, fla
     return repaired
 
 
-def _without_noise(cycles: Cycles, grid: float) -> Cycles:
-    """Leave out the runs that noise could have made.
+def _without_noise(cycles: Cycles, sure: Ticks, grid: float) -> Cycles:
+    """Leave out the runs that noise could have made, unless they start at an edge that is `sure`.
 
-    In noise, each interval's agreement with the next is a uniform chance. Fisher's method sums their
-    logarithms, and Chernoff's bound says how rarely noise reaches that sum. A short burst may be merely
-    likely, if most of the edges before it and most of those after it are in such runs too.
+    A short run may be merely likely to be a signal, if most of the edges before it and most of those after
+    it are in such runs too.
     """
     starts, stops = cycles.runs()
     lengths = stops - starts
     chance = np.where(lengths > SURE_RUN, 0.0, 1.0)
     tested = np.flatnonzero((chance > 0) & (lengths > 2))
     pairs = lengths[tested] - 2
+    # In noise, each interval's agreement with the next is a uniform chance. Fisher's method sums their
+    # logarithms, and Chernoff's bound says how rarely noise reaches that sum.
     middle = ranges(starts[tested] + 1, pairs)
     before, after = (cycles.time[middle + k] - cycles.time[middle + k - 1] for k in (0, 1))
     change = np.clip((np.abs(after - before) - grid) / after, FINEST, NOISE_SPREAD)
@@ -187,5 +187,6 @@ def _without_noise(cycles: Cycles, grid: float) -> Cycles:
     before = (likely[:-1] - likely[first] + 1) / (starts - starts[first] + 1)
     after = (likely[last] - likely[1:] + 1) / (stops[last - 1] - stops + 1)
     kept = (chance < FALSE_ALARM) | (chance < LIKELY) & (np.minimum(before, after) > 0.7)
+    kept |= (lengths > 2) & np.isin(cycles.time[starts], sure)
     kept[tested] |= (2 * lengths[tested] > len(cycles)) & (mean > STEADY)
     return cycles if kept.all() else cycles[np.repeat(kept, lengths)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oszfm.detection.edges.gate import Cycles
-from oszfm.detection.samples import ranges, spread
+from oszfm.detection.samples import ALIKE, ranges, spread
 
 USUAL_N = 180  # the paper's
 SHORT_N = 8  # short records and bursts get this, if they have room
@@ -27,9 +27,23 @@ def suitable_n(excerpts: Sequence[Cycles], jitter: float = 0.0, misfit: float = 
     usual = int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
     room = usual if 2 * usual > lengths.sum() else max(usual * 3 // 4, 2)  # bursts differ
     n = min(max(usual // 4, min(room, SHORT_N)), USUAL_N)
+    if reverses(excerpts):
+        n = min(n, max(usual // 4, 3))
     while n >= 2 * SHORT_N and _misfit(excerpts, n) > misfit**2 + 3 * jitter**2:
         n //= 2
     return n
+
+
+def reverses(excerpts: Sequence[Cycles]) -> bool:
+    """Whether most cycles are in runs that are slower at both ends, as between a target's turns."""
+    slower = total = 0
+    for cycles in excerpts:
+        starts, stops = cycles.runs()
+        starts, stops = starts[stops - starts > 4], stops[stops - starts > 4]
+        first, middle, last = np.diff(cycles.time)[np.stack((starts, (starts + stops) // 2 - 1, stops - 2))]
+        slower += (stops - starts) @ (np.minimum(first, last) > (1 + ALIKE) * middle)
+        total += len(cycles)
+    return bool(2 * slower > total)
 
 
 def suitable_m(n: int) -> int:

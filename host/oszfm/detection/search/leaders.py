@@ -4,7 +4,7 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.samples import Indices
-from oszfm.detection.search.lines import BIN_ERROR, IN_TUNE, LINE, Lines, same_frequency
+from oszfm.detection.search.lines import BIN_ERROR, DRIFT, IN_TUNE, LINE, Lines, same_frequency
 
 SPEED_BONUS = 0.7  # a line's merit is its power times this power of its frequency, so drift and hum lose
 FUNDAMENTAL_SHARE = 0.04  # of a line's power, for a weaker one at a whole fraction to be its fundamental
@@ -15,8 +15,8 @@ DILUTED = 4.5  # a frame that shows this much less power than another takes in a
 FAINTEST = 0.01  # of the signal's power; a weaker line at another frequency is a spur that shows in a lull
 
 
-def signal_lines(lines: Lines) -> Lines:
-    """A line for each moment at which the signal was seen.
+def signal_lines(lines: Lines) -> tuple[Lines, Lines]:
+    """A line for each moment at which the signal was seen, and the spurs that lead in its lulls.
 
     Its anchor is the frequency at which lines lead with the most merit. A line that leads at another is the
     same signal at another time, unless the two are ever there together.
@@ -33,11 +33,17 @@ def signal_lines(lines: Lines) -> Lines:
         leader = leaders[index]
         if len(led := _repeats(anchor, moments[index], lines)):  # another signal leads, but this one goes on
             found.append(led[led["height"].argmax()])
-        elif leader["power"] > FAINTEST * anchor["power"]:
+        else:
             together = set(_repeats(leader, beside_anchor, lines)["moment"])
             if 2 * len(together) <= anchored.sum():
                 found.append(leader)
-    return np.sort(np.array(found, LINE), order="moment")
+    signal = np.sort(np.array(found, LINE), order="moment")
+
+    faint = signal["power"] < FAINTEST * np.sort(signal["power"])[-2:][0]
+    seen, blur = signal["frequency"][~faint], DRIFT / signal["frame"]
+    astray = faint & ((signal["frequency"] < seen.min() - blur) | (signal["frequency"] > seen.max() + blur))
+    steady = [same_frequency(signal[astray], line, BIN_ERROR).sum() > 2 for line in signal[astray]]
+    return signal[~astray], signal[astray][np.array(steady, bool)]
 
 
 def _merit(lines: Lines) -> Floats:

@@ -1,18 +1,28 @@
-"""What the search tells the user: of a second signal, and of none."""
+"""What the search tells the user: of other signals, and of none."""
 
 import math
 
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import averaged, read
+from oszfm.detection.samples import averaged, median, read
 from oszfm.detection.search.leaders import signal_lines
 from oszfm.detection.search.lines import Lines
 from oszfm.detection.search.scales import FRAME
 from oszfm.readers.channels import Waveform
 
 
-def second_signal_note(waveform: Waveform, own: Floats, other: Floats) -> str:
+def second_signal_note(waveform: Waveform, own: Floats, rivals: Lines) -> str:
+    other = rivals["frequency"]
+    if median(rivals["lines"]) > 1:
+        spacing, line = median(rivals["spacing"]), median(other)
+        apart, near = (_rounded(each * waveform.rate_hz, 4) for each in (spacing, line))
+        return (
+            f"channel {waveform.name} holds several lines, as close as {apart} Hz, and this method counts "
+            f"only one: the one {_hertz(own, waveform.rate_hz)} is measured; choose a second signal, such as "
+            f"that near {near} Hz, with "
+            + _band_option(line - min(spacing, line) / 2, line + spacing / 2, waveform.rate_hz)
+        )
     above, below = other[other > own.max()], other[other < own.min()]
     if 2 * len(above) > len(other):
         other, low, high = above, (own.max() + above.min()) / 2, above.max() * 1.5
@@ -35,10 +45,27 @@ def overtone_note(waveform: Waveform, own: Floats, order: int) -> str:
     )
 
 
+def unexplained_note(waveform: Waveform, own_hz: float, other_hz: float) -> str:
+    line, reach = abs(other_hz) / waveform.rate_hz, abs(abs(other_hz) - abs(own_hz)) / (2 * waveform.rate_hz)
+    reach = min(max(reach, line / 100), line / 2) or 1 / waveform.length
+    return (
+        f"the rows flagged unexplained account for under half of what channel {waveform.name} holds there; "
+        f"beside {_rounded(own_hz, 4)} Hz, the most is left near {_rounded(other_hz, 4)} Hz; "
+        f"choose that with {_band_option(max(line - reach, 0), line + reach, waveform.rate_hz)}"
+    )
+
+
+def bursts_note(name: str, bursts_hz: float) -> str:
+    return (
+        f"channel {name} comes in bursts, {_rounded(bursts_hz, 3)} a second, and the frequency is that "
+        f"within them; to count the bursts, give --hold-off {_rounded(0.7 / bursts_hz, 2)}"
+    )
+
+
 def absence(waveform: Waveform, lines: Lines) -> str:
     """Tell a signal outside the band from a record that is smooth but too short, and from mere noise."""
     if len(lines):
-        elsewhere = _hertz(signal_lines(lines)["frequency"], waveform.rate_hz)
+        elsewhere = _hertz(signal_lines(lines)[0]["frequency"], waveform.rate_hz)
         return f"channel {waveform.name} has no signal in that band, but one {elsewhere}; change --band"
     coarse = averaged(waveform, math.ceil(waveform.length / FRAME))
     samples = read(coarse, 0, coarse.length).astype(np.float64)

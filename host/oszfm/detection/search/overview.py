@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import FEWEST, Indices, Samples, blocks, excerpt, keep_freed_memory
+from oszfm.detection.samples import FEWEST, Indices, Samples, blocks, excerpt, keep_freed_memory, median
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -22,6 +22,7 @@ class Overview:
     least: float  # of all samples
     extent: float  # from that to the greatest
     usual_extent: float  # the same without rare events
+    peak: float  # from the middle, of the loud blocks if most have under half of their swing; or else 0
     block: int  # samples; how closely a moment pins an event down
     moments: Indices  # in order
 
@@ -48,7 +49,12 @@ def overview(waveform: Waveform) -> Overview:
     places = _places(np.nan_to_num(highs - lows)[:-1], np.nan_to_num(steps)[:-1])
     moments = np.unique(np.minimum(places * size, waveform.length - 1).astype(np.intp))
     usual = float(np.nanquantile(highs, 0.9) - np.nanquantile(lows, 0.1))
-    return Overview(float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, size, moments)
+    swings = np.sort(np.nan_to_num(highs - lows))
+    loud = swings[-1 - len(swings) // 100]
+    peak = float(loud / 2 * (loud > 2 * median(swings)))
+    return Overview(
+        float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, peak, size, moments
+    )
 
 
 def _describe(rows: Samples) -> Floats:

@@ -1,42 +1,39 @@
-"""A second signal of like strength, as opposed to the harmonics and sidebands of the first."""
+"""Lines beside the signal's that are not its harmonics. The check tells whether they are another signal."""
 
 import math
 
 import numpy as np
 
-from oszfm.detection.samples import Indices, averaged, excerpt, read, spread, start_about
-from oszfm.detection.search.lines import BIN_ERROR, DRIFT, HANN_BINS, IN_TUNE, LINE, THRESHOLD, Lines, taper
-from oszfm.readers.channels import Waveform
+from oszfm.detection.samples import Indices, median
+from oszfm.detection.search.lines import BIN_ERROR, DRIFT, IN_TUNE, LINE, Lines
 
 LIKE_STRENGTH = 1 / 16  # of the signal's power: a quarter of its amplitude
-HIGHEST_HARMONIC = 40  # beyond it, any frequency is near some multiple
 HARMONIC_WIDTH = 0.04  # of the fundamental: room for a harmonic's own sidebands
-STRONG_OVERTONE = 0.6  # of the signal's power
-FAR = 8  # times the frequency, either way; no sideband lies so far off
-SIDEBAND = 0.1  # of the weaker line's power; a third line as strong beside the two shows modulation
-CLOSE = 0.25  # of the frequency; lines farther apart are not taken for sidebands
-RESOLVED = 4  # bins between two lines; closer ones may be the ripple of a single burst
-TESTS = 7  # moments at which a suspected pair is examined
+FAR = 8  # times the frequency, either way; no sideband lies so far off, and no frame may hold both
+
+# A line, the frequency of the signal `beside` it, and how many more `lines` of like strength its frame has.
+RIVAL = np.dtype([*LINE.descr, ("beside", "f8"), ("lines", "i8"), ("spacing", "f8")])
 
 
-def second_signal(waveform: Waveform, signal: Lines, lines: Lines) -> tuple[Lines, Lines]:
-    """The second signal's lines and the first one's at the same moments; both are empty if there is none."""
-    pairs = [
-        pair for own in signal if (pair := _strongest_other(own, lines[lines["moment"] == own["moment"]]))
-    ]
-    others, owns = (np.array([pair[side] for pair in pairs], LINE) for side in (0, 1))
-    # Lines in one frame are put to a test. Those too far apart to share one need only last.
-    together = others["frame"] == owns["frame"]
-    suspects = np.flatnonzero(together)[spread(int(together.sum()), TESTS)]
-    passed = sum(_at_once(waveform, others[index], owns[index]) for index in suspects)
-    lasting = 2 * np.count_nonzero(~together) > len(signal)
-    found = together if 2 * passed > max(len(suspects), 2) else ~together & lasting
-    return others[found], owns[found]
+def find_rivals(signal: Lines, lines: Lines) -> Lines:
+    """The strongest at each moment that has one; none unless they last."""
+    found = (_strongest_rival(own, lines[lines["moment"] == own["moment"]]) for own in signal)
+    rivals = np.array([rival for rival in found if rival], RIVAL)
+    shared = rivals["lines"] > 0  # the others were too far off to share a frame with the signal
+    if 2 * np.count_nonzero(~shared) > len(signal):
+        return rivals[~shared]
+    return rivals[shared & (shared.sum() > 1)]
 
 
-def parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
+def parted(signal: Lines, others: Lines) -> tuple[Lines, Lines]:
     """Two signals may lead in turn. Keep to one, and give it no line that is more like the other's."""
-    other, own = np.log(others["frequency"]), np.log(owns["frequency"])
+    if median(others["lines"]) > 1:  # of a comb, the line that leads most often
+        near = np.abs(signal["frequency"] - others["beside"][:, None]) < others["spacing"].min() / 2
+        signal = signal[near[near.sum(axis=1).argmax()]] if near.any() else signal
+        swapped = np.abs(others["frequency"] - median(signal["frequency"])) < others["spacing"] / 2
+        others["frequency"][swapped] = others["beside"][swapped]
+        return signal, others
+    other, own = np.log(others["frequency"]), np.log(others["beside"])
     above = other > own
     if np.ptp(other + own) < np.abs(other - own).min():  # the same two tones throughout
         usual = above == (2 * above.sum() >= len(above))
@@ -44,7 +41,7 @@ def parted(signal: Lines, others: Lines, owns: Lines) -> tuple[Lines, Lines]:
     to_other, to_own = (
         np.abs(np.log(signal["frequency"])[:, None] - each).min(axis=1) for each in (other, own)
     )
-    kept = to_other >= np.minimum(to_own, CLOSE)
+    kept = to_other >= np.minimum(to_own, 0.25)
     return signal[kept] if kept.any() else signal, others
 
 
@@ -53,7 +50,7 @@ def strong_overtone(signal: Lines, lines: Lines) -> int:
     orders = []
     for own in signal:
         beside = lines[(lines["moment"] == own["moment"]) & (lines["frame"] == own["frame"])]
-        order = _near_harmonic(beside, own) * (beside["power"] > STRONG_OVERTONE * own["power"])
+        order = _near_harmonic(beside, own) * (beside["power"] > 0.6 * own["power"])
         orders.append(order[(beside["power"] * (order > 0)).argmax()] if order.any() else 0)
     return int(np.sort(orders)[(len(orders) - 1) // 2])
 
@@ -63,52 +60,30 @@ def _near_harmonic(lines: Lines, own: np.void) -> Indices:
     ratio = lines["frequency"] / own["frequency"]
     order = np.rint(ratio)
     slack = HARMONIC_WIDTH + order * (IN_TUNE + BIN_ERROR / (own["frame"] * own["frequency"]))
-    near = (order > 1) & (order <= HIGHEST_HARMONIC) & (np.abs(ratio - order) < slack)
+    near = (order > 1) & (np.abs(ratio - order) < slack) & (slack < 0.25)
     return np.where(near, order, 0).astype(np.intp)
 
 
-def _strongest_other(own: np.void, lines: Lines) -> tuple[np.void, np.void] | None:
-    """The strongest line that is no harmonic, and the signal's line in the same frames if they show it."""
+def _strongest_rival(own: np.void, lines: Lines) -> tuple[object, ...] | None:
     lines = lines[~lines["crossed"]]
     bins = np.abs(lines["frequency"] - own["frequency"]) * lines["frame"]
-    multiples = own["frequency"] * np.arange(2, 9)
-    aliases = np.abs(multiples - np.rint(multiples))[multiples > 0.5]
-    folded = (np.abs(lines["frequency"][:, None] - aliases) < 1 / lines["frame"][:, None]).any(axis=1)
-    related = (_near_harmonic(lines, own) > 0) | folded & (lines["power"] < own["power"] / 3)
-    others = lines[(bins > RESOLVED) & ~related & (lines["power"] > LIKE_STRENGTH * own["power"])]
+    strong = lines["power"] > LIKE_STRENGTH * own["power"]
+    others = lines[(bins > 2 * DRIFT) & strong & (_near_harmonic(lines, own) == 0)]
 
     # Of frames of several lengths, one that shows a line clearly counts for a little more.
-    for other in others[np.argsort(-np.log(others["power"]) - others["height"] / 8)][:TESTS]:
-        versions = lines[(bins < DRIFT) & (lines["frame"] == other["frame"])]
-        if len(versions):
-            version = versions[versions["power"].argmax()]
-            if other["power"] > LIKE_STRENGTH * version["power"] and not _near_harmonic(other, version):
-                return other, version
-        elif abs(math.log(other["frequency"] / own["frequency"])) > math.log(FAR):
-            return other, own
+    for other in others[np.argsort(-np.log(others["power"]) - others["height"] / 8)]:
+        together = lines["frame"] == other["frame"]
+        if not (together & (bins < DRIFT)).any():
+            if abs(math.log(other["frequency"] / own["frequency"])) > math.log(FAR):
+                return *other.item(), own["frequency"], 0, math.inf
+            continue
+        version = np.sort(lines[together & (bins < DRIFT)], order="power")[-1]
+        like = lines[together & (lines["power"] > LIKE_STRENGTH * version["power"])]
+        like = like[_near_harmonic(like, version) == 0]
+        image = np.abs(like["frequency"] + other["frequency"] - 2 * version["frequency"]) * like["frame"] < 1
+        sideband = (
+            image.any() and len(like) == 3 and other["power"] < version["power"] / 3
+        )  # of the amplitude
+        if other["frequency"] in like["frequency"] and len(like) > 1 and not sideband:
+            return *other.item(), version["frequency"], len(like) - 1, np.diff(like["frequency"]).min()
     return None
-
-
-def _at_once(waveform: Waveform, other: np.void, own: np.void) -> bool:
-    """Two tones at once beat, unlike tones in turn; and they have no like neighbours, unlike sidebands."""
-    low, high = sorted((float(other["frequency"]), float(own["frequency"])))
-    close, frames = high - low < CLOSE * low, 2 * int(own["frame"])
-    start, factor = start_about(waveform, int(own["moment"]), frames), max(int(1 / (32 * high)), 1)
-    # One frame cannot tell close lines from the ripple of a pause, so they must last through all three.
-    start, size = (start, frames) if close else (start + frames // 4, frames // 2)
-    frame = averaged(excerpt(waveform, start, start + size), factor)
-    values = read(frame, 0, frame.length).astype(np.float64)
-    values = np.nan_to_num(values - np.nanmean(values))
-
-    weights = taper(len(values))
-    power = np.abs(np.fft.rfft(values * weights, norm="forward")) ** 2
-    bins, low, high = np.arange(len(power)), low * factor * len(values), high * factor * len(values)
-    gap = high - low
-    lobes = [np.abs(bins - line) < max(gap / 4, 2) for line in (low, high)]
-    weaker, stronger = sorted(power[lobe].sum() / HANN_BINS for lobe in lobes)
-
-    squares = np.abs(np.fft.rfft((values**2 - np.mean(values**2)) * weights, norm="forward")) ** 2
-    beats = squares[np.abs(bins - gap) < 2.5].sum() / HANN_BINS > weaker * stronger
-    beside = power[(np.abs(bins - (low + high) / 2) < 2 * gap) & ~lobes[0] & ~lobes[1]]
-    alone = not close or beside.max(initial=0) < SIDEBAND * weaker + THRESHOLD * np.median(power)
-    return bool(beats and alone)

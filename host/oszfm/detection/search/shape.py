@@ -14,7 +14,7 @@ SHORTEST, LONGEST = 1 << 12, 1 << 20  # samples, if four periods are fewer or mo
 PARTS = 4  # of which the quietest tells the noise; another may hold a click
 
 
-def close_up(waveform: Waveform, signal: Lines) -> Floats:
+def strong_samples(waveform: Waveform, signal: Lines) -> Floats:
     """The samples where the signal is fairly strong, without the missing ones."""
     line = np.sort(signal, order=["two_level", "power"])[len(signal) * 3 // 4]
     size = min(max(round(4 / line["frequency"]), SHORTEST), LONGEST, waveform.length)
