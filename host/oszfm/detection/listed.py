@@ -14,7 +14,7 @@ from oszfm.detection.edges.fitting import fit_as_a_board, fit_edges
 from oszfm.detection.edges.gate import gate
 from oszfm.detection.edges.lengths import EXCERPT, reverses, suitable_n
 from oszfm.detection.edges.rhythm import Rhythm
-from oszfm.detection.samples import Band
+from oszfm.detection.samples import Band, median
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
 from oszfm.series import Series
@@ -45,8 +45,8 @@ class Listed(Input):
         timing = Timing(tick_hz=float(1 / edges.unit_s), start_s=self.span_s[0], grid=grid)
         self.rhythm = Rhythm.of(found, timing, hold_off_s)
         self._timing, excerpts = self.rhythm.timing(timing), self.rhythm.held_off(found, timing)
-        self._periods = [float(np.median(np.diff(each))) for each in excerpts if len(each) > 1] or [math.inf]
-        if np.median(self._periods) < 1:
+        self._periods = [median(np.diff(each)) for each in excerpts if len(each) > 1] or [math.inf]
+        if median(np.array(self._periods)) < 1:
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
@@ -63,7 +63,7 @@ class Listed(Input):
             )
 
     def _suitable_n(self) -> int:
-        return suitable_n(self._sample, self._timing.grid / np.median(self._periods) / math.sqrt(12))
+        return suitable_n(self._sample, self._timing.grid / median(np.array(self._periods)) / math.sqrt(12))
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
         return self._timing, self._batches()

@@ -149,7 +149,8 @@ class Sampled(Input):
         return replace(trial, timing=timing, edges=self.rhythm.held_off(trial.edges, timing))
 
     def _explained_share(self, name: str, n: int) -> float:
-        return explained_share(self._trial(name, n), [Record((part,)) for part in self._excerpts(n)])
+        band = self._survey.band if self._survey.confined else None
+        return explained_share(self._trial(name, n), [Record((part,), band) for part in self._excerpts(n)])
 
     def _explained_s(self, name: str, n: int, shortest_run: int) -> float:
         return self._share(name, n) * self._trial(name, n).duration(shortest_run, self._plausible_hz)

@@ -82,9 +82,14 @@ def start_about(waveform: Waveform, moment: int, size: int) -> int:
     return min(max(moment - size // 2, 0), waveform.length - size)
 
 
-def median(values: Floats) -> float:
-    """A tenth of the cost of NumPy's, on few values."""
-    return float(np.sort(values)[len(values) // 2])
+def median(values: Samples) -> float:
+    return quantile(values, 0.5)
+
+
+def quantile(values: Samples, share: float) -> float:
+    """The nearest of those that are not NaN. NumPy's costs ten times as much on few values, and an import."""
+    ordered = np.sort(values, axis=None)
+    return float(ordered[int(share * (np.count_nonzero(ordered == ordered) - 1) + 0.5)])
 
 
 def stretches(marked: Mask) -> tuple[Indices, Indices]:

@@ -6,7 +6,7 @@ from oszfm.arrays import Floats
 from oszfm.detection.check.rebuild import BLOCK, Blocks, Record, rebuild
 from oszfm.detection.edges.gate import Cycles
 from oszfm.detection.edges.lengths import USUAL_N
-from oszfm.detection.samples import Indices
+from oszfm.detection.samples import Indices, median
 
 BLOCK_PERIODS = 16  # at least; in fewer, a free amplitude would fit any record
 CELL_BLOCKS = 8  # of half a window each, so that a cell's spectrum parts any lines that a window can
@@ -29,7 +29,7 @@ class Cells:
         if record.carrier:  # the periods that count are the fringes', as far as they fit
             fringes = np.abs(1 - record.carrier * np.diff(cycles.time[::n]) / (ticks * n)) + 1e-9
             longest = min((last - first) / CELL_BLOCKS, CELL_BLOCKS * USUAL_N * period)
-            self._block = max(self._block, min(BLOCK_PERIODS * period / np.median(fringes), longest))
+            self._block = max(self._block, min(BLOCK_PERIODS * period / median(fringes), longest))
         size = CELL_BLOCKS * max(self._block, USUAL_N / 2 * period)
         bounds = np.linspace(first, last, max(round((last - first) / size), 1) + 1)
         covered = np.diff(np.interp(bounds, runs.ravel(), np.append(0, np.cumsum(lengths)).repeat(2)[1:-1]))
@@ -47,4 +47,4 @@ class Cells:
         index = np.arange(max(first - 1, 0), min(last + 1, len(self._time)))
         run = np.searchsorted(self._starts, index[:-1], "right") - 1
         joined = (run >= 0) & (index[1:] < self._stops[run])
-        return rebuild(self._record, self._time[index] / self._ticks, joined, *span, self._block)
+        return rebuild(self._record, self._time[index] / self._ticks, joined, span[0], span[1], self._block)

@@ -49,14 +49,16 @@ def explained_share(trial: Trial, records: list[Record]) -> float:
 
 
 def _blocks(trial: Trial, records: list[Record], block_periods: float) -> Blocks:
-    found = [np.empty(0, BLOCK)]
-    for record, cycles in zip(records, trial.cycles, strict=True):
-        cells = Cells(record, cycles, trial.timing.tick_hz / record.waveforms[0].rate_hz, 2, block_periods)
-        count = EXCERPTS // len(records)
-        found.append(
-            cells.blocks(np.arange(len(cells))[len(cells) // (2 * count) :: len(cells) // count + 1])
-        )
-    return np.concatenate(found)
+    """From a few cells, spread over the excerpts."""
+    ticks = trial.timing.tick_hz / records[0].waveforms[0].rate_hz
+    cells = [Cells(*each, ticks, 2, block_periods) for each in zip(records, trial.cycles, strict=True)]
+    places = [(each, np.array([index])) for each in cells for index in range(len(each))]
+    chosen = (
+        places[len(places) // EXCERPTS :: len(places) // 2 + 1]
+        if len(cells) > 1
+        else places[:: len(places) // 8 + 1]
+    )
+    return np.concatenate([np.empty(0, BLOCK), *(each.blocks(index) for each, index in chosen)])
 
 
 def filter_helps(plain: tuple[Trial, float], tracking: tuple[Trial, float], n: int, m: int) -> bool:

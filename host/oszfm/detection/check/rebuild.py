@@ -7,12 +7,13 @@ stands above the noise in the cell's spectrum. Lengths are in samples, and frequ
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from oszfm.arrays import Floats, Mask
 from oszfm.detection.filters import quick_size
-from oszfm.detection.samples import Band, Indices, Samples, averaged, median, read
+from oszfm.detection.samples import Band, Indices, Samples, averaged, read
 from oszfm.detection.search.lines import FLANK, THRESHOLD
 from oszfm.readers.channels import Waveform
 
@@ -41,13 +42,13 @@ def rebuild(record: Record, edges: Floats, joined: Mask, start: float, stop: flo
     near = (0.0, record.carrier) if is_pair else (rates.min() / 2, rates.max() * 2.5)
     band = record.band or near
     room = min(rates.min() - band[0], band[1] - rates.max()) if record.band and not is_pair else math.inf
-    times, values = _baseband(record, start, stop, 2 * block, band, max(room / 2, 1 / block))
+    times, values, scale = _baseband(record, start, stop, 2 * block, band, max(room / 2, 1 / block))
 
     phase = np.interp(times, edges, np.arange(len(edges), dtype=np.float64), left=-1, right=-1)
     covered = np.append(joined, False)[phase.astype(np.intp)] & np.isfinite(values)
     phase -= record.carrier * times
     angle = (phase - np.rint(phase)).astype(np.float32) * math.tau
-    turn = np.where(covered, np.cos(angle) + 1j * np.sin(angle), 0)
+    turn = covered * (np.cos(angle) + 1j * np.sin(angle))
 
     bounds = np.linspace(start, stop, max(round((stop - start) / block), 1) + 1)
     fit = _BlockFit(np.searchsorted(times, bounds[:-1]), covered)
@@ -55,7 +56,7 @@ def rebuild(record: Record, edges: Floats, joined: Mask, start: float, stop: flo
     if is_pair:  # unequal gains and skew add a mirror image
         left, shapes = fit.centred(values), [fit.centred(turn), fit.centred(turn.conj())]
     else:
-        shapes = list(np.cumprod([turn] * HARMONICS, axis=0))
+        shapes = list(accumulate([turn] * HARMONICS, np.multiply))
     total, amplitudes = fit.energy(left), []
     for shape in shapes:
         amplitudes.append(fit.amplitude(left, shape))
@@ -69,12 +70,12 @@ def rebuild(record: Record, edges: Floats, joined: Mask, start: float, stop: flo
         blocks["own"] += UNSTEADY_RADIUS**2 * fit.energy(amplitudes[0] * turn)
 
     # A detector that lets another signal through takes half of it for phase; only its other half is left.
-    along = (left * np.exp(-1j * (np.angle(amplitudes[0]) + angle))).real
+    along = (left * (amplitudes[0] * turn).conj()).real / (np.abs(amplitudes[0]) + 1e-20)
     blocks["left"] *= max(2 * float(along @ along) / (blocks["left"].sum() + 1e-300), 1)
     above_noise, blocks["line"] = _above_noise(left, times[1] - times[0], band, is_pair)
     blocks["other"] = above_noise * blocks["left"]
     for name in "own", "left", "other":
-        blocks[name] *= times[1] - times[0]
+        blocks[name] *= scale**2 * (times[1] - times[0])
     return blocks
 
 
@@ -100,8 +101,8 @@ class _BlockFit:
 
 def _baseband(
     record: Record, start: float, stop: float, margin: float, band: Band, skirt: float
-) -> tuple[Floats, Samples]:
-    """Times from `start` to `stop`, and phasors of what the band holds then, or NaN if it is missing."""
+) -> tuple[Floats, Samples, float]:
+    """Times from `start` to `stop`, phasors of what the band holds then or NaN, and their unit."""
     factor = max(int(1 / (8 * band[1])), 1)
     parts, lead = [averaged(each, factor) for each in record.waveforms], math.ceil(margin / factor)
     first, size = int(start / factor) - lead, quick_size((stop - start) / factor + 2 * lead + 2)
@@ -111,7 +112,10 @@ def _baseband(
     missing = np.flatnonzero(np.isnan(values))
     values -= np.nanmean(values) if 0 < len(missing) < len(values) else values.mean()
     values[missing] = 0
-    values = np.pad(values, (inside[0] - first, first + size - inside[1]), "reflect")
+    scale = float(np.abs(values).max()) or 1.0  # single precision cannot square samples of every size
+    values = (values / scale).astype(np.complex64 if len(columns) > 1 else np.float32)
+    if len(values) < size:
+        values = np.pad(values, (inside[0] - first, first + size - inside[1]), "reflect")
     ramp = _smooth_step(np.arange(lead) / lead)
     values[:lead] *= ramp
     values[-lead:] *= ramp[::-1]
@@ -120,17 +124,17 @@ def _baseband(
     low, high = band[0] * factor, band[1] * factor
     skirt = min(skirt * factor, (low or high) / 2)
     if len(columns) > 1:
-        count, spectrum, frequency = size, np.fft.fft(values), np.abs(np.fft.fftfreq(size))
+        count, spectrum, frequency = size, np.fft.fft(values, norm="forward"), np.abs(np.fft.fftfreq(size))
     else:
         count = min(quick_size((high + skirt) * size), size)
-        spectrum = np.fft.rfft(values)[:count]
+        spectrum = np.fft.rfft(values, norm="forward")[:count]
         frequency = np.arange(len(spectrum)) / size
-    spectrum *= _smooth_step(np.minimum(frequency - low, high - frequency) / skirt + 1) / size
+    spectrum *= _smooth_step(np.minimum(frequency - low, high - frequency) / skirt + 1)
     phasors = np.fft.ifft(spectrum, count, norm="forward")
     phasors[(missing + inside[0] - first) * count // size] = np.nan
     times = (first + np.arange(count) * (size / count) + 0.5) * factor - 0.5
     kept = slice(*np.searchsorted(times, (start, stop)))
-    return times[kept], phasors[kept]
+    return times[kept], phasors[kept], scale
 
 
 def _smooth_step(values: Floats) -> Floats:
@@ -142,15 +146,17 @@ def _above_noise(left: Samples, step: float, band: Band, signed: bool) -> tuple[
     """The share of this energy that stands out from the noise in the band, and where the most of it is."""
     size = quick_size(len(left))
     power = np.abs(np.fft.fft(left * np.sin(np.linspace(0, math.pi, len(left), dtype=np.float32)), size)) ** 2
-    total, frequency = power.sum() + 1e-300, np.arange(size) / (size * step)
+    total, frequency = float(power.sum()) + 1e-300, np.arange(size) / (size * step)
     if signed:
         power, frequency = np.fft.fftshift(power), frequency - 0.5 / step
     inside = (np.abs(frequency) >= band[0]) & (np.abs(frequency) <= band[1])
     if not inside.any():
         return 0.0, math.nan
     power, frequency = power[inside], frequency[inside]
-    groups = np.array_split(power, min(max(len(power) // FLANK, 1), 8))  # each a quarter of the frequency
-    centres = (np.arange(len(groups)) + 0.5) * len(power) / len(groups)
-    noise = np.interp(np.arange(len(power)), centres, [median(group) / math.log(2) for group in groups])
+    width = min(
+        max(FLANK, len(power) // 8), len(power)
+    )  # bins that tell the noise: a quarter of the frequency
+    medians = np.sort(power[: len(power) // width * width].reshape(-1, width))[:, width // 2]
+    noise = np.interp(np.arange(len(power)), (np.arange(len(medians)) + 0.5) * width, medians / math.log(2))
     excess = np.where(power > THRESHOLD * noise, power - noise, 0)
-    return float(excess.sum() / total), float(frequency[excess.argmax()])
+    return float(excess.sum()) / total, float(frequency[excess.argmax()])

@@ -14,7 +14,7 @@ from oszfm.flags import Flag
 from oszfm.series import Series
 
 ENOUGH = 0.45  # a row must explain about half; the rows of one of two equal tones should not flicker
-PROBES = 48  # cells of a long record that are checked first, and at least one in so many
+PROBES = 16  # cells of a long record that are checked first; of one with under four times as many, all
 
 
 class Check:
@@ -56,12 +56,15 @@ class SampleCheck(Check):
         if not len(rows):
             return lengths
         cells = Cells(self._record, cycles, self._ticks, rows.n, rows.n / 2)
-        stride = min(max(int(len(cells) * self._cycles / (PROBES * len(cycles))), 1), PROBES)
-        places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(len(cells) + stride)
+        share = len(cycles) / max(self._cycles, len(cycles))  # of the record
+        places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(len(cells) + 1)
         np.fmax.at(jitter, np.searchsorted(cells.spans[:, 1], places), rows.jitter_s)
-        groups = jitter[: -(-len(cells) // stride) * stride].reshape(-1, stride)
-        blocks = cells.blocks(np.minimum(stride * np.arange(len(groups)) + groups.argmax(1), len(cells) - 1))
-        if stride > 1 and np.any(self._shares(rows, blocks) < ENOUGH):
+        probes = len(cells) if len(cells) < 4 * PROBES * share else round(PROBES * share)
+        groups = np.array_split(np.arange(len(cells)), max(probes, 1))
+        blocks = cells.blocks(
+            np.array([each[jitter[each].argmax()] for each in groups if len(each)], np.intp)
+        )
+        if probes < len(cells) and np.any(self._shares(rows, blocks) < ENOUGH):
             blocks = cells.blocks(np.arange(len(cells)))
 
         failing = blocks[blocks["own"] < ENOUGH * (blocks["own"] + blocks["other"])]

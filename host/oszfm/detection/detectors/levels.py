@@ -91,7 +91,7 @@ def _smoothest(level: Floats, amplitude: Floats) -> Floats:
     def suits(smooth: Floats) -> bool:
         return bool(np.sqrt(np.mean(((level - smooth) / amplitude) ** 2)) <= allowed)
 
-    if suits(steady := np.median(level, keepdims=True)):
+    if suits(steady := np.array([median(level)])):
         return np.asarray(steady)
     for reach in 256, 64, 16, 4, 2:
         if reach < len(level):

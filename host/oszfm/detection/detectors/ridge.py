@@ -23,18 +23,17 @@ FEWEST_BESIDE = 3  # bins on one side of a peak that can tell the noise
 class Ridge:
     """A value for each frame. Lengths are in phasors."""
 
-    centre: Floats
     frequency: Floats  # cycles per phasor; interpolated where the carrier is absent
     amplitude: Floats  # with dips filled in, though not a decay or a rise
     carrier_to_noise: Floats  # as a bandwidth in cycles per phasor; 0 where the carrier is absent
 
 
 class RidgeFinder:
-    """Frames have about `length` samples, and may `overlap` by half. Peaks count in the `allowed` band."""
+    """Frames have about `length` samples and start `spacing` of that apart. Peaks count if `allowed`."""
 
-    def __init__(self, baseband: Baseband, length: float, overlap: bool, allowed: Band) -> None:
+    def __init__(self, baseband: Baseband, length: float, spacing: float, allowed: Band) -> None:
         self.size = size = quick_size(max(min(length / baseband.step, baseband.length / 2), FEWEST_BINS))
-        self.hop = size // 2 if overlap else size
+        self.hop = int(size * spacing)
         low, high = (edge * baseband.step * size for edge in baseband.band)
         self._bins = np.arange(math.floor(low), math.ceil(high) + 1)  # these wrap around the spectrum
         frequencies = self._bins / (size * baseband.step)
@@ -55,11 +54,19 @@ class RidgeFinder:
         spans = np.arange(-DIP, len(line)) + np.arange(DIP + 1)[:, None]
         greatest = (amplitude * found).take(spans, mode="clip").max(axis=0)
         return Ridge(
-            centre=np.asarray(index * self.hop + self.size / 2, np.float64),
             frequency=(line if found.all() else np.interp(index, index[found], line[found])) / self.size,
             amplitude=np.minimum(greatest[:-DIP], greatest[DIP:]),  # up to each frame, and from it on
             carrier_to_noise=present * steady_over_noise * (HANN_BINS / self.size),
         )
+
+    def phase(self, ridge: Ridge, count: int) -> Floats:
+        """In cycles at each phasor, for a frequency that goes straight from one frame's centre to the next."""
+        frequency = np.pad(ridge.frequency, (1, 3), "edge")
+        start = np.append(0, np.cumsum(frequency[1:-1] + frequency[:-2]) * (self.hop / 2))
+        steps = np.arange(self.hop, dtype=np.float64)
+        terms = np.stack((start, frequency[:-1], np.diff(frequency) / (2 * self.hop)), axis=1)
+        phase: Floats = (terms @ steps ** np.arange(3)[:, None]).ravel()
+        return phase[self.hop - self.size // 2 :][:count]
 
     def _peaks(self, phasors: Samples) -> tuple[Floats, Samples, Samples]:
         """Each frame's peak: its fractional bin, its amplitude, and its power over the noise in a bin."""

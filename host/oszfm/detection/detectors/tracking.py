@@ -80,8 +80,10 @@ class Tracking:
         cutoff = _cutoff(target, n, baseband)
         frame = min(HANN_BINS * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
         frame = max(frame, FRAME_PERIODS / target.fastest, RESOLVED / min(target.slowest, target.clearance))
-        brief = baseband.length < SEGMENT // 16
-        self._ridge = RidgeFinder(baseband, frame, brief or frame * cutoff > NIMBLE, target.allowed)
+        # Frames are spaced to follow what the filter passes; a short record can afford more.
+        spacing = 0.5 if baseband.length < SEGMENT // 16 or frame * cutoff > NIMBLE else 1
+        spacing = 2 if baseband.length > 4 * SEGMENT and frame * cutoff < 1.2 else spacing
+        self._ridge = RidgeFinder(baseband, frame, spacing, target.allowed)
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.
         self._node = node = max(int(min(NODE / cutoff, 1 / (BROADEST * window_rate)) / step), 1)
@@ -98,7 +100,7 @@ class Tracking:
         # Segments start on a frame and on a node, so that both are the same however the record is cut.
         unit = math.lcm(node, self._ridge.hop)
         unit = unit if unit < SEGMENT // 16 else node
-        self._margin = -(-(len(taps) + 3 * self._ridge.size) // unit) * unit
+        self._margin = -(-(len(taps) + 3 * max(self._ridge.size, self._ridge.hop)) // unit) * unit
         self._segment = max(SEGMENT // self._margin, 8) * self._margin
 
     def edges(self) -> Iterator[tuple[Floats, float]]:
@@ -111,7 +113,7 @@ class Tracking:
         phasors = baseband.read(first, last)
         if len(phasors) <= 2 * reach or not (ridge := self._ridge(phasors)):
             return np.empty(0)
-        guide = np.cumsum(np.interp(np.arange(-0.5, len(phasors) - 1), ridge.centre, ridge.frequency))
+        guide = self._ridge.phase(ridge, len(phasors))
         left = self._filter_phasors(turned_back(phasors, guide))
         phase = self._filter_phase(guide) + turns(left)
         nodes = reach + node * np.arange(len(phase))
@@ -121,9 +123,12 @@ class Tracking:
         # The carrier must be there throughout the filter's weightier part, or it may have slipped.
         frames = (nodes - (self._ridge.size - self._ridge.hop) // 2) // self._ridge.hop
         sound = np.abs(left) > self._least_envelope(ridge).take(frames, mode="clip")
-        places = first + reach + node * whole_cycles(phase, sound, -(-2 * reach // (3 * node)))
-        inside = slice(*np.searchsorted(places, (start - 1, start + self._segment)))
-        return np.asarray(baseband.origin + baseband.step * places[inside])
+        places = whole_cycles(phase, sound, -(-2 * reach // (3 * node)))
+        bounds = (np.array((start - 1, start + self._segment)) - first - reach) / node
+        places = places[slice(*np.searchsorted(places, bounds))]
+        places *= node * baseband.step
+        places += baseband.origin + baseband.step * (first + reach)
+        return places
 
     def _least_envelope(self, ridge: Ridge) -> Floats:
         """For each frame. It is infinite where the signal is too weak."""
@@ -137,7 +142,7 @@ def _cutoff(target: Target, n: int, baseband: Baseband) -> float:
     """As wide as is of use; but wide enough for the window and the record, and clear of other lines."""
     window_rate, record_rate = target.fastest / n, 1 / (baseband.step * max(baseband.length, 1))
     useful = min(
-        target.carrier_to_noise / (2 * AMPLE_SNR), max(BROADEST * window_rate, UNNOTICED * record_rate)
+        target.carrier_to_noise / (2 * AMPLE_SNR), max(BROADEST / 2 * window_rate, UNNOTICED * record_rate)
     )
     for_the_record = min(SHORT_RECORD * record_rate, target.carrier_to_noise / (3 * WORKABLE_SNR))
     clear = min(WIDEST * target.slowest, target.clearance / STOP, NODE / baseband.step)

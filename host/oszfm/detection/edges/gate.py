@@ -76,16 +76,18 @@ def gate(edges: Ticks, grid: float) -> Cycles:
     """The cycles among these edges, which were rounded to `grid`. Edges of noise are left out."""
     if len(edges) < 3:
         return NO_CYCLES
-    intervals = np.diff(edges).astype(np.float64)
-    faulty = _faults(intervals, grid)
-    in_strokes = np.zeros(len(intervals), bool)
-    if faulty.any():
-        in_strokes, breaks = find_strokes(intervals, faulty)
-        faulty = np.where(in_strokes, breaks, faulty)
-    cycles = Cycles(edges, np.append(True, faulty).astype(np.uint8) * np.uint8(RESTARTED))
+    steps, flags = np.diff(edges), np.zeros(len(edges), np.uint8)
+    flags[0] = RESTARTED
+    if len(edges) > SURE_RUN and 0 < steps.max() <= (1 + TOLERANCE) * steps.min():  # as in most blocks
+        return Cycles(edges, flags)
+    intervals = steps.astype(np.float64)
+    in_strokes, breaks = find_strokes(intervals, faulty := _faults(intervals, grid))
+    faulty = np.where(in_strokes, breaks, faulty)
+    flags[1:] = faulty * RESTARTED
+    cycles = Cycles(edges, flags)
     if (faulty & ~in_strokes).any():
         cycles = _repaired(cycles, intervals, faulty & ~in_strokes, grid)
-    return _without_noise(cycles, edges[:-1][in_strokes & np.append(True, faulty[:-1])], grid)
+    return _without_noise(cycles, edges[:-1][in_strokes & ~faulty], grid)
 
 
 def _allowed(period: Floats, grid: float) -> Floats:
@@ -93,8 +95,6 @@ def _allowed(period: Floats, grid: float) -> Floats:
 
 
 def _faults(intervals: Floats, grid: float) -> Mask:
-    if (shortest := intervals.min()) and intervals.max() <= (1 + TOLERANCE) * shortest:  # as in most blocks
-        return np.zeros(len(intervals), bool)
     jumps = np.abs(np.diff(intervals)) > _allowed(np.minimum(intervals[1:], intervals[:-1]), grid)
     faulty = np.append(jumps, False) | np.append(False, jumps)
     at = np.flatnonzero(faulty)
@@ -163,7 +163,7 @@ def _replaced(cycles: Cycles, first: Indices, last: Indices, count: Indices, fla
 
 
 def _without_noise(cycles: Cycles, sure: Ticks, grid: float) -> Cycles:
-    """Leave out the runs that noise could have made, unless they start at an edge that is `sure`.
+    """Leave out the runs that noise could have made, unless they have an edge that is `sure`.
 
     A short run may be merely likely to be a signal, if most of the edges before it and most of those after
     it are in such runs too.
@@ -187,6 +187,6 @@ def _without_noise(cycles: Cycles, sure: Ticks, grid: float) -> Cycles:
     before = (likely[:-1] - likely[first] + 1) / (starts - starts[first] + 1)
     after = (likely[last] - likely[1:] + 1) / (stops[last - 1] - stops + 1)
     kept = (chance < FALSE_ALARM) | (chance < LIKELY) & (np.minimum(before, after) > 0.7)
-    kept |= (lengths > 2) & np.isin(cycles.time[starts], sure)
+    kept[np.searchsorted(cycles.time[starts], sure, "right") - 1] = True
     kept[tested] |= (2 * lengths[tested] > len(cycles)) & (mean > STEADY)
     return cycles if kept.all() else cycles[np.repeat(kept, lengths)]

@@ -42,4 +42,4 @@ def evened(batches: Iterable[Ticks], count: int, grid: float) -> Iterator[Ticks]
 
 
 def _unlike(first: Ticks, second: Ticks, grid: float) -> Mask:
-    return np.abs(first - second) > np.maximum(ALIKE * second, 1.1 * grid)
+    return np.greater(np.abs(first - second), np.maximum(ALIKE * second, 1.1 * grid))

@@ -57,7 +57,7 @@ class Crossings:
     def _slip(self) -> bool:
         """Whether the phase passes a sample again and again, so that a sine would show its middle."""
         samples = np.diff(self.edges.astype(np.intp))[self.regular]
-        return bool(np.count_nonzero(samples != np.median(samples)) > 2)
+        return bool(np.count_nonzero(samples != median(samples)) > 2)
 
 
 def regular_crossings(samples: Floats) -> Crossings | None:

@@ -86,7 +86,7 @@ def absence(waveform: Waveform, lines: Lines) -> str:
 def _hertz(frequencies: Floats, rate_hz: float) -> str:
     low, high = frequencies.min() * rate_hz, frequencies.max() * rate_hz
     return (
-        f"near {_rounded(np.median(frequencies) * rate_hz, 4)} Hz"
+        f"near {_rounded(median(frequencies) * rate_hz, 4)} Hz"
         if high < 1.02 * low
         else f"from {_rounded(low, 3)} to {_rounded(high, 3)} Hz"
     )

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import FEWEST, Indices, Samples, blocks, excerpt, keep_freed_memory, median
+from oszfm.detection.samples import (
+    FEWEST,
+    Indices,
+    Samples,
+    blocks,
+    excerpt,
+    keep_freed_memory,
+    median,
+    quantile,
+)
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
@@ -47,14 +56,12 @@ def overview(waveform: Waveform) -> Overview:
         raise OszfmError(f"{name} only ever rises; if it lists edge times, add --edges")
 
     places = _places(np.nan_to_num(highs - lows)[:-1], np.nan_to_num(steps)[:-1])
-    moments = np.unique(np.minimum(places * size, waveform.length - 1).astype(np.intp))
-    usual = float(np.nanquantile(highs, 0.9) - np.nanquantile(lows, 0.1))
+    moments = np.array(sorted(set(np.minimum(places * size, waveform.length - 1).astype(np.intp).tolist())))
+    usual = float(quantile(highs, 0.9) - quantile(lows, 0.1))
     swings = np.sort(np.nan_to_num(highs - lows))
     loud = swings[-1 - len(swings) // 100]
     peak = float(loud / 2 * (loud > 2 * median(swings)))
-    return Overview(
-        float(np.nanmedian(lows + highs)) / 2, least, greatest - least, usual, peak, size, moments
-    )
+    return Overview(median(lows + highs) / 2, least, greatest - least, usual, peak, size, moments)
 
 
 def _describe(rows: Samples) -> Floats:
@@ -71,12 +78,10 @@ def _places(swings: Floats, steps: Floats) -> Floats:
     for part, seen in zip(
         np.array_split(np.arange(len(swings)), EVENTS), np.split(even, EVENTS), strict=True
     ):
-        if len(part) and swings[part].max() > 2 * np.median(swings[seen.astype(np.intp)]):
+        if len(part) and swings[part].max() > 2 * median(swings[seen.astype(np.intp)]):
             onset = part[(swings[part] > 0.8 * swings[part].max()).argmax()]
             places.append(onset + np.array(AFTER_ONSET))
-    loud = (
-        np.flatnonzero(swings >= np.median(swings[swings > 0]) / 2) if swings.any() else np.empty(0, np.intp)
-    )
+    loud = np.flatnonzero(swings >= median(swings[swings > 0]) / 2) if swings.any() else np.empty(0, np.intp)
     if len(loud):
         pace = steps[loud] / swings[loud]
         places.append(loud[[pace.argmin(), pace.argmax()]] + 0.5)

@@ -21,8 +21,8 @@ def find_rivals(signal: Lines, lines: Lines) -> Lines:
     rivals = np.array([rival for rival in found if rival], RIVAL)
     shared = rivals["lines"] > 0  # the others were too far off to share a frame with the signal
     if 2 * np.count_nonzero(~shared) > len(signal):
-        return rivals[~shared]
-    return rivals[shared & (shared.sum() > 1)]
+        return rivals.compress(~shared)
+    return rivals.compress(shared & (shared.sum() > 1))
 
 
 def parted(signal: Lines, others: Lines) -> tuple[Lines, Lines]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oszfm.detection.samples import CHUNK, Band, Indices, Samples, about, averaged, read, spread
+from oszfm.detection.samples import CHUNK, Band, Indices, Samples, about, averaged, median, read, spread
 from oszfm.detection.search.crossings import NEAREST, regular_crossings
 from oszfm.detection.search.lines import LINE, Lines, find_lines, within
 from oszfm.detection.search.overview import Overview
@@ -27,13 +27,14 @@ def search(waveform: Waveform, overview: Overview, band: Band) -> Lines:
     lines, factor = np.empty(0, LINE), 1
     while True:
         view = _View(coarse, overview.moments // factor, 2 * FRAME)
-        found = [
-            view.lines(frame)
-            for frame in _frames(SHORTEST_FRAME if factor == 1 else FRAME // 4, view.size // 2)
-        ]
-        lines = np.append(
-            lines, _in_samples(np.concatenate((*found, view.crossed(overview.block // factor))), factor)
-        )
+        frames = _frames(SHORTEST_FRAME if factor == 1 else FRAME // 4, view.size // 2)
+        found = np.concatenate([view.lines(frame) for frame in frames])
+        # Where the spectra show a line at every moment, crossings are needed only to know logic.
+        every = 4 if len(set(found["moment"])) == len(overview.moments) else 1
+        crossed = view.crossed(overview.block // factor, every)
+        if every > 1 and crossed["two_level"].any():
+            crossed = view.crossed(overview.block // factor, 1)
+        lines = np.append(lines, _in_samples(np.append(found, crossed), factor))
         if coarse.length <= 2 * FRAME or _suffice(lines[within(lines, band)], view.slow_power()):
             break
         coarse, factor = _kept_if_small(averaged(coarse, ZOOM)), factor * ZOOM
@@ -70,11 +71,10 @@ class _View:
         lines["centred"] = (np.abs(firsts + frame - self._places) <= frame // 8)[lines["moment"]]
         return lines
 
-    def crossed(self, slack: int) -> Lines:
+    def crossed(self, slack: int, every: int) -> Lines:
         size, lines, crossings, looked_at = self.size if self._whole else FRAME, [], None, -1
-        for number, (row, start, place) in enumerate(
-            zip(self._rows, self._starts, self._places, strict=True)
-        ):
+        for number in range(0, len(self._rows), 1 if self._whole else every):
+            row, start, place = self._rows[number], self._starts[number], self._places[number]
             first = min(max(place - size // 2, 0), self.size - size)
             if start + first != looked_at:
                 crossings, looked_at = (
@@ -116,7 +116,7 @@ def _suffice(lines: Lines, slow_power: float) -> bool:
     """Whether nothing slower could rival these lines. Slower than logic is only the rhythm of its bursts."""
     strong = lines[lines["power"] > lines["power"].max(initial=0) / 2]
     logic = strong["two_level"] & (strong["frequency"] * strong["frame"] > 24) & (strong["power"] > BOLD)
-    return len(strong) > 0 and bool(logic.any() or slow_power < SLIGHT * np.median(strong["power"]))
+    return len(strong) > 0 and bool(logic.any() or slow_power < SLIGHT * median(strong["power"]))
 
 
 def _unresolved(lines: Lines) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import MAD, read, start_about
+from oszfm.detection.samples import MAD, median, read, start_about
 from oszfm.detection.search.lines import HANN_BINS, Lines, taper
 from oszfm.detection.trigger import HYSTERESIS, Trigger
 from oszfm.readers.channels import Waveform
@@ -29,10 +29,10 @@ def white_variance(values: Floats, two_level: bool) -> float:
     if two_level:  # sharp edges have harmonics all over the spectrum, but between them is only noise
         steps = np.abs(np.diff(values))
         flats = steps[steps < np.ptp(values) / 2]
-        return float(np.median(flats) / MAD) ** 2 / 2 if len(flats) else 0.0
+        return float(median(flats) / MAD) ** 2 / 2 if len(flats) else 0.0
     parts = values[: len(values) // PARTS * PARTS].reshape(PARTS if len(values) > 64 * PARTS else 1, -1)
     bins = np.abs(np.fft.rfft((parts - values.mean()) * taper(parts.shape[1]))) ** 2
-    return float(np.median(bins, axis=1).min()) / math.log(2) / (HANN_BINS * parts.shape[1])
+    return min(map(median, bins)) / math.log(2) / (HANN_BINS * parts.shape[1])
 
 
 def steepness(values: Floats) -> float:
@@ -43,5 +43,5 @@ def steepness(values: Floats) -> float:
     edges = Trigger(middle, np.array([HYSTERESIS * extent / 2])).feed(values)
     if not len(edges):
         return 0.0
-    swing = np.median(values[values > middle + extent / 8]) - np.median(values[values < middle - extent / 8])
-    return float(np.median(np.diff(values)[np.ceil(edges).astype(np.intp) - 1]) / swing)
+    swing = median(values[values > middle + extent / 8]) - median(values[values < middle - extent / 8])
+    return float(median(np.diff(values)[np.ceil(edges).astype(np.intp) - 1]) / swing)

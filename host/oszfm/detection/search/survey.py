@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import Band, Indices
+from oszfm.detection.samples import Band, Indices, median, quantile
 from oszfm.detection.search import notes
 from oszfm.detection.search.leaders import signal_lines
 from oszfm.detection.search.lines import DRIFT, HIGHEST, Lines, within
@@ -85,7 +85,7 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
 
     def proposal(signal: Lines, rivals: Lines, remarks: list[str]) -> Survey:
         seen = signal["frequency"]
-        power = float(np.quantile(logic, 0.1) if two_level else np.quantile(signal["power"], 0.75))
+        power = quantile(logic, 0.1) if two_level else quantile(signal["power"], 0.75)
         outside = lines[~inside & (lines["power"] > LIKE_STRENGTH * power)]
         overtone = 0 if two_level else strong_overtone(signal, lines[inside])
         band, clearance = _room(
@@ -97,7 +97,7 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
         apart = _room(seen, [spurs], asked, REACH)[1] if len(spurs) else math.inf
         density = np.where(np.isnan(signal["density"]), 2 * noise / whole.extent**2, signal["density"])
         return Survey(
-            frequency=float(np.median(seen)),
+            frequency=median(seen),
             slowest=float(seen.min()),
             fastest=float(seen.max()),
             band=band,
@@ -108,13 +108,13 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
             moments=signal["moment"],
             frequencies=seen,
             cycles=_cycles(signal, whole, waveform.length),
-            frame=int(np.median(signal["frame"])),
+            frame=int(median(signal["frame"])),
             middle=whole.middle,
             swing=math.sqrt(8 * power) * whole.extent,
             share=min(math.sqrt(8 * power) * whole.extent / (whole.usual_extent + 1e-300), 1),
             noise=noise,
-            carrier_to_noise=float(np.quantile(signal["power"] / (density + 1e-30), 0.25)),
-            crossed=bool(2 * signal["crossed"].sum() > len(signal)),
+            carrier_to_noise=(quantile(signal["power"] / (density + 1e-30), 0.25)),
+            crossed=bool(5 * signal["crossed"].sum() > len(signal)),
             two_level=two_level,
             steepness=steepness(values) if two_level else 0.0,
             pulsed=whole.peak,
