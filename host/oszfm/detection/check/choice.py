@@ -64,8 +64,8 @@ def _blocks(trial: Trial, records: list[Record], block_periods: float) -> Blocks
 def filter_helps(plain: tuple[Trial, float], tracking: tuple[Trial, float], n: int, m: int) -> bool:
     """Each comes with the time that it explains. The filter may lose a little at the ends, for less noise."""
     (without, time_without), (within, time_within) = plain, tracking
-    ends = 2 * (without.breaks() + len(without.edges)) * n / max(sum(map(len, without.cycles)), 1)
-    if not time_without / min(CLEARLY + ends, CLEARLY**2) < time_within < CLEARLY * time_without:
+    ends = 2 * (within.breaks() + len(within.edges)) * (n + 8) / max(sum(map(len, without.cycles)), 1)
+    if not time_without / min(math.sqrt(CLEARLY) + ends, CLEARLY**2) < time_within < CLEARLY * time_without:
         return time_within > time_without
     return within.breaks() <= without.breaks() and (
         CLEARLY * within.uncertainty(n, m) < without.uncertainty(n, m)

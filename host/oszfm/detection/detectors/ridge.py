@@ -60,7 +60,7 @@ class RidgeFinder:
         )
 
     def phase(self, ridge: Ridge, count: int) -> Floats:
-        """In cycles at each phasor, for a frequency that goes straight from one frame's centre to the next."""
+        """In cycles at each phasor, for a frequency that goes straight from frame to frame."""
         frequency = np.pad(ridge.frequency, (1, 3), "edge")
         start = np.append(0, np.cumsum(frequency[1:-1] + frequency[:-2]) * (self.hop / 2))
         steps = np.arange(self.hop, dtype=np.float64)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.detectors.baseband import Baseband
+from oszfm.detection.detectors.baseband import LONG_RECORD, Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
 from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
@@ -82,7 +82,7 @@ class Tracking:
         frame = max(frame, FRAME_PERIODS / target.fastest, RESOLVED / min(target.slowest, target.clearance))
         # Frames are spaced to follow what the filter passes; a short record can afford more.
         spacing = 0.5 if baseband.length < SEGMENT // 16 or frame * cutoff > NIMBLE else 1
-        spacing = 2 if baseband.length > 4 * SEGMENT and frame * cutoff < 1.2 else spacing
+        spacing = 2 if baseband.length > LONG_RECORD and frame * cutoff < 1.2 else spacing
         self._ridge = RidgeFinder(baseband, frame, spacing, target.allowed)
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.

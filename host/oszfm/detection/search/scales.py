@@ -28,7 +28,7 @@ def search(waveform: Waveform, overview: Overview, band: Band) -> Lines:
     while True:
         view = _View(coarse, overview.moments // factor, 2 * FRAME)
         frames = _frames(SHORTEST_FRAME if factor == 1 else FRAME // 4, view.size // 2)
-        found = np.concatenate([view.lines(frame) for frame in frames])
+        found = np.concatenate([lines[:0], *map(view.lines, frames)])
         # Where the spectra show a line at every moment, crossings are needed only to know logic.
         every = 4 if len(set(found["moment"])) == len(overview.moments) else 1
         crossed = view.crossed(overview.block // factor, every)
