@@ -86,7 +86,7 @@ class Input(ABC):
         timing, edges = self._edges(lengths[0])
         found: list[Ticks] = []
         evened = self.rhythm.evens(lengths)
-        check = self._check(timing, evened)
+        check = self._checking = self._check(timing, evened)
 
         def noted() -> Iterator[Ticks]:
             for ticks, forced in self.rhythm.counted(edges, timing, progress):
@@ -95,13 +95,9 @@ class Input(ABC):
                     check.see(ticks, forced)
                 yield ticks
 
-        if isinstance(check, SampleCheck):
-            fitted = fit_edges(noted(), timing, lengths, m, check)
-        elif evened:
-            fitted = map(check, fit_edges(*self.rhythm.evened(noted(), timing), lengths, m))
-        else:
-            fitted = map(check, self._fit(noted(), timing, lengths, m))
-        for series in fitted:
+        edges_to_fit, timing_to_fit = self.rhythm.evened(noted(), timing) if evened else (noted(), timing)
+        fitted = self._fit(edges_to_fit, timing_to_fit, lengths, m)
+        for series in map(check, fitted) if isinstance(check, EdgeCheck) else fitted:
             yield Batch([self._confined(each) for each in series], _stamps(found, timing))
             found.clear()
         self.explained = check.explained
@@ -145,7 +141,8 @@ class Input(ABC):
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
     ) -> Iterator[list[Series]]:
-        return fit_edges(edges, timing, lengths, m)
+        check = self._checking
+        return fit_edges(edges, timing, lengths, m, check if isinstance(check, SampleCheck) else None)
 
     def _long_enough(self, n: int) -> int:
         """This length, or one with a margin over `shortest_n` if the record has room."""

@@ -77,7 +77,11 @@ class Listed(Input):
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
     ) -> Iterator[list[Series]]:
-        fit = fit_as_a_board if self.rate_hz and self._suits_a_board(max(lengths)) else fit_edges
+        fit = (
+            fit_as_a_board
+            if self.rate_hz and self._suits_a_board(max(lengths)) and not self.rhythm.evens(lengths)
+            else fit_edges
+        )
         return fit(edges, timing, lengths, m)
 
     def _suits_a_board(self, n: int) -> bool:

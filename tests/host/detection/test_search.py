@@ -9,6 +9,7 @@ from oszfm.analysis import analyze
 from oszfm.detection.filters import Decimator
 from oszfm.detection.search.lines import find_lines
 from oszfm.errors import OszfmError
+from oszfm.flags import Flag
 
 TIME = np.arange(40_000) / 8000
 
@@ -61,8 +62,10 @@ def test_the_band_that_a_note_offers_gives_the_other_signal(other_hz):
     ],
     ids=["weak", "harmonics", "am", "fm", "fsk", "square"],
 )
-def test_one_signal_gets_no_note(signal):
-    assert analyze(signal + hiss(), rate_hz=8000).notes == []
+def test_one_signal_is_not_taken_for_two(signal):
+    result = analyze(signal + hiss(), rate_hz=8000)
+    assert not any("band" in note for note in result.notes)
+    assert not np.any(result.beat.flags & Flag.UNEXPLAINED)
 
 
 @pytest.mark.parametrize("detector", ["plain", "tracking"])

@@ -27,7 +27,7 @@ def fit_edges(
     timing: Timing,
     lengths: Sequence[int],
     m: int,
-    check: Callable[[Cycles, list[Series]], list[Series]] = lambda cycles, rows: rows,
+    check: Callable[[Cycles, list[Series]], list[Series]] | None = None,
 ) -> Iterator[list[Series]]:
     """Block by block, a series for each of these window lengths, as `check` leaves them."""
     scatter = Scatter(max(lengths), timing.noise) if timing.analogue else None
@@ -37,7 +37,8 @@ def fit_edges(
     for new in gate_in_blocks(batches, timing.grid, max(BLOCK if m > 16 else BLOCK // 4, 4 * memory)):
         cycles = earlier + new
         profile = scatter.profile(cycles.time) if scatter else None
-        yield check(cycles, [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters])
+        rows = [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters]
+        yield check(cycles, rows) if check else rows
 
         forgotten = max(len(cycles) - memory, 0)
         starts, _ = cycles[: forgotten + 1].runs()

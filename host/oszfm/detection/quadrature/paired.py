@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from oszfm.detection.base import Edges, Input
+from oszfm.detection.check.choice import find_signal
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.baseband import Baseband
 from oszfm.detection.detectors.tracking import Target, Tracking
@@ -20,7 +21,7 @@ from oszfm.detection.quadrature.ellipse import ASTRAY, THIN
 from oszfm.detection.quadrature.fringes import Fringes, speed_and_scatter
 from oszfm.detection.quadrature.lissajous import Lissajous
 from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spread
-from oszfm.detection.search.survey import Survey, survey
+from oszfm.detection.search.survey import Survey
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
@@ -52,7 +53,7 @@ class Paired(Input):
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
         self._window, self._moving = 0, False  # in samples, and whether a longer one would smooth the motion
         if math.isinf(figure.width) or band_hz:
-            self._follow_line(survey(in_phase, band_hz))
+            self._follow_line(find_signal(in_phase, band_hz))
         else:
             self._follow_ring()
 
@@ -107,7 +108,7 @@ class Paired(Input):
 
         if figure.width > THIN / 2:
             with suppress(OszfmError):
-                if (found := survey(self._pair[0])).second:
+                if (found := find_signal(self._pair[0])).second:
                     return self._follow_line(found)
         strays = max(math.sqrt(figure.variance.max()), figure.width * (figure.width > 2 * noise))
         if strays > max(0.03, self.finest) and not figure.note:  # 1.5 nm
