@@ -79,6 +79,7 @@ class Console:
                 self._away_us,
             )
             if FULL:
+                counter.wants_second_core = True
                 counter.timebase_nanohertz = self._values.get("timebase_nanohertz")
                 if counter.request.gate_ms:  # loaded now, since that takes longer than a ring lasts
                     from oszfm_board.gating.report import Report

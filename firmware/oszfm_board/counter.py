@@ -45,6 +45,8 @@ class Counter(Sink):
 
     With `gate_ms` each reading is of a whole gate, and not of one window. With `timebase_hz` channel 2 is a
     standard of that frequency, whose seconds the other channels' readings are in.
+
+    With `second_core` a Pico 2's other core does the measuring, and `read` may come as seldom as you like.
     """
 
     window_ms, largest_n = 500, MAX_N
@@ -54,7 +56,7 @@ class Counter(Sink):
     _busy = False  # there is one timer, so only one counter runs at a time
     _room: object = None  # the rings' place, held from the import on to keep it in one piece
     if FULL:
-        gates: "Any" = None  # while it runs with a gate, a `gating.gates.Gates`
+        wants_second_core = False
         timebase_nanohertz: "int | None" = None
 
     def __init__(
@@ -70,6 +72,7 @@ class Counter(Sink):
         hold_off_us: "int | None" = None,
         gate_ms: "int | None" = None,
         timebase_hz: "int | None" = None,
+        second_core: bool = False,
     ) -> None:
         if band and not (isinstance(band, (tuple, list)) and len(band) == 2):
             raise ValueError("band must be (low, high)")
@@ -97,6 +100,10 @@ class Counter(Sink):
             if timebase_hz is not None:
                 self.timebase_nanohertz = _whole("timebase_hz", timebase_hz) * GIGA
             config.set_gate(self.request, gate_ms, self.timebase_nanohertz)
+        if second_core:
+            if not FULL:
+                raise ValueError("this board has no second core; a Pico 2 has")
+            self.wants_second_core, self._away_ms = True, None
 
     if FULL:
 
@@ -114,6 +121,7 @@ class Counter(Sink):
         self._jitters: list[Jitter | None] = [None] * count
         self._interruptions = [0] * count  # as of the last reading
         self._settling = [0] * count  # estimates that may still be passed over
+        self.second_core = False
         try:
             Capture(Request(self.request.source), self)  # which loads the source's code around the room
             if FULL and self.request.gate_ms:
@@ -122,8 +130,11 @@ class Counter(Sink):
             pass
         Counter._room = None
         try:
+            self.second_core = FULL and self.wants_second_core
             self.capture = capture = Capture(self.request, self)
             Counter._busy = True
+            if FULL and self.refuses and self.wants_second_core and not self.second_core:
+                raise ValueError(f"{capture.second_core_refusal}; leave out second_core")
             if FULL and self.request.gate_ms:
                 from oszfm_board.gating.gates import Gates, window_ms
 
@@ -176,7 +187,7 @@ class Counter(Sink):
         """Sleep for a part of the time that the buffers last."""
         nap_ms = min(self.running().ranger.lasts_ms >> 2, 3)
         if nap_ms:
-            time.sleep_ms(nap_ms)
+            self.running().board.chip.sleep_ms(nap_ms)
         else:  # a millisecond could be too long
             time.sleep_us(20)
 

@@ -8,6 +8,9 @@ chip.Chip(profile)
     shortest                clocks in eight periods of the fastest input that it follows
     outrunning              and in eight of the fastest that it can capture with a divider below 8
     most_divider            8 or 16
+    cores                   1, or 2 if the package has `second_core`, and then:
+    second_share            the thousandths of that core which a plan may take
+  * sleep_ms(ms)            it ends on time
     usb_cycles, usb_rate    what a byte to the host costs the core, and the bytes a second that get through
     ring_bytes              the most that a ring is worth
     counter_bytes           the most that `Counter` takes for all its rings
@@ -36,8 +39,15 @@ usb.Port(receive=False)     a context manager; with `receive`, the host is made 
   * write(buffer[, start, length])     never blocks; gives the count taken, or None for none
   * any(), isconnected()
     read([count])           never blocks; None if nothing has come
-    sleeper(flush)          what to sleep with, in place of `sleep_ms`. It may call `flush` to top USB up
+    sleeper(flush)          what to sleep with, in place of `sleep_ms`. It may call `flush` to top USB up,
+                            and then gives the microseconds in which it did nothing
   * keep_nonblocking()      undo whatever a USB enumeration has reset
+
+second_core
+    is_free()               False if the program has a thread there
+    USB_RATE                in place of the chip's
+    Outbox(port, seal)      as `link.outbox`, with a `queue` that both cores add to and its own `sleep_ms`
+    Pump(channels, sink)    as `measuring.pump`, with `launch`, `start`, `stop` and more
 """
 
 import os

@@ -58,7 +58,8 @@ class Capture:
             self._new_pump: Any = Pump
         self.second_core: Any = None  # its driver, if it is used
         if FULL and sink.second_core:
-            self._claim_second_core()
+            self.second_core_refusal = self._claim_second_core()
+            sink.second_core = not self.second_core_refusal
         self.workspace = Workspace(
             engine, request, sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
         )
@@ -111,17 +112,21 @@ class Capture:
 
     if FULL:
 
-        def _claim_second_core(self) -> None:
-            """The sink's wish for one is taken back if it cannot be had, or would have nothing to do."""
-            request, sink = self.request, self.sink
-            sifted = request.source == "adc" or request.hold_off_ns or sink.stamp_bytes
-            if self.board.chip.cores > 1 and self.engine.NAME == "thumb" and not sifted:
-                driver = self.board.driver("second_core")
-                if driver.is_free():
-                    self.second_core, self._new_pump = driver, driver.Pump
-                    self.board.chip.usb_rate = driver.USB_RATE
-                    sink.away_us = min(sink.away_us, _PAUSE_US)
-            sink.second_core = bool(self.second_core)
+        def _claim_second_core(self) -> str:
+            """Returns why it cannot be had, or would have nothing to do."""
+            request, sink, chip = self.request, self.sink, self.board.chip
+            if chip.cores < 2:
+                return "this board has no second core, as a Pico 2 has"
+            if self.engine.NAME != "thumb":
+                return "the second core runs only the thumb kernel"
+            if request.source == "adc" or request.hold_off_ns or sink.stamp_bytes:
+                return "the second core takes only logic edges with no fixed hold-off"
+            driver = self.board.driver("second_core")
+            if not driver.is_free():
+                return "the second core is running a thread"
+            self.second_core, self._new_pump = driver, driver.Pump
+            chip.usb_rate, sink.away_us = driver.USB_RATE, min(sink.away_us, _PAUSE_US)
+            return ""
 
     def _drain(self, eager: bool = False) -> bool:
         """Work through the rings, but for any that hold a surge. False if one does.

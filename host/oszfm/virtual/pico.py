@@ -39,10 +39,11 @@ class VirtualPico(VirtualBoard):
         self._usb = TinyUsb(chip, self._vcp)
 
     def _advance(self, clocks: int) -> None:
-        """The second core gets a turn every millisecond, or every step."""
+        """The second core gets a turn every millisecond or every step; oftener if its work takes time."""
         per_ms = self.chip.timer_hz // 1000
+        turn = per_ms // 8 if self.second_core.instructions_per_us else max(per_ms, self._step)
         while clocks:
-            piece = min(clocks, max(per_ms, self._step)) if self.second_core.running else clocks
+            piece = min(clocks, turn) if self.second_core.running else clocks
             self.chip.now, clocks = self.chip.now + piece, clocks - piece
             if self.second_core.running:
                 self.chip.settle()

@@ -6,22 +6,8 @@ import pytest
 from oszfm.errors import OszfmError
 from oszfm.link.repl import connect
 from oszfm.link.stream import Stream
-from oszfm.virtual import Edges, Oscillator, VirtualPico
+from oszfm.virtual import Edges, Oscillator
 from tests.firmware.test_console import Terminal
-
-
-@pytest.fixture
-def pico():
-    boards = []
-
-    def pico(**signals):
-        inputs = {pin: Oscillator(s) if isinstance(s, int | float) else s for pin, s in signals.items()}
-        boards.append(VirtualPico(inputs))
-        return boards[-1]
-
-    yield pico
-    for board in boards:
-        board.unplug()
 
 
 def read(board, **options):

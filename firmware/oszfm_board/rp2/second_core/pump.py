@@ -41,7 +41,8 @@ _JOB_FEED = const(60)  # of three routines,
 _JOB_SIFT = const(64)
 _JOB_SCALE = const(68)
 _JOB_COUNTS = const(72)  # the channel's counts,
-_JOB_SIEVE = const(76)  # and its sieve's state and the room for what that lets through
+_JOB_SIEVE = const(76)  # its sieve's state and the room for what that lets through,
+_JOB_MERGE = const(84)  # and the routine that merges estimates into a gate time and its sums, or else 0
 
 _SIFTED_EDGES = const(64)  # at a time; a round's worth of the fastest signal that needs slower ticks
 _KEPT_RECORDS = const(2)  # for a sink with no frames: with N = 2 it takes two windows to see any jitter
@@ -68,7 +69,7 @@ class Pump(one_core.Pump):
         super().__init__(channels, sink)
         self._draft, self._marks = bytearray(DRAFT_SIZE if sink.kind else 4), array("H", (0, 0))
         self._sifted = bytearray(4 * _SIFTED_EDGES)
-        self._jobs = [self._job(channel, sink.kind) for channel in channels]
+        self._jobs = [self._job(channel, sink) for channel in channels]
         words = [0] * _PUMP + [pump(0, 0), enqueue(0, 0, 0, 0), sink.kind and addressof(sink.queue)]
         words += [addressof(job) for job in self._jobs]
         words.append(0)
@@ -113,7 +114,7 @@ class Pump(one_core.Pump):
             return super().drain(eager)
         events = control[_RAISED] ^ control[_SERVED]
         control[_SERVED] ^= events
-        if eager:
+        if not control[_QUEUE]:
             self._make_room()
         for channel in self._channels if events or eager else ():
             ring, cursor = channel.ring, channel.ring.cursor
@@ -124,7 +125,7 @@ class Pump(one_core.Pump):
                 channel.poll()
         return events < one_core.SURGED
 
-    def run(self, duration_us: int, _outbox: object, sleep_ms: "Callable[[int], int]") -> int:
+    def run(self, duration_us: int, _outbox: object, sleep_ms: "Callable[[int], Any]") -> int:
         control, idle_us, began, ending = self._control, 0, time.ticks_us(), False
         while True:
             ended = ending and not control[_LAST_ROUND]
@@ -134,13 +135,18 @@ class Pump(one_core.Pump):
                 return idle_us
             idle_us += sleep_ms(1)
 
-    def _job(self, channel: "Any", kind: int) -> "array[int]":
-        words = one_core.table_words([channel], kind, self._draft, self._marks)
+    def _job(self, channel: "Any", sink: "Any") -> "array[int]":
+        words = one_core.table_words([channel], sink.kind, self._draft, self._marks)
         words += words[0], sift(0, 0, 0, 0), scale(0, 0, 0), addressof(channel.counts)
         words += addressof(channel.sieve_state), addressof(self._sifted)
+        gates = sink.gates
+        words += (gates.routine(0, 0), addressof(gates.tracks[channel.number].sums)) if gates else (0, 0)
         return array("I", words)
 
     def _make_room(self) -> None:
         """If the heap is nearly full, collect now: a paused channel's ring would not outlast that later."""
+        for channel in self._channels:
+            if channel.ring.cursor[PAUSED]:
+                return
         self._spare.extend(_SPARE_HEAP)
         self._spare.clear()  # which gives the memory back at once

@@ -150,27 +150,32 @@ retry:  bics    r0, events, #SURGED     // the pump may have asked for help only
 unframed:
         ldr     r0, [job, #LANES + LANE_STATE]
         ldrh    r1, [r0, #FILLED]
+        ldr     r2, [control, #4 * QUEUE]
+        cbnz    r2, unsent
+        push    {r1, r2}
+        mov     r0, job
+        bl      take_records
+        pop     {r1, r2}
         cmp     r1, #FRAME_FULL
+        bhs     retry
+        b       raise
+
+unsent: cmp     r1, #FRAME_FULL
         blo     raise
         ldr     r2, [job, #FRAMES + 4]
         ldrh    r2, [r2, #2 * LIMIT]
         cbnz    r2, raise               // there was room, so the ring has been lapped
-        ldr     r2, [control, #4 * QUEUE]
-        cbz     r2, 1f
-        ldrh    r2, [r0, #TAKEN]        // the host does not read: count the estimates, and drop them
-        subs    r1, r2
-        movs    r2, #0
+        ldrh    r3, [r0, #TAKEN]        // the host does not read: count the estimates, and drop them
+        subs    r1, r3
         strh    r2, [r0, #FILLED]
         strh    r2, [r0, #TAKEN]
-        ldr     r0, [job, #JOB_COUNTS]
-        ldr     r2, [r0, #4 * UNSENT]
         movs    r3, #RECORD_SIZE
         udiv    r1, r1, r3
+        ldr     r0, [job, #JOB_COUNTS]
+        ldr     r2, [r0, #4 * UNSENT]
         adds    r2, r1
         bic     r2, #0xC0000000
         str     r2, [r0, #4 * UNSENT]
-        b       retry
-1:      bl      keep_newest
         b       retry
 
 raise:  // An event is pending while its bits in RAISED and SERVED differ. Each core writes only its own word.
@@ -236,20 +241,44 @@ sift_and_feed:
         mov     r7, r0
         cmp     r7, r6
         beq     2f
-        ldr     r0, [r8, #LANES + LANE_STATE]
-        ldrh    r1, [r0, #FILLED]
-        bl      keep_newest
+        mov     r0, r8
+        bl      take_records
         b       1b
 2:      pop     {r0, r4-r7, pc}
 
-// Of the r1 bytes of records in the state at r0, keep the newest. Uses r0-r3.
+// For a sink with no frames: make room among the records of the job in r0. They are merged into its gate
+// time's sums, if it has those and the ring is intact. Or else the newest are kept. Uses r0-r3 and r12.
+take_records:
+        ldr     r12, [r0, #JOB_MERGE]
+        cmp     r12, #0
+        beq     keep_newest
+        ldr     r1, [r0, #LANES]
+        ldr     r2, [r1, #4 * POSITION]
+        cbnz    r2, 1f
+        ldr     r2, [r0, #LANES + LANE_RING + 4]
+1:      subs    r2, #1
+        ldr     r3, [r0, #LANES + LANE_RING]
+        ldr     r2, [r3, r2, lsl #2]
+        ldr     r1, [r1, #4 * GUARD]
+        eors    r1, r2
+        lsls    r1, #2
+        bne     keep_newest             // which the first core will discard
+        ldr     r1, [r0, #JOB_MERGE + 4]
+        ldr     r0, [r0, #LANES + LANE_STATE]
+        ldrh    r2, [r0, #FILLED]
+        cbz     r2, 2f
+        bx      r12
+
 keep_newest:
+        ldr     r0, [r0, #LANES + LANE_STATE]
+        ldrh    r1, [r0, #FILLED]
         movs    r2, #KEPT_RECORDS * RECORD_SIZE
+        subs    r1, r2
+        bls     2f
         strh    r2, [r0, #FILLED]
         adds    r0, #RECORDS
-        subs    r1, r2
 1:      ldr     r3, [r0, r1]
         stm     r0!, {r3}
         subs    r2, #4
         bne     1b
-        bx      lr
+2:      bx      lr
