@@ -201,6 +201,9 @@ class Stream:
         figures: dict[str, Any] = {"lost": self.lost, "cpu_load": round(self.cpu_load, 3)}
         figures |= {"verified": self.verified} if self._trace else {}
         figures["faults"] = self.status.faults
+        figures |= {
+            name: told for name in ("core_loads", "ring_fill") if (told := getattr(self.status, name))
+        }
         return Source(self.settings, self.span_s, self.notes + self._pipeline.notes(), figures=figures)
 
     def check(self) -> None:
