@@ -1,6 +1,7 @@
 """From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md."""
 
 from oszfm.motion.air import air_index
+from oszfm.motion.cyclic.report import CyclicError
 from oszfm.motion.impact import Collision, find_impact
 from oszfm.motion.measurement import Measurement
 from oszfm.motion.optics import Optics
@@ -9,6 +10,7 @@ from oszfm.motion.stream import MotionStream, measure
 
 __all__ = [
     "Collision",
+    "CyclicError",
     "Measurement",
     "MotionStream",
     "Optics",

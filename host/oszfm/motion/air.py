@@ -27,7 +27,7 @@ def air_index(
         if not lowest <= value <= highest:
             raise OszfmError(
                 f"--air holds for a {what} of {lowest:.0f} to {highest:.0f} {unit}, not {value:g} {unit}; "
-                "write it as in --air 20 1013hPa 50, or give --refractive-index instead"
+                "give °C, Pa and %, such as 20, 101300 (1013hPa) and 50, or --refractive-index instead"
             )
     kelvin = temperature_c + ZERO_CELSIUS_K
     enhancement = 1.00062 + 3.14e-8 * pressure_pa + 5.6e-7 * temperature_c**2

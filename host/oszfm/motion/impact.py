@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion.measurement import Measurement
+from oszfm.motion.optics import angle_rad
 
 # As shares of the peak acceleration:
 FLANK = 0.2  # where the pulse is first measured, clear of any noise
@@ -57,7 +58,9 @@ class Collision:
         flags[np.isfinite(displacement) & (measurement.segment != segment)] |= Flag.UNCOUNTED.value
         if measurement.may_have_slipped is not None:
             flags[measurement.may_have_slipped] |= Flag.UNCOUNTED.value
-        return replace(measurement, displacement_m=displacement - origin_m, flags=flags)
+        displacement = displacement - origin_m
+        angle = angle_rad(displacement, measurement.angle_spacing_m)
+        return replace(measurement, displacement_m=displacement, angle_rad=angle, flags=flags)
 
 
 def find_impact(measurement: Measurement, mass_kg: float | None = None) -> Collision | None:

@@ -16,12 +16,16 @@ def cycles_between(before: Rows, after: np.void) -> tuple[float, float]:
     time, hz, u_hz = (np.append(before[name], after[name]) for name in ("time_s", "hz", "u_hz"))
     hole_s = time[-1] - time[-2]
     early_s, late_s = before[-1]["window_s"], after["window_s"]
+    # Edges are even in phase, not in time, so on a ramp a window reads low.
+    ramp = np.diff(hz) / np.maximum(np.diff(time), 1e-300) * (np.diff(time) > 0)
+    low_hz = (np.append(ramp[0], ramp) * np.append(before["window_s"], late_s)) ** 2 / (30 * hz)
+    hz = hz + low_hz
     # A row's count is its window's mean. On a ramp that is ahead of the centre's, more so in a long window.
     lead = (hz[-1] - hz[-2]) / hole_s * (late_s**2 - early_s**2) / 24 if hole_s > 0 else 0.0
     trapezoid = hole_s * (hz[-2] + hz[-1]) / 2 + lead
     if not 0 < hole_s <= LONGEST_WINDOWS * max(early_s, late_s):
         return trapezoid, math.inf
-    noise = COVERAGE * hole_s * math.hypot(u_hz[-2], u_hz[-1]) / 2
+    noise = COVERAGE * hole_s * math.hypot(u_hz[-2], u_hz[-1]) / 2 + hole_s * low_hz[-2:].mean()
     if len(before) == 1:
         return trapezoid, noise + hole_s * abs(hz[-1] - hz[-2]) / 2
 

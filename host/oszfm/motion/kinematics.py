@@ -6,6 +6,7 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.flags import Flag
+from oszfm.motion.measurement import WINDOW
 from oszfm.motion.optics import Optics
 from oszfm.motion.rows import PAIRED, Correlation, Rows, blank
 
@@ -20,6 +21,7 @@ class Kinematics:
         self._optics, self._scale = optics, metres_per_cycle
         self._tail = blank(1, PAIRED)  # the last row given out, then the one that waits
         self._origin: tuple[float, int] | None = None  # the first displacement's cycles and segment
+        self._origin_variance = 0.0  # in square cycles
         self._integral = np.empty((3, 0))  # time, velocity and displacement of the last row integrated
 
     def push(
@@ -52,23 +54,37 @@ class Kinematics:
             bend = _first_known(chirp, slopes[:-1], slopes[1:]) * rows["window_s"] ** 2 / 24
             displacement = self._scale * (rows["reference_cycles"] - rows["cycles"] - bend)
         acceleration = self._scale * chirp
+        beat_windows, reference_windows = (rows[name].view(WINDOW) for name in ("window", "reference_window"))
+        noise = beat_windows["u_cycles"].astype(float) ** 2 + reference_windows["u_cycles"].astype(float) ** 2
+        displacement = self._from_origin(rows, displacement, noise)
+        phase_variance = (
+            noise
+            + self._origin_variance
+            + beat_windows["u_cycle"] ** 2
+            + np.nan_to_num(rows["u_cyclic"]) ** 2
+        )
+        u_displacement = abs(self._scale) * _root(phase_variance, displacement)
         return rows, {
             "may_have_slipped": padded["flags"][1:-1] & Flag.UNCOUNTED.value != 0,
             "velocity_m_s": velocity,
             "u_velocity_m_s": abs(self._scale) * _root(variance, velocity),
-            "displacement_m": self._from_origin(rows, displacement),
+            "displacement_m": displacement,
+            "u_displacement_m": None if self._optics.integrate else u_displacement,
+            "angle_rad": self._optics.angle_rad(displacement),
+            "angle_spacing_m": self._optics.angle_spacing_m,
             "acceleration_m_s2": acceleration,
             "u_acceleration_m_s2": abs(self._scale) * _root(change_variance, chirp) / span_s,
             "force_n": None if self._optics.mass_kg is None else self._optics.mass_kg * acceleration,
         }
 
-    def _from_origin(self, rows: Rows, displacement: Floats) -> Floats:
+    def _from_origin(self, rows: Rows, displacement: Floats, variance: Floats) -> Floats:
         """Count from the first displacement, and flag the rows that no sure count ties to it."""
         known = np.isfinite(displacement)
         if self._origin is None:
             if not known.any():
                 return displacement
             self._origin = displacement[known][0], rows["segment"][known][0]
+            self._origin_variance = variance[known][0]
         origin_m, segment = self._origin
         rows["flags"][known & (rows["segment"] != segment)] |= Flag.UNCOUNTED.value
         return displacement - origin_m

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oszfm.arrays import Floats
+from oszfm.motion.cyclic.report import CyclicError
 from oszfm.series.rows import OPTIONAL_COLUMNS
 
 # What a row was fitted from: its settings, its duration, its edges' rms scatter, the uncertainty of its mean
@@ -35,6 +36,8 @@ class Measurement:
     velocity_m_s: Floats | None = None
     u_velocity_m_s: Floats | None = None
     displacement_m: Floats | None = None
+    u_displacement_m: Floats | None = None
+    angle_rad: Floats | None = None
     acceleration_m_s2: Floats | None = None
     u_acceleration_m_s2: Floats | None = None
     force_n: Floats | None = None
@@ -52,6 +55,8 @@ class Measurement:
     windows: NDArray[np.void] | None = None  # fields as in `WINDOW`
     reference_windows: NDArray[np.void] | None = None  # the reference's, at or before each row
     channel: str | None = None  # the axis, if the record has several
+    angle_spacing_m: float | None = None  # what `angle_rad` is worked out with
+    cyclic: CyclicError | None = None  # what the record has shown up to here, if it has motion
     carrier_hz: float = 0.0  # what a pair in quadrature was counted on; the columns are without it
 
     def __len__(self) -> int:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from oszfm.arrays import Floats
 from oszfm.motion.rows import COUNTED, Rows, blank, unpaired
 
 REST_S = 1.0  # how much of the record is looked at for a rest frequency that was not given
@@ -50,8 +51,8 @@ class Rest:
 def _still_rows(rows: Rows) -> int:
     """How many rows come before the motion begins; 0 if the record does not start still and then move."""
     time_s, hz = rows["time_s"], rows["hz"]
-    u_hz = float(np.median(rows["u_hz"][: 4 * FEWEST_ROWS]))
-    offset = np.abs(hz - np.median(hz[:FEWEST_ROWS]))
+    u_hz = _median(rows["u_hz"][: 4 * FEWEST_ROWS])
+    offset = np.abs(hz - _median(hz[:FEWEST_ROWS]))
     moving = int(np.argmax(offset > max(DEPARTURE_U * math.sqrt(2) * u_hz, DEPARTURE_SHARE * offset.max())))
     if moving < FEWEST_ROWS:
         return 0
@@ -62,7 +63,7 @@ def _still_rows(rows: Rows) -> int:
     drift_hz = np.ptp([part.mean() for part in parts]) + u_hz * math.sqrt(2 / windows)
     if drift_hz > MAX_DRIFT * offset[time_s <= 2 * time_s[moving] - time_s[0]].max():
         return 0
-    away = (hz[: moving + 1] - np.median(still)) * np.sign(hz[moving] - hz[0]) > u_hz
+    away = (hz[: moving + 1] - _median(still)) * np.sign(hz[moving] - hz[0]) > u_hz
     return max(moving - int(np.argmin(away[::-1])), FEWEST_ROWS)
 
 
@@ -79,3 +80,8 @@ def _mean_hz(rows: Rows) -> float:
     if len(rows) == 1:
         return float(rows["hz"][0])
     return float(np.trapezoid(rows["hz"], rows["time_s"]) / np.ptp(rows["time_s"]))
+
+
+def _median(values: Floats) -> float:
+    """NumPy's own imports `numpy.ma`, which takes 10 ms."""
+    return float(np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].mean())

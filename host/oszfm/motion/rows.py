@@ -37,6 +37,7 @@ PAIRED = np.dtype(
         ("reference_row", "i8"),
         ("reference_u_hz", "f8", 2),
         ("reference_window", PACKED),
+        ("u_cyclic", "f8"),  # cycles: what is left of the cyclic error, if that is removed
     ],
     align=True,
 )

@@ -1,4 +1,4 @@
-"""The stages in order: count cycles, pair the beat with its reference, differentiate."""
+"""The stages in order: count cycles, pair with the reference, mend the cyclic error, differentiate."""
 
 import math
 from functools import lru_cache
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.motion.counting import CycleCounter
+from oszfm.motion.cyclic.stage import CyclicStage
 from oszfm.motion.kinematics import Kinematics
 from oszfm.motion.measurement import WINDOW, WINDOW_VALUES, Measurement
 from oszfm.motion.optics import Optics
@@ -43,7 +44,7 @@ class MotionStream:
     """`measure` for a record that arrives in batches of any size, in constant memory.
 
     How the record is cut changes nothing, so long as neither channel lags the other by more than
-    `max_lag_s` and four windows. A channel that does counts as silent. Rows come out a little after they
+    `max_lag_s` and nine windows. A channel that does counts as silent. Rows come out a little after they
     went in; `finish` gives the last.
 
     `channel` names the axis. `carrier_hz` is what a pair in quadrature was shifted up by to be counted; it
@@ -65,12 +66,17 @@ class MotionStream:
             raise OszfmError("a pair in quadrature needs no reference channel; leave out --reference")
         self._channel, self._carrier_hz = channel, carrier_hz
         self._beat, self._reference = _Channel(carrier_hz), _Channel()
-        self._aligner = Aligner(max_lag_s) if has_reference else None
+        self._aligner = Aligner(max_lag_s, wanders=bool(optics.metres_per_cycle)) if has_reference else None
         self._rest: Rest | None = None
         self._kinematics: Kinematics | None = None
+        self._cyclic: CyclicStage | None = None
         if scale := optics.metres_per_cycle:
             if not has_reference:
                 self._rest = Rest((optics.rest_hz or 0.0) if carrier_hz else optics.rest_hz)
+            if carrier_hz or optics.rest_hz != 0:
+                self._cyclic = CyclicStage(scale, optics.cyclic)
+            elif optics.cyclic:
+                raise OszfmError("one homodyne channel has no phase between its fringes; leave out --cyclic")
             homodyne = bool(carrier_hz) or optics.rest_hz == 0  # then a rising phase is forward motion
             self._kinematics = Kinematics(optics, -scale if homodyne != optics.reverse else scale)
 
@@ -87,6 +93,8 @@ class MotionStream:
             rows = self._aligner.push(beat, reference, final)
         else:
             rows = self._rest.push(beat, final) if self._rest else unpaired(beat)
+        if self._cyclic:
+            rows = self._cyclic.push(rows, self._beat.noise, final)
         if self._kinematics:
             correlations = self._beat.correlation, self._reference.correlation
             rows, columns = self._kinematics.push(rows, *correlations, final)
@@ -101,6 +109,7 @@ class MotionStream:
             frequency_hz=rows["hz"].copy(),
             u_frequency_hz=rows["u_hz"].copy(),
             windows=rows["window"].copy().view(WINDOW),
+            cyclic=self._cyclic.report if self._cyclic else None,
             channel=self._channel,
             carrier_hz=self._carrier_hz,
             **columns,
@@ -111,13 +120,13 @@ class _Channel:
     """Counts one channel's cycles through any change of range, and describes each row's window."""
 
     def __init__(self, carrier_hz: float = 0.0) -> None:
-        self._counter, self._noise = CycleCounter(), WHITE
+        self._counter, self.noise = CycleCounter(), WHITE
         self._carrier_hz, self._start_s = carrier_hz, math.nan
 
     def push(self, series: Series | None) -> Rows:
         if series is None or not len(series):
             return blank(0, COUNTED)
-        self._noise = series.noise
+        self.noise = series.noise
         rows = self._counter.push(series)
         rows["window"][rows["flags"] & Flag.GAP.value == 0] = np.concatenate(
             [_windows(piece).view(PACKED) for piece in series.pieces()]
@@ -134,7 +143,7 @@ class _Channel:
         lags = np.multiply(lag_rows, m)
         result = np.zeros(lags.shape)
         for length in set(n[np.diff(n, prepend=0) != 0].tolist()) - {0}:
-            result = np.where(n == length, window(length, self._noise).correlation(lags), result)
+            result = np.where(n == length, window(length, self.noise).correlation(lags), result)
         return result
 
 

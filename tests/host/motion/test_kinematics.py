@@ -128,8 +128,9 @@ def test_the_papers_formula_leaves_out_overlap_and_reference():
     ],
 )
 def test_impossible_optics_are_refused(given, remedy):
-    with pytest.raises(OszfmError, match=remedy):
+    with pytest.raises(OszfmError) as refusal:
         Optics(**given)
+    assert remedy in refusal.value.message
 
 
 def test_a_reference_and_a_rest_frequency_exclude_each_other(clean):

@@ -88,5 +88,5 @@ def test_the_index_of_air_is_nists(celsius, kilopascal, percent, nanometres, ind
 
 @pytest.mark.parametrize("weather", [(293, 101325, 50), (20, 1013, 50), (20, 101325, 120), (100, 5e4, 100)])
 def test_impossible_weather_is_refused(weather):
-    with pytest.raises(OszfmError, match="--air"):
+    with pytest.raises(OszfmError, match="air_index"):
         air_index(633e-9, *weather)
