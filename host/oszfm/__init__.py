@@ -3,8 +3,9 @@
 They are imported on first use, so that a command loads only what it needs.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from oszfm.lazy import finder
 
 if TYPE_CHECKING:
     from oszfm.analysis import Analysis as Analysis
@@ -59,12 +60,7 @@ _HOMES = {
     "write_csv": "output",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'oszfm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"oszfm.{_HOMES[name]}"), name)
+__getattr__ = finder(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

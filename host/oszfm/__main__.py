@@ -1,5 +1,3 @@
-import sys
+from oszfm.cli import run
 
-from oszfm.cli import main
-
-sys.exit(main())
+run()

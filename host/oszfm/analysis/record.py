@@ -8,12 +8,11 @@ from functools import partial
 from numpy.typing import ArrayLike, DTypeLike
 
 from oszfm.analysis.arrays import in_memory
-from oszfm.analysis.recorded import count_recording
 from oszfm.analysis.request import Request, Selector
 from oszfm.analysis.result import Counted
 from oszfm.analysis.windows import count_channels
 from oszfm.errors import OszfmError
-from oszfm.link.recording import is_recording
+from oszfm.link.signature import is_recording
 from oszfm.motion import Optics
 from oszfm.pipeline.analysis import Analysis, gather
 from oszfm.pipeline.batches import Batch, Piece
@@ -149,6 +148,8 @@ def counting(data: Data, request: Request, progress: Progress) -> Iterator[Count
         return
     with regular_file(data) as path:
         if is_recording(path):
+            from oszfm.analysis.recorded import count_recording
+
             yield count_recording(path, request)
             return
         if request.ppm is not None:

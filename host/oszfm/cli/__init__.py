@@ -1,10 +1,12 @@
 """The `oszfm` command. Each subcommand is a module with `configure(parser)` and `run(options)`."""
 
 import argparse
+import gc
 import importlib
 import re
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, NoReturn
 
 from oszfm import __version__
@@ -32,6 +34,13 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}; see '{self.prog} --help'\n")
+
+
+def run() -> NoReturn:
+    """The program. At its end the system frees all memory, so Python need not search it for garbage."""
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -62,6 +71,17 @@ def _interrupt() -> None:
     raise KeyboardInterrupt
 
 
+def _load(command: str) -> ModuleType:
+    """Imports make much that lasts and no garbage, so collecting meanwhile would only cost time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(f"oszfm.cli.{command}")
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="oszfm", description="A gap-free frequency counter and laser-interferometer readout."
@@ -71,7 +91,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     for name, purpose in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=purpose, description=purpose)
         if name in arguments[:1]:  # import only the command that runs
-            command = importlib.import_module(f"oszfm.cli.{name}")
+            command = _load(name)
             command.configure(subparser)
             subparser.set_defaults(run=command.run)
     return parser.parse_args(arguments)

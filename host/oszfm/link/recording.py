@@ -10,11 +10,11 @@ from typing import IO, Any
 from oszfm.errors import OszfmError
 from oszfm.link.decoding.decoder import Decoder, is_status
 from oszfm.link.decoding.frames import FrameFinder
+from oszfm.link.signature import MAGIC
 from oszfm.series import Series
 from oszfm.timing.stamps import Stamps
 from oszfm_kernel import wire
 
-MAGIC = b"\x89OSZFM\r\n"
 FORMAT = 2  # 1 holds only the kinds of frame that have one range for the whole run
 MAX_WAITING = 4096  # frames of time stamps, before a file is opened for them alone
 READ_BYTES = 1 << 17
@@ -53,14 +53,6 @@ class Recorder:
             text, self._begun = json.dumps(header).encode(), True
             frames = [PREFIX.pack(MAGIC, FORMAT, len(text)), text, *self._status, *self._stamps, *frames]
         self._file.write(b"".join(frames))
-
-
-def is_recording(path: PathLike) -> bool:
-    try:
-        with open(path, "rb") as file:
-            return file.read(len(MAGIC)) == MAGIC
-    except OSError:
-        return False
 
 
 class RecordingReader:

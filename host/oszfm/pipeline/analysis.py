@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from oszfm.motion import Collision, Measurement, Optics
 from oszfm.pipeline.batches import Batch, Piece
@@ -11,9 +11,11 @@ from oszfm.pipeline.report import Report, Source
 from oszfm.pipeline.setup import Setup
 from oszfm.series import Series
 from oszfm.timing.interval import Interval
-from oszfm.timing.spectrum import Spectrum, spectrum
-from oszfm.timing.stability import Stability, stability
 from oszfm.timing.stamps import Stamps
+
+if TYPE_CHECKING:
+    from oszfm.timing.spectrum import Spectrum
+    from oszfm.timing.stability import Stability
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,15 @@ class Analysis:
         return interval.result(time_s[-1] - time_s[0])
 
     @cached_property
-    def stability(self) -> Stability:
+    def stability(self) -> "Stability":
+        from oszfm.timing.stability import stability
+
         return stability(self._windows or self.measurement, self.stamps[: 1 + (self.reference is not None)])
 
     @cached_property
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> "Spectrum":
+        from oszfm.timing.spectrum import spectrum
+
         return spectrum(self._windows or self.measurement, self._optics)
 
 

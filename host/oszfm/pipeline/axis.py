@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from oszfm.motion.rest import REST_S
 from oszfm.pipeline.setup import Setup, question
 from oszfm.pipeline.slices import SLOW
 from oszfm.pipeline.summary import Span, Summary
-from oszfm.timing.record import PhaseRecord
-from oszfm.timing.spectrum import Spectrum, record_spectrum
-from oszfm.timing.stability import Stability, deviations
 from oszfm.timing.stamps import Stamps
-from oszfm.timing.time_error import time_error
 from oszfm.units import quantity
+
+if TYPE_CHECKING:  # few records need these, and they take a while to load
+    from oszfm.timing.record import PhaseRecord
+    from oszfm.timing.spectrum import Spectrum
+    from oszfm.timing.stability import Stability
 
 FAR_FROM_REST = 100  # a beat this many times off the rest frequency suggests a slip of a prefix
 PPS_ERROR = 2e-4  # how far from 1 Hz a crystal may make it look
@@ -78,19 +79,24 @@ class Axis:
         self.summary.move_origin(origin)
         return origin
 
-    def record(self) -> PhaseRecord:
+    def record(self) -> "PhaseRecord":
         if self.failure:
             raise self.failure
         assert self._record
         return self._record
 
-    def stability(self) -> Stability:
+    def stability(self) -> "Stability":
+        from oszfm.timing.stability import deviations
+        from oszfm.timing.time_error import time_error
+
         with closing(time_error(self.record())) as errors:
             curve = deviations(errors)
         self._curve_notes += curve.notes
         return curve
 
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> "Spectrum":
+        from oszfm.timing.spectrum import record_spectrum
+
         self._spectrum = record_spectrum(self.record(), self._optics.metres_per_cycle)
         self._curve_notes += self._spectrum.notes
         return self._spectrum
@@ -147,10 +153,12 @@ class Axis:
             hint = f"the beat is near {quantity(beat_hz, 'Hz')}"
             yield question(f"the rest frequency really {quantity(rest_hz, 'Hz')}", hint)
 
-    def _keep(self, write: Callable[[PhaseRecord], None]) -> None:
+    def _keep(self, write: Callable[["PhaseRecord"], None]) -> None:
         """A full temporary folder costs only what needs the phase."""
         if not self._keep_phase or self.failure:
             return
+        from oszfm.timing.record import PhaseRecord
+
         try:
             self._record = self._record or PhaseRecord()
             write(self._record)

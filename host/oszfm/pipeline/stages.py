@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement, MotionStream, measure, with_paper_uncertainty
 from oszfm.pipeline.batches import Batch, Piece
-from oszfm.pipeline.gate import Gate
 from oszfm.pipeline.setup import Setup
 from oszfm.series import Series
 from oszfm.timing.pps import NO_PULSES, Discipline
 from oszfm.timing.standard import FrequencyStandard
+
+if TYPE_CHECKING:
+    from oszfm.pipeline.gate import Gate
 
 
 class Pipeline:
@@ -93,7 +95,9 @@ class Pipeline:
             ]
         return [Batch(windows, list(map(self.scaled, rows)), piece)]
 
-    def new_gate(self, gate_s: float) -> Gate:
+    def new_gate(self, gate_s: float) -> "Gate":
+        from oszfm.pipeline.gate import Gate
+
         doubt = self.standard.u_over if self.standard else self._u_pulses if self._setup.pps else None
         return Gate(gate_s, self._setup.optics.metres_per_cycle, doubt)
 

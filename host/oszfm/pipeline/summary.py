@@ -45,8 +45,8 @@ class Summary:
         self._holes += int(np.isnan(measurement.frequency_hz[measurement.flags & Flag.GAP.value > 0]).sum())
         flagged = measurement.flags[measurement.flags != 0]
         self._flagged += len(flagged)
-        for bits, count in zip(*np.unique(flagged, return_counts=True), strict=True):
-            self._flags.update(dict.fromkeys(map(str, Flag(int(bits))), int(count)))
+        for bits in np.flatnonzero(counts := np.bincount(flagged)).tolist():
+            self._flags.update(dict.fromkeys(map(str, Flag(bits)), int(counts[bits])))
         if measurement.displacement_m is not None:
             placed = measurement.flags[np.isfinite(measurement.displacement_m)]
             self._counted += int((placed & Flag.UNCOUNTED.value == 0).sum())

@@ -38,7 +38,7 @@ def test_a_failure_after_the_table_is_written_changes_nothing(folder, monkeypatc
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr("oszfm.cli.common.sink.plot", fail)
+    monkeypatch.setattr("oszfm.cli.common.products.plot", fail)
     assert main([*ANALYZE, "-o", "old.csv", "--plot", "new.png"]) == status
     assert contents(folder) == {"old.csv": "precious"}
 

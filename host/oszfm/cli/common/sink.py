@@ -5,27 +5,24 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from oszfm import output
 from oszfm.cli.common.options import air_doubts, output_paths, setup_from
 from oszfm.cli.terminal import note
 from oszfm.errors import OszfmError
 from oszfm.motion import Measurement
-from oszfm.output import CsvWriter, Overview, plot
-from oszfm.output.curves import is_table, write_spectrum, write_stability
-from oszfm.output.figures import picture_format, printable
-from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout, keeping_old, kept_note
-from oszfm.output.json_lines import JsonLinesWriter
-from oszfm.output.phase import write_phase
-from oszfm.output.plots import DRAWN_ROWS
+from oszfm.output.figures import printable
+from oszfm.output.files import PathLike, all_or_none, check_outputs, is_stdout
 from oszfm.output.readable import describe
-from oszfm.output.timestamps import StampWriter
-from oszfm.pipeline.axis import Axis, bare
 from oszfm.pipeline.batches import Batch
 from oszfm.pipeline.report import Report, Source
 from oszfm.pipeline.summary import Span, to_json
 from oszfm.timing.stamps import Stamps
 from oszfm.twin.kernel import check_window
+
+if TYPE_CHECKING:
+    from oszfm.output.table import TableWriter
 
 MOST = 0.9  # of the cycles; time stamps for fewer get a note
 WITHOUT_EDGES = "a pair in quadrature has none, nor has a fast signal that was streamed without the option"
@@ -58,15 +55,17 @@ class Sink:
             note(doubt)
         self.wants_stamps = bool(options.timestamps or options.stability or options.phase)
         self._report = Report(self.setup, bool(options.phase or options.stability or options.spectrum))
-        as_json = options.jsonl or str(options.output).lower().endswith(".jsonl")
-        writer = JsonLinesWriter if as_json else CsvWriter
-        self._table = writer(options.output, live=live, keep_old=live) if options.output else None
+        self._table = _table_writer(options, live) if options.output else None
         self._stamps = (
-            StampWriter(options.timestamps, live=live, keep_old=live) if options.timestamps else None
+            output.StampWriter(options.timestamps, live=live, keep_old=live) if options.timestamps else None
         )
         self._files = [writer.file for writer in (self._table, self._stamps) if writer]
         self._failed = False  # the temporary folder has
-        self._overviews: list[Overview] = []
+        self._products = None
+        if options.plot or options.phase or options.stability or options.spectrum:
+            from oszfm.cli.common.products import Products
+
+            self._products = Products(options, self._report, keep_old=live)
 
     def __enter__(self) -> Self:
         return self
@@ -96,10 +95,8 @@ class Sink:
         ):
             self._failed = True
             note(f"{failed[0].message.partition(';')[0]}; the outputs that do not need it go on")
-        if self._options.plot:
-            self._overviews = self._overviews or [Overview(4 * DRAWN_ROWS) for _ in batch.rows]
-            for overview, rows in zip(self._overviews, batch.rows, strict=True):
-                overview.push(bare(rows))
+        if self._products:
+            self._products.push(batch.rows)
         if self._table:
             self._table.push(*batch.rows)
         if batch.piece and (own_edges or self.wants_stamps):
@@ -157,31 +154,9 @@ class Sink:
             jobs += [partial(self._table.move_origins, origins)] * bool(origins) + [self._table.close]
         if self._stamps:
             jobs.append(partial(self._close_stamps, self._stamps))
-        if axes := [axis for axis in self._report.axes if axis.has_rows]:
-            wanted = self._options
-            for path, job in (
-                (wanted.plot, lambda path: self._plot(path, title, span_s)),
-                (
-                    wanted.spectrum,
-                    lambda path: write_spectrum({a.name: a.spectrum() for a in axes}, path, title),
-                ),
-                (
-                    wanted.stability,
-                    lambda path: write_stability({a.name: a.stability() for a in axes}, path, title),
-                ),
-                (wanted.phase, self._write_phase),
-            ):
-                jobs += [partial(self._replace, job, path)] if path else []
-        return jobs
+        return [*jobs, *(self._products.jobs(span_s, title) if self._products else ())]
 
-    def _replace(self, write: Callable[[str], None], path: str) -> None:
-        """A stream cannot be measured again, so the file of an earlier one is kept."""
-        with keeping_old(path) if self._live else nullcontext() as old:
-            write(path)
-        if old:
-            note(kept_note(path, old))
-
-    def _close_stamps(self, writer: StampWriter) -> None:
+    def _close_stamps(self, writer: "output.StampWriter") -> None:
         writer.close()
         cycles = sum(abs(axis.summary.cycles) for axis in self._report.axes)
         if cycles and not writer.written:
@@ -195,35 +170,18 @@ class Sink:
                 f"the time stamps are of one edge in up to {writer.largest_divider}; see the file's comments"
             )
 
-    def _plot(self, path: str, title: str, span_s: Span | None) -> None:
-        axes = self._report.axes
-        drawn = [rows for pair in zip(axes, self._overviews, strict=True) if (rows := _drawn_rows(*pair))]
-        sparse = any(axis.summary.coverage_note(span_s) for axis in axes)
-        impact = axes[0].impact if len(axes) == 1 else None
-        plot(drawn, path, title=title, impact=impact, span_s=span_s if sparse else None)
 
-    def _write_phase(self, path: str) -> None:
-        axis = self._report.axes[0]
-        for remark in write_phase(axis.record(), path).notes:
-            note(printable(self._report.about(axis, remark)))
+def _table_writer(options: argparse.Namespace, live: bool) -> "TableWriter":
+    if options.jsonl or options.output.lower().endswith(".jsonl"):
+        from oszfm.output.json_lines import JsonLinesWriter
 
-
-def _drawn_rows(axis: Axis, overview: Overview) -> Measurement | None:
-    """The extremes of the record, and every row around an impact."""
-    rows, near = overview.rows(), axis.around_impact
-    if not (rows and near and axis.impact):
-        return rows
-    before, after = rows[rows.time_s < near.time_s[0]], rows[rows.time_s > near.time_s[-1]]
-    return axis.impact.as_origin(Measurement.concatenate([before, near, after]))
+        return JsonLinesWriter(options.output, live=live, keep_old=live)
+    return output.CsvWriter(options.output, live=live, keep_old=live)
 
 
 def _check_paths(options: argparse.Namespace, inputs: Iterable[PathLike | None]) -> bool:
     """True if one of them is standard output."""
     check_outputs(paths := output_paths(options), inputs)
-    if options.plot:
-        picture_format(options.plot)
-    for path in filter(None, (options.stability, options.spectrum)):
-        is_table(path)
     if (taken := any(map(is_stdout, paths))) and options.json:
         raise OszfmError(
             "--json needs standard output to itself; name a file for the other output, or use --jsonl"
