@@ -10,6 +10,7 @@ ARGUMENTS = {
     "-o": "the path",
     "--adaptive": "adaptive=True",
     "--air": "air_index",
+    "--angle": "angle_spacing_m",
     "--band": "band_hz",
     "--cyclic": "cyclic=True",
     "--edges": "edges=True",

@@ -7,6 +7,7 @@ UNITS = {
     "frequency_hz": "Hz",
     "velocity_m_s": "m/s",
     "displacement_m": "m",
+    "angle_rad": "rad",
     "acceleration_m_s2": "m/s²",
     "force_n": "N",
 }

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Curves = Mapping[str, Floats]
 
 AGAINST_TIME = ("velocity_m_s", "displacement_m", "acceleration_m_s2")
+COUNTED = ("displacement_m", "angle_rad")  # which a lost count spoils
 TRUE, FLAGGED, MISSING = "black", "tab:orange", "0.5"
 COLOURS = "tab:blue", "tab:green", "tab:purple", "tab:red", "tab:cyan", "tab:brown"  # of the axes
 DRAWN_ROWS = 10_000  # a longer record is drawn from its extremes
@@ -65,6 +66,8 @@ def plot(
             shown = [thinned(rows[np.abs(rows.time_s - middle_s) < impact.contact_s]) for rows in records]
         truth, time = _within(truth, shown[0]), _scale("time_s", shown)
         for row, name in enumerate(AGAINST_TIME, 1):
+            if name == "displacement_m" and records[0].angle_rad is not None:
+                name = "angle_rad"
             axes, last = figure.add_subplot(grid[row, 0]), row == len(AGAINST_TIME)
             _curves(axes, name, dict(enumerate(shown)), truth, time)
             axes.tick_params(labelbottom=last)
@@ -180,7 +183,7 @@ def _curves(
             band = scale.of(values - 2 * u), scale.of(values + 2 * u)
             label = "" if len(shown) > 1 else "±2u"
             axes.fill_between(x, *band, color=colour, alpha=0.25, linewidth=0, label=label, rasterized=True)
-        flags = rows.flags if name == "displacement_m" else rows.flags & ~np.uint16(Flag.UNCOUNTED)
+        flags = rows.flags if name in COUNTED else rows.flags & ~np.uint16(Flag.UNCOUNTED)
         _shade(axes, rows, x, flags != 0)
     if name in truth:
         axes.plot(time.of(truth["time_s"]), scale.of(truth[name]), "--", color=TRUE, lw=0.7, label="true")

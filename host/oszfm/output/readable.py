@@ -90,6 +90,8 @@ def _motion(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             if (u := result.get(f"mean_u_{name}")) is not None:
                 text += f", uncertainty {quantity(u, unit, 3)}"
             yield name.partition("_")[0], text
+    if result.get("cyclic_error_m"):
+        yield "cyclic error", quantity(result["cyclic_error_m"], "m", 3)
     for key, value in result.get("impact", {}).items():
         if value is not None:
             label, unit = IMPACT[key]

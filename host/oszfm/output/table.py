@@ -28,6 +28,7 @@ FORMATS = {
     "reference_hz": "%r",
     "velocity_m_s": "%.12g",
     "displacement_m": "%.12g",
+    "angle_rad": "%.12g",
     "acceleration_m_s2": "%.12g",
     "u_acceleration_m_s2": "%.5g",
     "force_n": "%.12g",

@@ -41,7 +41,9 @@ class Axis:
         self._curve_notes: list[str] = []
         self._signed = bool(first.carrier_hz)
         self._rest_assumed = self._optics.rest_hz is None and first.reference_hz is None and not self._signed
-        watched = self._optics.metres_per_cycle and not self._rest_assumed and not setup.gate_s
+        watched = self._optics.metres_per_cycle and not (
+            self._rest_assumed or setup.gate_s or self._optics.angle_spacing_m
+        )
         self._watch = ImpactWatch() if watched else None
         self._step_s = 0.0  # the longest of any window that holds more than one period
         self._at_rest_s: float | None = None

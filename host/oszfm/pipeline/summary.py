@@ -18,8 +18,8 @@ from oszfm.units import quantity
 
 Span = tuple[float, float]
 
-RANGES = ("velocity_m_s", "displacement_m", "acceleration_m_s2", "force_n")
-MEANS = ("reference_hz", "u_velocity_m_s", "u_acceleration_m_s2")
+RANGES = ("velocity_m_s", "displacement_m", "angle_rad", "acceleration_m_s2", "force_n")
+MEANS = ("reference_hz", "u_velocity_m_s", "u_displacement_m", "u_acceleration_m_s2")
 EXPLAINED = 0.5  # a frequency that accounts for less of its record is doubtful
 WELL_COVERED = 0.9  # the coverage below which a note tells of it,
 WAITED_WINDOWS = 2  # unless no more is missing than a record's ends and one lock may take
@@ -34,6 +34,7 @@ class Summary:
         self._steps = np.zeros(2)  # the cycles and the seconds by which the rows advance
         self._counter, self._coverage = CyclesOverTime(), Coverage()
         self._ratio: CyclesOverTime | None = None  # to a reference, unless that gives motion
+        self._cyclic: Any = None  # the newest report of the cyclic error
         self._columns: dict[str, Statistics] = {}
 
     def push(self, measurement: Measurement, windows: Measurement | None = None) -> None:
@@ -59,6 +60,7 @@ class Summary:
         if not len(rows):
             return
         self._lost, self._rest_hz = int(rows.lost[-1]), rows.rest_hz
+        self._cyclic = rows.cyclic
         hz, windows = rows.frequency_hz, rows.windows
         step_s = (1 if windows is None else 1.0 * windows["m"] * windows["divider"]) / (hz + rows.carrier_hz)
         self._steps += np.nansum(hz * step_s), np.nansum(step_s)
@@ -86,8 +88,8 @@ class Summary:
         self._flags[str(Flag.UNCOUNTED)] += self._counted - origin.rows
 
     def notes(self) -> list[str]:
-        """What the record's frequency, and its ratio, leave out or are limited by."""
-        return self._counter.notes() + (self._ratio.notes() if self._ratio else [])
+        """What the record's figures leave out or are limited by."""
+        return [note for part in (self._counter, self._ratio, self._cyclic) if part for note in part.notes()]
 
     def coverage_note(self, span_s: Span | None) -> str | None:
         """What to tell the user if much of the record has no frequency."""
@@ -136,6 +138,13 @@ class Summary:
         result |= {f"mean_{name}": self._columns[name].mean for name in MEANS if name in self._columns}
         if self._ratio:
             result["ratio"], result["u_ratio"] = self._ratio.result()
+        if "mean_u_displacement_m" in result:
+            result["u_displacement_m"] = result["mean_u_displacement_m"]
+        if self._cyclic:
+            result |= {
+                "cyclic_error_m": self._cyclic.amplitude_m,
+                "u_cyclic_error_m": self._cyclic.u_amplitude_m,
+            }
         if self._rest_hz is not None:
             result["rest_frequency_hz"] = self._rest_hz
         for name in RANGES:

@@ -118,3 +118,16 @@ def test_the_library_names_the_argument_and_the_command_the_option(capsys):
         oszfm.Stream("sim", band=(5, 1))
     assert main(["analyze", "x.npy"]) == 1
     assert "give --rate" in capsys.readouterr().err
+
+
+def test_angle_and_straightness_reach_the_table_and_the_summary(capsys):
+    np.save("edges.npy", np.column_stack((tone(99_000, 5000), tone(100_000, 5000))))
+    line = "analyze edges.npy --edges --reference 2 --wavelength 632.8nm -o o.csv"
+    angular, _ = command(capsys, f"{line} --angle 32.61mm")
+    rows = table("o.csv")
+    np.testing.assert_allclose(rows["angle_rad"], np.arcsin(rows["displacement_m"] / 0.03261))
+    assert angular["max_angle_rad"] == pytest.approx(1000 * 0.048 * 316.4e-9 / 0.03261, rel=0.05)
+    straight, _ = command(capsys, f"{line} --straightness 36")
+    for key in "max_displacement_m", "u_displacement_m":
+        assert straight[key] == pytest.approx(36 * angular[key])
+        assert straight[key] > 0

@@ -40,6 +40,7 @@ def add_setup_options(parser: argparse.ArgumentParser) -> None:
     add("--unit", metavar="TEXT", help="what that value is in, as in rpm")
     add = parser.add_argument_group("motion").add_argument
     add("--wavelength", type=quantities.length, metavar="METRES", help="as in 632.8nm; turns motion on")
+    add("--pitch", type=quantities.length, metavar="METRES", help="of an encoder's scale, in its place")
     add("--mass", type=quantities.mass, metavar="KG", help="of the target, for force")
     add("--rest-frequency", type=quantities.frequency, metavar="HZ", help="the beat at rest; 0 for homodyne")
     add("--reverse", action="store_true", help="turn the sign of motion")
@@ -47,6 +48,15 @@ def add_setup_options(parser: argparse.ArgumentParser) -> None:
     add("--refractive-index", type=quantities.number, metavar="INDEX", help="of the medium (default 1)")
     air = "TEMPERATURE_C", "PRESSURE_PA", "HUMIDITY_PERCENT"
     add("--air", action=_Air, nargs=3, metavar=air, help="the index from the weather, as in 20 1013hPa 50")
+    add("--cyclic", action="store_true", help="remove the cyclic error of the optics")
+    add("--angle", type=quantities.length, metavar="SPACING", help="of angle optics; adds angle_rad")
+    add(
+        "--straightness",
+        type=quantities.number,
+        default=1.0,
+        metavar="FACTOR",
+        help="of straightness optics, as in 36",
+    )
     add("--integrate", action="store_true", help="displacement by integrating velocity, as the paper does")
 
 
@@ -102,6 +112,10 @@ def optics_from(options: argparse.Namespace) -> Optics:
         refractive_index=1.0 if options.refractive_index is None else options.refractive_index,
         integrate=options.integrate,
         reverse=options.reverse,
+        pitch_m=options.pitch,
+        cyclic=options.cyclic,
+        angle_spacing_m=options.angle,
+        straightness=options.straightness,
     )
     if not options.air:
         return optics
