@@ -182,7 +182,7 @@ class Display:
         self._sink.take(batch)
         if stream is not self._stream or not self._readout:
             self._stream, self._readout = stream, Readout(stream)
-        self._readout.show(batch.piece)
+        self._readout.show(batch)
         if bool(self._fault) != bool(stream.time_base_fault):
             self._fault = stream.time_base_fault
             self.tell(self._fault or "the standard is back")

@@ -10,12 +10,14 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.errors import OszfmError
+from oszfm.flags import Flag
 from oszfm.motion import Measurement
+from oszfm.units import quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Traces = dict[str, Floats]  # "time_s", and a column for each panel
+Traces = dict[str, Floats]  # "time_s", a column for each panel, and with motion "uncounted"
 
 LABELS = {
     "frequency_hz": "frequency (Hz)",
@@ -28,6 +30,7 @@ SPAN_S = 4.0  # what the plot shows, unless that would be fewer than
 FEWEST_POINTS = 200
 FRAME_S = 0.05
 START_S = 60.0
+COUNT_LOST = "COUNT LOST"
 
 
 class LivePlot:
@@ -60,8 +63,13 @@ def envelope(measurement: Measurement) -> Traces:
     """At most two points for each bin of time: its lowest and highest value, so that no peak is lost."""
     starts = np.flatnonzero(np.diff(measurement.time_s // BIN_S, prepend=-np.inf))
     traces = {"time_s": np.repeat(measurement.time_s[starts], 2)}
-    for name in LABELS:
-        if (column := getattr(measurement, name)) is not None:
+    columns = {name: getattr(measurement, name) for name in LABELS}
+    if measurement.displacement_m is not None:  # a clean line would pass for the truth
+        uncounted = measurement.flags & Flag.UNCOUNTED.value > 0
+        columns["displacement_m"] = np.where(uncounted, np.nan, measurement.displacement_m)
+        columns["uncounted"] = np.where(np.isnan(measurement.displacement_m), np.nan, uncounted)
+    for name, column in columns.items():
+        if column is not None:
             traces[name] = np.column_stack(
                 (np.fmin.reduceat(column, starts), np.fmax.reduceat(column, starts))
             ).ravel()
@@ -103,6 +111,25 @@ class Scroller:
             axes.relim()
             axes.autoscale_view(scalex=False)
             axes.set_xlim(start_s, max(end_s, start_s + SPAN_S))
+        if "displacement_m" in self._panels:
+            self._show_displacement()
+
+    def _show_displacement(self) -> None:
+        """As the title, and with a red band wherever it is uncounted."""
+        axes, texts = self._panels["displacement_m"], []
+        for old in list(axes.collections):
+            old.remove()
+        for channel, traces in self._traces.items():
+            uncounted, middle_m = traces["uncounted"], traces["displacement_m"][-2:].mean()
+            band = {"where": uncounted > 0, "transform": axes.get_xaxis_transform(), "linewidth": 0}
+            axes.fill_between(traces["time_s"], 0, 1, color="red", alpha=0.15, **band)
+            lost = uncounted[np.isfinite(uncounted)][-1:].any()
+            text = (
+                COUNT_LOST if lost else quantity(middle_m, "m", 7) if np.isfinite(middle_m) else "no signal"
+            )
+            texts.append(f"{channel}: {text}" if channel else text)
+        title = "     ".join(texts)
+        self._figure.suptitle(title, fontsize=20, color="red" if COUNT_LOST in title else "black")
 
     def _add_panels(self, names: list[str]) -> None:
         panels = self._figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
@@ -126,7 +153,7 @@ def _show(traces: "multiprocessing.Queue[tuple[str, Traces]]", ready: "multiproc
     ready.put(interactive)
     if not interactive:
         return
-    figure.subplots_adjust(left=0.16, right=0.97, top=0.97, bottom=0.09)
+    figure.subplots_adjust(left=0.16, right=0.97, top=0.91, bottom=0.09)
     pyplot.show(block=False)
     scroller, parent = Scroller(figure), multiprocessing.parent_process()
     while pyplot.fignum_exists("oszfm") and parent and parent.is_alive():
