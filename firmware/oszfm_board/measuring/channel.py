@@ -7,6 +7,7 @@ from array import array
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.measuring.ring import CONSUMED, LABEL, POSITION, TRACED
 from oszfm_board.ranging import survey
 from oszfm_board.ranging.health import MEASURING, Health
@@ -52,8 +53,11 @@ class Channel:
         """The input's period in eighths of a clock; 0 if there is no news, and -1 if the signal is gone."""
         raise NotImplementedError
 
-    def switch(self, new: Range, jumped: bool) -> None:
-        """Set the hardware for a new range, after finishing with the old one's edges unless they `jumped`."""
+    def switch(self, new: Range, jumped: bool) -> "bool | None":
+        """Set the hardware for a new range, after finishing with the old one's edges unless they `jumped`.
+
+        True if the sink can carry the cycle count across.
+        """
         raise NotImplementedError
 
     def resynchronise(self) -> None:
@@ -139,14 +143,14 @@ class Channel:
         if jumped:
             self.health.barren = self.remembered = 0
         with self.ring:
+            spliced = changed and self.switch(chosen, jumped)
             if changed:
-                self.switch(chosen, jumped)
                 if fitter.waiting():
                     self.sink.on_estimates(self)
                 self.capture.keep_up()  # the others, while its own edges wait
                 self._use(chosen)
                 if fitter.sequence(0) or fitter.sequence(1):
-                    fitter.retune(chosen.settings)
+                    fitter.retune(chosen.settings, not spliced)
                 else:  # the first window is no restart
                     fitter.configure(chosen.settings, self.sink.kind == wire.COMPACT)
             self.refresh()
@@ -154,6 +158,8 @@ class Channel:
                 self.count(wire.TOO_FAST)
             if changed or self.feeding > was_feeding:
                 self.forget()
+            if FULL and spliced:  # from here on, any break shows as a restart
+                self.work_to((self.ring.cursor[POSITION] + 2) % self.ring.size)
 
     def refresh(self) -> None:
         plan, sink = self.plan, self.sink

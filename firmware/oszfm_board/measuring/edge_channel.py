@@ -126,15 +126,16 @@ class EdgeChannel(Channel):
         self._bounces &= not period
         return period // divider
 
-    def switch(self, new: Range, jumped: bool) -> None:
-        if new.settings.divider == self.range.settings.divider:
-            return
-        ring = self.ring
-        before = self.capture.input.divide(self.number, new.settings.divider)
-        after = ring.head()  # the few between the two may have either divider
-        if self.feeding and not jumped:
-            self.work_to(before)
-        self._skip_to(after)
+    def switch(self, new: Range, jumped: bool) -> bool:
+        ring, continuous = self.ring, self.feeding and not jumped
+        before = ring.cursor[POSITION]
+        if new.settings.divider != self.range.settings.divider:
+            before = self.capture.input.divide(self.number, new.settings.divider)
+            after = ring.head()  # the few between the two may have either divider
+            if continuous:
+                self.work_to(before)
+            self._skip_to(after)
+        return FULL and continuous and self.plan.period < FAST_PERIOD and self.sink.on_splice(self, before)
 
     def refresh(self) -> None:
         Channel.refresh(self)

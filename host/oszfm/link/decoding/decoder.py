@@ -15,6 +15,7 @@ from oszfm.link.decoding.faults import Losses, describe_faults, describe_overspe
 from oszfm.link.decoding.frames import split
 from oszfm.link.decoding.overspeed import Overspeed
 from oszfm.link.decoding.payloads import Input, Range, Status, unpack_loads, unpack_status
+from oszfm.link.decoding.splices import Splicer
 from oszfm.link.decoding.stamps import StampDecoder
 from oszfm.link.decoding.tracing import TraceChecker
 from oszfm.series import Series, SeriesBuilder
@@ -77,6 +78,8 @@ class Decoder:
                 waiting[kind][number].append(payload)
             elif is_status(frame):
                 self._update(unpack_status(payload, kind))
+            elif kind == wire.SPLICE and number < len(self._channels):
+                self._channels[number].splicer.add(payload)
             elif kind == wire.LOAD:
                 loads = unpack_loads(payload)
                 self._core_loads, self._ring_fill = tuple(loads[:2]), np.maximum(self._ring_fill, loads[2:])
@@ -170,6 +173,7 @@ class _Channel:
         self.changes = 0  # of range, from one estimate to the next
         self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
         self.range, self._builder = told.range, self._new_builder(told.range)
+        self.splicer = Splicer(timer_hz)
         self._outrunning = told.outrunning
         self.stamps = StampDecoder(timer_hz * self._correction)
 
@@ -180,7 +184,7 @@ class _Channel:
             self._doubt_outrun(records)
             self.received += len(records)
             self.count_to(int(records["sequence"][-1]) + 1)
-        return self._builder.push(records)
+        return self.splicer.join(chosen, records, self._builder.push(records))
 
     def use(self, chosen: Range) -> None:
         if chosen != self.range:
