@@ -74,7 +74,7 @@ class Splicer:
         if not unbroken or len(anchors) != 1:
             return None
         origin = resumed + BLOCK * (new.divider > 1)
-        times = (ticks - ticks[0]).astype(np.float64)
+        times = (ticks - ticks[0]).view(np.int32).astype(np.float64)
         between = cycles_between(times, int(anchors[0]), origin, old.divider, new.divider, self._longest_gap)
         if between is None:
             return None
@@ -84,11 +84,10 @@ class Splicer:
 def cycles_between(times: Floats, start: int, stop: int, old: int, new: int, longest_gap: float) -> int | None:
     """From the edge at index `start`, which has the `old` divider, to that at `stop`, which has the `new`.
 
-    `stop` may lie beyond the end. None unless the edges are regular on both sides of one short gap.
+    `stop` may lie beyond the end. None unless the edges are regular on both sides of one short gap. What
+    lies within the gap is not used: a Pico leaves stale times there.
     """
     intervals = np.diff(times)
-    if not (intervals > 0).all():
-        return None
     period = min(np.median(intervals[:FEWEST_EDGES]) / old, np.median(intervals[-FEWEST_EDGES:]) / new)
     breaks = 1 + np.flatnonzero(np.abs(np.diff(intervals)) > period / 2)
     if not len(breaks):
@@ -97,7 +96,7 @@ def cycles_between(times: Floats, start: int, stop: int, old: int, new: int, lon
     gap = times[right] - times[left]
     if not (max(start, FEWEST_EDGES) <= left and right <= min(stop, len(times) - 1 - FEWEST_EDGES)):
         return None
-    if gap > longest_gap:
+    if not 0 <= gap <= longest_gap:
         return None
     early_at, early = _rate(times[left::-1], old, gap / 2)
     late_at, late = _rate(times[right:], new, gap / 2)
