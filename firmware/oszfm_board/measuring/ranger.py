@@ -140,11 +140,11 @@ class Ranger:
         period = channel.survey(thorough)
         ticks = (period >> plan.shift) * plan.divider >> 3
         if period and (thorough or not plan.low <= ticks <= plan.high):
-            self._follow(channel, max(period, 0))
+            self._follow(channel, max(period, 0), not thorough and survey.agree(ticks, channel.fitter.period()))
 
-    def _follow(self, channel: Channel, period: int) -> None:
+    def _follow(self, channel: Channel, period: int, followed: bool = False) -> None:
         self.planner.keep_up = self.capture.keep_up
-        self.apply(channel, self.planner.observe(channel.plan, period))
+        self.apply(channel, self.planner.observe(channel.plan, period, followed))
         if self.filter and self.filter > self._longest_filter(5):
             self._set_filter(0)
 

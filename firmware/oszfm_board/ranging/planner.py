@@ -23,7 +23,7 @@ _FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
 _ALWAYS_SHORT = const(8 * 1500)  # from edge to edge; no window is so long that this needs a slower tick
 _MOST_WIDENING = const(32)  # of a chosen N, where no divider is left to raise
 _BAND_BITS = const(14)  # a plan has room for a band's top, if that is at most 2**14 times the signal
-_SPARSE_RATE = const(250_000)  # captures a second; fewer make windows too long for a fast stage's chirp
+_SPARSE_RATE = const(100_000)  # captures a second; with fewer, the gate may not follow a fast stage's chirp
 _GATE_WINDOWS = const(32)  # a gate holds this many lengthened windows, or more,
 _GATE_WINDOW_MS = const(20)  # which are no longer than this, so that its ends are sharp,
 _GATE_N = const(2000)  # and whose N stops doubling here, while it still needs no slower tick
@@ -51,24 +51,28 @@ class Planner:
         self._most = 1 if request.hold_off_ns else chip.most_divider  # a hold-off needs every edge
         band, clocks = request.band_millihertz, 8000 * chip.timer_hz
         self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
+        self._eased = False  # a signal has given up its room since the last `relax`
         self._limit_for = self._max_period = 0  # an N and a divider, and the gate's limit for them
         for plan in self.plans:
             self._make_room(plan)
         self.choose(True)
 
-    def observe(self, plan: Plan, period: int) -> bool:
-        """Plan for a signal of this period, or for none. True if it is another signal than before."""
-        jumped = not plan.period >> 1 < period or not period >> 1 < plan.period
+    def observe(self, plan: Plan, period: int, followed: bool = False) -> bool:
+        """Plan for a signal of this period, or for none. True if it is another signal than before.
+
+        That is not so if the gate has `followed` it there.
+        """
+        jumped = not (plan.period and followed or plan.period >> 1 < period and period >> 1 < plan.period)
         sparse = plan.divider > 1 and period > self.millisecond // (_SPARSE_RATE // 1000 * plan.divider)
         shortest = plan.shortest
-        if plan.limit or not period >> (1 if sparse else 3) < shortest < period:
+        if plan.limit or not period >> (1 if sparse else 4) < shortest < period:
             plan.shortest = period
         plan.period = period
         self._make_room(plan)
         if jumped or plan.limit:
             self.choose(True)
         elif plan.shortest > shortest:
-            plan.thinning = 1  # it has at least halved, so this cannot flip
+            plan.thinning, self._eased = 1, True  # it has at least halved, so this cannot flip
             self.choose(False)
         elif plan.shortest < shortest and not self._holds(plan):
             self.choose(False)
@@ -78,7 +82,7 @@ class Planner:
 
     def relax(self) -> bool:
         """Give up the room for periods that the signals have not reached since the last call, if any."""
-        slower = False
+        slower, self._eased = self._eased, False
         for plan in self.plans:
             recent, plan.recent = plan.recent, UNSEEN
             if plan.divider > 1 and recent < UNSEEN >> 3 + plan.shift:
@@ -169,17 +173,15 @@ class Planner:
         """Find the least `trial` for signals `quarters` / 4 as fast. Returns the limit in the way, if any."""
         for plan in self.plans:
             plan.trial = self._least_divider(plan, quarters)
+        ceiling = min(self._most, 8)  # a Pico's change to 16 leaves a gap, so all the others go first
         while limit := self._exceeded(quarters):
-            most = self._most
-            densest = self._densest(most)
-            if not densest and not self.request.n:
-                most *= _MOST_WIDENING
-                densest = self._densest(most)
-            if not densest:
-                return limit
+            while not (densest := self._densest(ceiling)):
+                if ceiling >= self._most * (1 if self.request.n else _MOST_WIDENING):
+                    return limit
+                ceiling *= 2
             alike = _interval(densest) * 3 >> 1  # such signals stay alike, as a beat and its reference should
             for plan in self.plans:
-                if plan.trial < most and 0 < _interval(plan) < alike:
+                if plan.trial < ceiling and 0 < _interval(plan) < alike:
                     plan.trial *= 2
         return 0
 

@@ -34,7 +34,7 @@ class SamplePlanner(Planner):
     aliases = 0  # signals in a row that the search found and another rate did not confirm
     _sightings = _odds = 0  # of the signal so far, where the search made the first
 
-    def observe(self, plan: Plan, period: int) -> bool:
+    def observe(self, plan: Plan, period: int, _followed: bool = False) -> bool:
         known = plan.confirmed or plan.limit
         if not plan.period or plan.limit:
             self._sightings, self._odds, plan.confirmed = 0, 1, False

@@ -12,20 +12,19 @@ OVERDUE_S = 0.5  # longer than any window and the wait for its frame
 class Overspeed:
     """A beat that passes through zero comes back mirrored, so it shows only as a hole where it was heading.
 
-    Three rows in a row must fall towards a zero that is near, and the next must come after that zero.
+    Three rows in a row must fall towards a zero that is near, and the count be lost until after it.
     """
 
     def __init__(self) -> None:
         self.beat = False  # the signal can be one
         self.zero_s: float | None = None  # when it first passed through zero
-        self._time_s = self._hz = np.empty(0)  # of the last three rows with a frequency
+        self._rows = np.empty((3, 0))  # the time, frequency and run of the last three rows with a frequency
 
     def push(self, series: Series, now_s: float) -> None:
         """`now_s` is the board's time."""
         known = np.isfinite(series.frequency_hz)
-        time_s = np.append(self._time_s, series.time_s[known])
-        hz = np.append(self._hz, series.frequency_hz[known])
-        self._time_s, self._hz = time_s[-3:], hz[-3:]
+        rows = np.hstack((self._rows, [series.time_s[known], series.frequency_hz[known], series.run[known]]))
+        (time_s, hz, run), self._rows = rows, rows[:, -3:].copy()
         self.beat |= bool(hz.max(initial=0) > LOWEST_SPLIT_HZ)
         if self.zero_s is not None or not self.beat or len(hz) < 3:
             return
@@ -33,6 +32,7 @@ class Overspeed:
         steep = NEAR_STEPS * falls > hz[1:]
         last = 2 + np.flatnonzero(steep[:-1] & steep[1:])
         zero_s = time_s[last] + hz[last] * (time_s[last] - time_s[last - 1]) / falls[last - 1]
-        passed = zero_s[np.append(time_s, now_s - OVERDUE_S)[last + 1] > zero_s]
+        broken = np.diff(run, append=-1)[last] != 0
+        passed = zero_s[broken & (np.append(time_s, now_s - OVERDUE_S)[last + 1] > zero_s)]
         if len(passed):
             self.zero_s = float(passed[0])
