@@ -51,7 +51,7 @@ class Ranger:
             return
         self._set_filter(8 if longest == 8 else 4 if longest >= 4 else 2)
         slowest = max(channel.plan.period * channel.plan.divider for channel in self.channels)
-        for _ in range(_FILTER_TRIALS):
+        for _ in range(_FILTER_TRIALS if self.filter else 0):
             self.planner.chip.sleep_ms(2 + 2 * slowest // self.capture.clock.per_ms)  # sixteen captures
             if all(survey.agree(channel.survey(False), channel.plan.period) for channel in self.channels):
                 return
@@ -140,12 +140,14 @@ class Ranger:
         period = channel.survey(thorough)
         ticks = (period >> plan.shift) * plan.divider >> 3
         if period and (thorough or not plan.low <= ticks <= plan.high):
-            self._follow(channel, max(period, 0), not thorough and survey.agree(ticks, channel.fitter.period()))
+            self._follow(
+                channel, max(period, 0), not thorough and survey.agree(ticks, channel.fitter.period())
+            )
 
     def _follow(self, channel: Channel, period: int, followed: bool = False) -> None:
         self.planner.keep_up = self.capture.keep_up
         self.apply(channel, self.planner.observe(channel.plan, period, followed))
-        if self.filter and self.filter > self._longest_filter(5):
+        if self.filter and self.filter > self._longest_filter(3):  # which leaves room for twice the split
             self._set_filter(0)
 
     def _longest_filter(self, parts: int) -> int:
@@ -157,8 +159,7 @@ class Ranger:
 
     def _set_filter(self, clocks: int) -> None:
         """The filter delays every edge by its length, so no window may span a change."""
-        self.filter = clocks
-        self.capture.input.set_filter(clocks)
+        self.filter = self.capture.input.set_filter(clocks) or 0
         for channel in self.channels:
             with channel.ring:
                 channel.poll()

@@ -62,7 +62,7 @@ class Planner:
 
         That is not so if the gate has `followed` it there.
         """
-        jumped = not (plan.period and followed or plan.period >> 1 < period and period >> 1 < plan.period)
+        jumped = not ((plan.period and followed) or (plan.period >> 1 < period and period >> 1 < plan.period))
         sparse = plan.divider > 1 and period > self.millisecond // (_SPARSE_RATE // 1000 * plan.divider)
         shortest = plan.shortest
         if plan.limit or not period >> (1 if sparse else 4) < shortest < period:

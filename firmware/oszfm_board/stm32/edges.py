@@ -55,10 +55,11 @@ class EdgeInput:
         self._set_mode(self._indices[number], 0xFF, mode | self._filter)
         return head
 
-    def set_filter(self, clocks: int) -> None:
+    def set_filter(self, clocks: int) -> int:
         self._filter = _FILTERS.index(clocks) << reg.TIM_CCMR1_IC1F
         for index in self._indices:
             self._set_mode(index, 0xF << reg.TIM_CCMR1_IC1F, self._filter)
+        return clocks
 
     def overcaptured(self, number: int) -> bool:
         flag = 1 << reg.TIM_SR_CC1OF + self._indices[number]

@@ -142,8 +142,8 @@ class Decoder:
         inputs = []
         for told, faults, channel in zip(status.inputs, status.faults, self._channels, strict=True):
             watch = channel.overspeed
-            too_fast = watch.zero_s is not None or (watch.beat and faults["too_fast"] > 0)
-            inputs.append(replace(told, state=channel.state, target_too_fast=too_fast))
+            overspeeds = watch.passes + watch.beat * faults["too_fast"]
+            inputs.append(replace(told, state=channel.state, overspeeds=overspeeds))
         fill = self._ring_fill[: len(inputs)].tolist() if self._core_loads else []
         self.status = replace(
             status, inputs=tuple(inputs), core_loads=self._core_loads, ring_fill=tuple(fill)

@@ -17,7 +17,8 @@ class Overspeed:
 
     def __init__(self) -> None:
         self.beat = False  # the signal can be one
-        self.zero_s: float | None = None  # when it first passed through zero
+        self.passes = 0  # through zero
+        self.zero_s: float | None = None  # when the last was
         self._rows = np.empty((3, 0))  # the time, frequency and run of the last three rows with a frequency
 
     def push(self, series: Series, now_s: float) -> None:
@@ -26,7 +27,7 @@ class Overspeed:
         rows = np.hstack((self._rows, [series.time_s[known], series.frequency_hz[known], series.run[known]]))
         (time_s, hz, run), self._rows = rows, rows[:, -3:].copy()
         self.beat |= bool(hz.max(initial=0) > LOWEST_SPLIT_HZ)
-        if self.zero_s is not None or not self.beat or len(hz) < 3:
+        if not self.beat or len(hz) < 3:
             return
         falls = -np.diff(hz)
         steep = NEAR_STEPS * falls > hz[1:]
@@ -34,5 +35,6 @@ class Overspeed:
         zero_s = time_s[last] + hz[last] * (time_s[last] - time_s[last - 1]) / falls[last - 1]
         broken = np.diff(run, append=-1)[last] != 0
         passed = zero_s[broken & (np.append(time_s, now_s - OVERDUE_S)[last + 1] > zero_s)]
-        if len(passed):
-            self.zero_s = float(passed[0])
+        if len(passed) and passed[-1] != self.zero_s:  # or else no row has come since
+            self.passes += int(np.sum(passed != self.zero_s))
+            self.zero_s = float(passed[-1])

@@ -52,7 +52,11 @@ class Input:
     held_off: int = 0
     stamped: int = 0  # time stamps, sent or lost
     state: str = "searching"  # in the last status period: `measuring`, `searching`, or one of STATES
-    target_too_fast: bool = False  # at some time a beat ran through zero, or beyond the board's limit
+    overspeeds: int = 0  # rises whenever a beat runs through zero, and while it is beyond the board's limit
+
+    @property
+    def target_too_fast(self) -> bool:
+        return self.overspeeds > 0
 
 
 @dataclass(frozen=True)
