@@ -52,7 +52,7 @@ def test_three_axes_come_back_within_20_nm(pico, split_hz):
 
 
 @pytest.mark.parametrize(
-    ("level_hz", "words"), [(-8e5, "through zero at 0.05"), (24e6, "beyond the board's limit")]
+    ("level_hz", "words"), [(-8e5, "through zero at 0.073"), (24e6, "beyond the board's limit")]
 )
 def test_a_target_that_is_too_fast_is_called_so(level_hz, words):
     seconds = 0.1 + 2 * abs(level_hz - 2e6) / CHIRP

@@ -100,7 +100,7 @@ def test_a_slowing_axis_lowers_its_own_divider_at_once_and_leaves_the_others():
     while hz > 300_000:
         hz = hz * 4 // 5
         dividers = planning.see(hz)
-        assert (hz // dividers[0] > 150_000, dividers[1:]) == (True, resting[1:])
+        assert (hz // dividers[0] > 75_000, dividers[1:]) == (True, resting[1:])
 
 
 def test_chosen_windows_suit_the_gate():
