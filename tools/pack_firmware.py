@@ -7,18 +7,22 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from oszfm import firmware
-from tools.packing.editions import MIP_PACKAGES, ROOT, mip_package, packed_files
+from tools.packing.editions import MIP_PACKAGES, ROOT, mip_files, mip_package, packed_files
 
 BLACKPILL_BLOCKS = 94  # of 512 bytes
-RESERVED_BLOCKS = 6  # for boot.py, main.py, the lib folder and the settings
+INSTALL_BLOCKS = 5  # besides the library: boot.py, main.py, the lib folder, and the settings twice
+MIP_BLOCKS = 4  # boot.py, main.py, and a lib folder with more names
 
 
 def blackpill_spare_bytes() -> int:
-    """How much the archive may grow before `oszfm install` no longer fits a BlackPill."""
-    files = firmware.library_files("oszfm_weact_f411_blackpill")
-    size = len(files.pop("_oszfm.bin"))
-    others = sum(-(-len(content) // 512) for content in files.values())
-    return 512 * (BLACKPILL_BLOCKS - RESERVED_BLOCKS - others) - size
+    """How much the archive may grow before it no longer fits a BlackPill, by `oszfm install` or by `mip`."""
+    installed = firmware.library_files("oszfm_weact_f411_blackpill")
+    copied = {name: path.read_bytes() for name, path in mip_files("stm32_small").items()}
+    taken = (
+        blocks + sum(-(-len(content) // 512) for name, content in files.items() if name != "_oszfm.bin")
+        for files, blocks in ((installed, INSTALL_BLOCKS), (copied, MIP_BLOCKS))
+    )
+    return 512 * (BLACKPILL_BLOCKS - max(taken)) - len(installed["_oszfm.bin"])
 
 
 def main() -> None:

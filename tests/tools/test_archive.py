@@ -12,7 +12,7 @@ import pytest
 from oszfm import firmware
 from oszfm.errors import OszfmError
 from oszfm.firmware.mpy import compile_module
-from tools.pack_firmware import BLACKPILL_BLOCKS, blackpill_spare_bytes
+from tools.pack_firmware import blackpill_spare_bytes
 from tools.packing.archive import WINDOW_BITS, archive
 from tools.packing.editions import MIP_PACKAGES, mip_package
 
@@ -65,8 +65,6 @@ def test_mip_installs_todays_firmware_and_every_profile(edition, family):
     profiles = [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
     assert set(files) == {"_oszfm.bin", *(f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *profiles))}
     assert files["_oszfm.bin"].endswith(firmware.source_digest(family)), "run tools/pack_firmware.py"
-    if edition == "stm32_small":  # on a BlackPill with only boot.py, main.py and the lib folder
-        assert sum(-(-len(content) // 512) for content in files.values()) <= BLACKPILL_BLOCKS - 3
 
 
 @pytest.mark.parametrize("family", firmware.FAMILIES)

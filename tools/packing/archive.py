@@ -1,4 +1,4 @@
-"""Many modules in one file, which `oszfm_board/startup/_oszfm.py` lets a board import from.
+"""Many modules in one file, which `oszfm_board/startup/loader.py` lets a board import from.
 
 As separate files the firmware would not fit a BlackPill's flash, and could not be replaced in one step. In a
 compressed archive each module is deflated apart, so that it can be imported alone, but against one dictionary

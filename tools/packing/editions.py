@@ -19,37 +19,41 @@ MIP_PACKAGES = {"rp2": "package_rp2.json", "stm32": "package_pyboard.json", "stm
 
 def packed_files() -> dict[str, bytes]:
     """By name in `oszfm_board/packed`."""
-    loader, profiles = firmware.startup_file("_oszfm.py"), firmware.profiles()
+    loaders = [firmware.startup_file(f"{name}.py") for name in firmware.LOADERS.values()]
     files = {name: content for edition in firmware.EDITIONS for name, content in _edition(edition).items()}
-    for path in loader, firmware.startup_file("package.py"), *profiles.values():
-        files[f"{path.stem}.mpy"] = compile_module(path)
-    for path in (
-        loader,
-        *(profiles[name] for name in _profiles("stm32")),
-    ):  # bare, to fit a BlackPill
-        tree = stripped(path.read_text("utf-8"))
-        files[f"{path.stem}.txt"] = ast.unparse(tree).encode() + b"\n"
-    return files
+    files |= {f"{path.stem}.mpy": compile_module(path) for path in (*loaders, *firmware.profiles().values())}
+    files |= {f"{path.stem}.txt": _bare(path) for path in (*loaders, *_profiles("stm32").values())}
+    return files | {"empty.txt": b""}
+
+
+def mip_files(edition: str) -> dict[str, Path]:
+    """Those around the archive are source, which MicroPython prefers to any that `install` has left."""
+    family = firmware.EDITIONS[edition]
+    sources = {name: firmware.startup_file(f"{source}.py") for name, source in firmware.LOADERS.items()}
+    files = {"_oszfm.py": firmware.packed_file("empty.txt")}  # frees the flash that an older loader took
+    for name, path in (sources | _profiles(family)).items():
+        files[f"{name}.py"] = firmware.packed_file(f"{path.stem}.txt") if family == "stm32" else path
+    return files | {"_oszfm.bin": firmware.packed_file(f"{edition}.bin")}
 
 
 def mip_package(edition: str) -> bytes:
-    """The files around the archive are source, which MicroPython prefers to any that `install` has left."""
-    family = firmware.EDITIONS[edition]
-    sources = {"_oszfm": firmware.startup_file("_oszfm.py")} | {
-        name: firmware.profiles()[name] for name in _profiles(family)
-    }
-    if family == "stm32":
-        sources = {name: firmware.packed_file(f"{name}.txt") for name in sources}
-    sources |= dict.fromkeys(firmware.PACKAGES, firmware.startup_file("package.py"))
-    paths = {"_oszfm.bin": firmware.packed_file(f"{edition}.bin")} | {
-        f"{name}.py": path for name, path in sources.items()
-    }
+    paths = mip_files(edition)
     urls = (json.dumps([name, path.resolve().relative_to(ROOT).as_posix()]) for name, path in paths.items())
     return ('{\n  "version": "0.1.0",\n  "urls": [\n    ' + ",\n    ".join(urls) + "\n  ]\n}\n").encode()
 
 
-def _profiles(family: str) -> list[str]:
-    return [name for name in firmware.profiles() if family == firmware.profile(name).FAMILY]
+def _bare(source: Path) -> bytes:
+    """Without comments, and with few spaces, to fit a BlackPill."""
+    text = ast.unparse(stripped(source.read_text("utf-8")))
+    tight = text.replace("\n\n", "\n").replace("    ", " ").replace(", ", ",").replace(" = ", "=")
+    same = ast.dump(ast.parse(tight)) == ast.dump(ast.parse(text))  # a string may have had such spaces
+    return (tight if same else text).encode() + b"\n"
+
+
+def _profiles(family: str) -> dict[str, Path]:
+    return {
+        name: path for name, path in firmware.profiles().items() if family == firmware.profile(name).FAMILY
+    }
 
 
 @functools.cache

@@ -1,5 +1,5 @@
-"""Installed under the name of each package, to send MicroPython to the archive for that package's modules."""
+"""Installed as `oszfm_board`, to send MicroPython to the archive for that package's modules."""
 
-import _oszfm  # noqa: F401
+import oszfm_kernel  # noqa: F401
 
 __path__ = "/oszfm/" + __name__

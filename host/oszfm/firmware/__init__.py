@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from oszfm.errors import OszfmError
 
 PACKAGES = ("oszfm_kernel", "oszfm_board")
+LOADERS = {"oszfm_kernel": "loader", "oszfm_board": "package"}  # the start-up file that stands for each
 FAMILIES = ("stm32", "rp2")  # of chips: each has a folder of drivers in oszfm_board
 EDITIONS = {"rp2": "rp2", "stm32": "stm32", "stm32_small": "stm32"}  # an archive each, and its family
 DIGEST_BYTES = 8  # of the source, with which each archive ends
@@ -63,7 +64,7 @@ def board_name(profile_name: str) -> str:
 
 
 def source_digest(family: str) -> bytes:
-    loaders = map(startup_file, ("_oszfm.py", "package.py"))
+    loaders = (startup_file(f"{name}.py") for name in LOADERS.values())
     source = b"".join(
         path.read_bytes() for path in (*modules(family).values(), *profiles().values(), *loaders)
     )
@@ -75,11 +76,10 @@ def library_files(profile_name: str) -> dict[str, bytes]:
     archive = packed_file(f"{edition(profile_name)}.bin").read_bytes()
     if not archive.endswith(source_digest(profile(profile_name).FAMILY)):
         raise OszfmError("the firmware has changed since it was packed; run 'python tools/pack_firmware.py'")
-    return (
-        {"_oszfm.bin": archive}
-        | {f"{name}.mpy": packed_file(f"{name}.mpy").read_bytes() for name in ("_oszfm", profile_name)}
-        | {f"{name}.mpy": packed_file("package.mpy").read_bytes() for name in PACKAGES}
-    )
+    modules = LOADERS | {profile_name: profile_name}
+    return {"_oszfm.bin": archive} | {
+        f"{name}.mpy": packed_file(f"{source}.mpy").read_bytes() for name, source in modules.items()
+    }
 
 
 def _folder(package: str) -> Path:

@@ -15,7 +15,7 @@ from oszfm.link.repl import BoardError, Disconnected, Identity, Repl, connect
 Say = Callable[[str], None]
 
 RESTART_S = 20
-SETTINGS_BYTES = 1024  # kept free for oszfm.json, and for its new copy while it is saved
+FILE_BYTES = 512  # kept free for each of the lib folder, oszfm.json, and its new copy while it is saved
 CARD = "/sd"  # a pyboard with a card starts from there, and looks there first for modules
 
 # These run on the board.
@@ -101,11 +101,12 @@ def put_firmware(repl: Repl, profile: str, replace: bool, say: Say) -> None:
     }
     for folder in folders:
         wanted |= startup_changes(files, folder, board.FAMILY, replace, notes.append)
-    if files.spare_bytes(wanted) < SETTINGS_BYTES:
+    needed = FILE_BYTES * (1 + sum(files.size(f"{board.ROOT}/{name}") < 0 for name in ("lib", "oszfm.json")))
+    if files.spare_bytes(wanted) < needed:
         for path in stock_drive_files(files, board.ROOT):
             wanted[path] = None
             notes.append(f"removing MicroPython's {path} to make room")
-    if (missing := SETTINGS_BYTES - files.spare_bytes(wanted)) > 0:
+    if (missing := needed - files.spare_bytes(wanted)) > 0:
         raise OszfmError(
             f"the board's flash is {missing} bytes short, so nothing was changed;"
             " see its files with 'mpremote tree', remove some with 'mpremote rm', and install again"
@@ -131,9 +132,9 @@ def put_firmware(repl: Repl, profile: str, replace: bool, say: Say) -> None:
 
 
 def _shadows(library: Changes, folders: list[str]) -> list[str]:
-    """What `mip` may have installed, which would be imported in place of ours."""
+    """What `mip` may have installed, which would be imported in place of ours; and an older loader."""
     sources = [f"{name}.py" for name in ("_oszfm", *firmware.PACKAGES, *firmware.profiles())]
-    return [f"{folder}/lib/{name}" for folder in folders for name in (*sources, *library)]
+    return [f"{folder}/lib/{name}" for folder in folders for name in (*sources, "_oszfm.mpy", *library)]
 
 
 def _restore(repl: Repl, root: str, before: Changes) -> None:

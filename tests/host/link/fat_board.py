@@ -32,8 +32,8 @@ class Os:
 
 
 def soft_reset():
-    if "_oszfm" in sys.modules:
-        sys.modules["_oszfm"].Archive.umount = lambda _: None
+    if "oszfm_kernel" in sys.modules:
+        sys.modules["oszfm_kernel"].Archive.umount = lambda _: None
         vfs.umount("/oszfm")
     sys.modules.clear()
     sys.modules["os"] = Os()

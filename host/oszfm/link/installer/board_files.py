@@ -15,7 +15,6 @@ Changes = Mapping[str, bytes | None]  # new contents by path; None removes the f
 # chip would erase two sectors.
 SENT_BYTES = 512
 READ_BYTES = 3072
-FOLDER_BLOCKS = 2  # for a folder's list of files
 WRITING_S = 120.0  # of silence: an STM32 takes up to a second for each sector that it erases
 
 
@@ -46,7 +45,7 @@ class BoardFiles:
             if path.startswith(self._root):  # and not on a card
                 free -= -(-len(content or b"") // block)
                 free += 0 if beside else -(-max(self.size(path), 0) // block)
-        return int((free - FOLDER_BLOCKS) * block)
+        return int((free - beside) * block)  # more names can take the folder another block
 
     def apply(self, changes: Changes) -> None:
         """The flash is not touched until all has reached the board's RAM unharmed."""

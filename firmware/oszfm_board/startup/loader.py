@@ -1,4 +1,7 @@
-"""Mounts the packed firmware, _oszfm.bin, at /oszfm. tools/packing/archive.py has the format."""
+"""Installed as `oszfm_kernel`. It mounts the packed firmware, _oszfm.bin, at /oszfm, and imports from there.
+
+tools/packing/archive.py has the format.
+"""
 
 import errno
 import gc
@@ -8,7 +11,8 @@ from binascii import crc32
 import deflate
 import vfs
 
-ARCHIVE = __file__.rsplit("_", 1)[0] + "_oszfm.bin"
+__path__ = "/oszfm/" + __name__
+ARCHIVE = __file__.rsplit(__name__, 1)[0] + "_oszfm.bin"
 WINDOW_BITS = 11
 FOLDER, REGULAR_FILE = 0x4000, 0x8000
 
@@ -37,10 +41,9 @@ class Archive:
             self._interrupted = False
             raise KeyboardInterrupt
         entry, start, length = self._find(path)
+        stream = file = open(ARCHIVE, "rb")  # noqa: SIM115
         if length:  # it is compressed, so the board is a small one
             gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
-        stream = file = open(ARCHIVE, "rb")  # noqa: SIM115
-        if length:
             file.seek(start)
             stream = deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS, True)
             piece = bytearray(length >> 5)
