@@ -1,12 +1,10 @@
 """The firmware as it is compiled for a board, with its constants written in and its names shortened."""
 
-import functools
 import re
 
 import numpy as np
 import pytest
 
-from oszfm import firmware
 from oszfm.link.calibration import calibrate
 from oszfm.link.install import TRY_FIRMWARE
 from oszfm.link.repl import connect
@@ -15,29 +13,18 @@ from oszfm.link.verify import verify
 from oszfm.signals import Harmonic
 from oszfm.virtual.presets import ADC_TONE_HZ, wired_to
 from tests.firmware.test_console import Terminal
-from tools.packing import editions
+from tests.linked import link_interpreters
 
 pytestmark = pytest.mark.xdist_group("linked")
 
 
-@pytest.fixture(scope="module")
-def linked(tmp_path_factory):
-    @functools.cache
-    def linked(edition):
-        folder = tmp_path_factory.mktemp(edition)
-        texts = editions.linked(edition).texts
-        for name, text in texts.items():
-            (folder / f"{name}.py").write_text(text, "utf-8")
-        return {name: folder / f"{name}.py" for name in texts}
-
-    return linked
-
-
-@pytest.fixture(params=["stm32", "stm32_small"])
-def board(request, linked, monkeypatch):
-    modules = linked(request.param)
-    monkeypatch.setattr(firmware, "modules", lambda: modules)
-    board = wired_to(Harmonic(), real_time=False)
+@pytest.fixture(
+    params=[("PYBV11", 168_000_000), ("WEACT_F411_BLACKPILL", 96_000_000)], ids=["pyboard", "blackpill"]
+)
+def board(request, monkeypatch):
+    link_interpreters(monkeypatch)
+    name, cpu_hz = request.param
+    board = wired_to(Harmonic(), name=name, cpu_hz=cpu_hz, real_time=False)
     yield board
     board.unplug()
 
