@@ -60,6 +60,8 @@ def stand_in_for_thumb(bench):
     routines = {name: Unlocked(getattr(sieve, name)) for name in ("sift", "scale", "narrow")}
     for name, module in {
         "fitter": Namespace(Fitter=new_fitter, feed_state=no_address, pack_state=no_address),
+        "fitter_code": Namespace(feed_state=no_address, pack_state=no_address),  # linked, they come from here
+        "framing_code": Namespace(seal_with=no_address),
         "framing": Namespace(
             crc_table=bytes, copy=Unlocked(plain.copy), seal=Unlocked(wire.seal), seal_with=no_address
         ),

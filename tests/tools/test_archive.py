@@ -13,25 +13,29 @@ from oszfm import firmware
 from oszfm.errors import OszfmError
 from oszfm.firmware.mpy import compile_module
 from tools.pack_firmware import blackpill_spare_bytes
-from tools.packing.archive import WINDOW_BITS, archive
-from tools.packing.editions import MIP_PACKAGES, mip_package
+from tools.packing.archive import DICTIONARY_BYTES, OFFSET_BITS, archive
+from tools.packing.editions import MIP_PACKAGES, WINDOW_BITS, mip_package
 
 ROOT = Path(__file__).parents[2]
 
 
 def unpack(data, path):
-    start, length = struct.unpack_from("<HH", data)
-    at = data.index(struct.pack("<I", zlib.crc32(path.encode())), 4, start)
-    (first,), (entry,) = struct.unpack_from("<I", data, 8), struct.unpack_from("<I", data, at + 4)
-    return zlib.decompressobj(-WINDOW_BITS).decompress(data[start:first] + data[entry:])[length:]
+    start, window_bits = struct.unpack_from("<HH", data)
+    entries = dict(struct.iter_unpack("<II", data[4:start]))
+    skip, offset = divmod(entries[zlib.crc32(path.encode())], 1 << OFFSET_BITS)
+    if not window_bits:
+        return data[offset:]
+    opening = data[start : min(entry % (1 << OFFSET_BITS) for entry in entries.values())]
+    return zlib.decompressobj(-window_bits).decompress(opening + data[offset:])[DICTIONARY_BYTES + skip :]
 
 
-def test_each_file_comes_out_of_an_archive_as_it_went_in():
+@pytest.mark.parametrize("window_bits", WINDOW_BITS.values())
+def test_each_file_comes_out_of_an_archive_as_it_went_in(window_bits):
     files = {
         f"/{name}.mpy": compile_module(path) for name, path in firmware.modules().items() if "kernel" in name
     }
-    data = archive(files, compress=True)
-    assert {path: unpack(data, path) for path in files} == files
+    data = archive(files, window_bits)
+    assert {path: unpack(data, path)[: len(files[path])] for path in files} == files
 
 
 def test_a_family_gets_its_own_drivers_and_no_others():

@@ -1,15 +1,16 @@
 """Many modules in one file, which `oszfm_board/startup/loader.py` lets a board import from.
 
 As separate files the firmware would not fit a BlackPill's flash, and could not be replaced in one step. In a
-compressed archive each module is deflated apart, so that it can be imported alone, but against one dictionary
-of the names that they share. The numbers are little-endian:
+compressed archive, modules that are alike share a deflate stream, which an import inflates up to its own.
+Every stream goes on from one dictionary of common names. The numbers are little-endian:
 
-    header      the dictionary's offset (2 bytes), and its length when inflated (2); 0 if not compressed
-    index       for each module, the CRC-32 of its path (4) and its offset (4)
+    header      the dictionary's offset (2 bytes), and the window's bits (2); 0 if not compressed
+    index       for each module, its path's CRC-32 (4), its stream's offset (18 bits) and its own in that (14)
     dictionary  the start of a deflate stream, which ends on a byte boundary
-    modules     each goes on from the dictionary, and ends that stream
+    streams     each ends that stream
 """
 
+import functools
 import itertools
 import re
 import struct
@@ -19,22 +20,94 @@ from collections.abc import Iterable
 
 from oszfm.firmware.mpy import ASSEMBLY, Compiled
 
-WINDOW_BITS = 11  # an import needs so large a piece of heap for a moment
-DICTIONARY_BYTES = 1536  # a multiple of 32; the rest of the window is for the module itself
+Group = tuple[bytes, ...]  # the modules of one stream
+
+DICTIONARY_BYTES = 1536  # as in the loader
+OFFSET_BITS = 18
+LONGEST_SKIP = 6000  # bytes that an import inflates in vain, in some 20 ms; more would save little
+LARGE_MODULE = 4000  # bytes; it gains next to nothing by following another
 NAME = re.compile(rb"[\x04-\x7e][A-Za-z_][\w.]+\x00")  # in an .mpy file: twice the length, text, and 0
 
 
-def archive(files: dict[str, bytes], compress: bool) -> bytes:
-    dictionary = _shared_names(files.values()) if compress else b""
-    start = 4 + 8 * len(files)
-    index, body = b"", _opening(dictionary) if compress else b""
-    offsets: dict[bytes, int] = {}  # empty packages are all the same
-    for path, content in files.items():
-        if content not in offsets:
-            offsets[content] = start + len(body)
-            body += _deflate(content, dictionary) if compress else content
-        index += struct.pack("<II", zlib.crc32(path.encode()), offsets[content])
-    return struct.pack("<HH", start, len(dictionary)) + index + body
+def archive(files: dict[str, bytes], window_bits: int = 0) -> bytes:
+    """An import needs a piece of heap as large as the window, for a moment."""
+    modules = list(dict.fromkeys(files.values()))  # empty packages are all the same
+    streams: dict[Group, bytes] = {(module,): module for module in modules}
+    start, body, entries = 4 + 8 * len(files), b"", {}
+    if window_bits:
+        deflater = _Deflater(_shared_names(modules), window_bits)
+        body = deflater.opening()
+        streams = {group: deflater.smallest(group) for group in _groups(modules, deflater)}
+    for group, stream in streams.items():
+        if (start + len(body)) >> OFFSET_BITS:
+            raise ValueError("the firmware has outgrown the archive's index")
+        for module, skip in zip(group, _offsets(group), strict=False):
+            entries[module] = skip << OFFSET_BITS | start + len(body)
+        body += stream
+    index = (struct.pack("<II", zlib.crc32(path.encode()), entries[module]) for path, module in files.items())
+    return struct.pack("<HH", start, window_bits) + b"".join(index) + body
+
+
+class _Deflater:
+    def __init__(self, dictionary: bytes, window_bits: int) -> None:
+        self._dictionary, self._window_bits = dictionary, window_bits
+
+    def opening(self) -> bytes:
+        """Its last byte is a stored block, after which the board has no bits in hand and can seek."""
+        deflater = zlib.compressobj(9, zlib.DEFLATED, -self._window_bits)
+        blocks = deflater.compress(self._dictionary[:-1]) + deflater.flush(zlib.Z_SYNC_FLUSH)
+        return (
+            blocks[:-4] + struct.pack("<HH", 1, 0xFFFE) + self._dictionary[-1:]
+        )  # the flush left an empty one
+
+    def deflate(
+        self, group: Group, cuts: Iterable[int] = (), strategy: int = zlib.Z_DEFAULT_STRATEGY
+    ) -> bytes:
+        """A new block, with codes of its own, begins at each cut."""
+        deflater = zlib.compressobj(9, zlib.DEFLATED, -self._window_bits, 9, strategy, self._dictionary)
+        content = b"".join(group)
+        return b"".join(
+            deflater.compress(content[start:stop]) + deflater.flush(zlib.Z_BLOCK if stop else zlib.Z_FINISH)
+            for start, stop in itertools.pairwise((0, *sorted(cuts), None))
+        )
+
+    def smallest(self, group: Group) -> bytes:
+        """Names, messages, bytecode and machine code each do best with their own codes, if they are long."""
+        places = {
+            at + cut for module, at in zip(group, _offsets(group), strict=False) for cut in _parts(module)
+        }
+        cuts: set[int] = set()
+        for place in 2 * sorted(places - {0}):  # a cut may pay only with the next one
+            cuts = min(cuts, cuts ^ {place}, key=lambda tried: len(self.deflate(group, tried)))
+        return min(self.deflate(group, cuts), self.deflate(group, cuts, zlib.Z_FILTERED), key=len)
+
+
+def _groups(modules: list[bytes], deflater: _Deflater) -> list[Group]:
+    """Again and again, join the two that save most."""
+    size = functools.cache(lambda group: len(deflater.deflate(group)))
+    groups: list[Group] = [(module,) for module in modules]
+    while True:
+        gains = {
+            (first, second): size(first) + size(second) - size(first + second)
+            for first, second in itertools.permutations(groups, 2)
+            if _offsets(first + second)[-2] <= LONGEST_SKIP and _offsets(second)[-1] < LARGE_MODULE
+        }
+        best = max(gains, key=gains.__getitem__, default=None)
+        if not best or gains[best] <= 0:
+            return groups
+        groups = [group for group in groups if group not in best] + [best[0] + best[1]]
+
+
+def _offsets(group: Group) -> list[int]:
+    """Where each module begins, and where the last ends."""
+    return list(itertools.accumulate(map(len, group), initial=0))
+
+
+def _parts(module: bytes) -> set[int]:
+    parts = Compiled(module)
+    spans = [function.span for function in parts.functions if function.kind == ASSEMBLY]
+    machine_code = {spans[0].start, spans[-1].stop} if spans else set()
+    return {0, parts.constants_at, parts.functions[0].span.start, *machine_code} - {len(module)}
 
 
 def _shared_names(modules: Iterable[bytes]) -> bytes:
@@ -48,36 +121,3 @@ def _shared_names(modules: Iterable[bytes]) -> bytes:
             chosen.add(name)
             room -= len(name)
     return bytes(room) + b"".join(name for name in uses if name in chosen)
-
-
-def _opening(dictionary: bytes) -> bytes:
-    """Its last byte is a stored block, after which the board has no bits in hand and can seek to a module."""
-    deflater = zlib.compressobj(9, zlib.DEFLATED, -WINDOW_BITS)
-    blocks = deflater.compress(dictionary[:-1]) + deflater.flush(zlib.Z_SYNC_FLUSH)
-    return blocks[:-4] + struct.pack("<HH", 1, 0xFFFE) + dictionary[-1:]  # the flush left an empty such block
-
-
-def _deflate(content: bytes, dictionary: bytes) -> bytes:
-    """Names, messages, bytecode and machine code each do best with a code of their own, if they are long."""
-    parts = Compiled(content)
-    spans = [function.span for function in parts.functions if function.kind == ASSEMBLY]
-    changes = {parts.constants_at, parts.functions[0].span.start}
-    changes |= {spans[0].start, spans[-1].stop} if spans else set()
-    attempts = (
-        _in_blocks(content, dictionary, cuts, memory_level, strategy)
-        for count in range(len(changes) + 1)
-        for cuts in itertools.combinations(sorted(changes), count)
-        for memory_level in (3, 4, 5, 9)  # the small ones cut blocks too
-        for strategy in (zlib.Z_DEFAULT_STRATEGY, zlib.Z_FILTERED)
-    )
-    return min(attempts, key=len)
-
-
-def _in_blocks(
-    content: bytes, dictionary: bytes, cuts: tuple[int, ...], memory_level: int, strategy: int
-) -> bytes:
-    deflater = zlib.compressobj(9, zlib.DEFLATED, -WINDOW_BITS, memory_level, strategy, dictionary)
-    return b"".join(
-        deflater.compress(content[start:stop]) + deflater.flush(zlib.Z_BLOCK if stop else zlib.Z_FINISH)
-        for start, stop in itertools.pairwise((0, *cuts, None))
-    )

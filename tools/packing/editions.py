@@ -15,6 +15,8 @@ from tools.packing.symbols import compiled, source_file
 ROOT = Path(__file__).resolve().parents[2]
 # package.json suits every STM32, and so must fit the smallest.
 MIP_PACKAGES = {"rp2": "package_rp2.json", "stm32": "package_pyboard.json", "stm32_small": "package.json"}
+# A Pico imports sooner without compression. A pyboard is short of heap, and a BlackPill of flash.
+WINDOW_BITS = {"rp2": 0, "stm32": 11, "stm32_small": 12}
 
 
 def packed_files() -> dict[str, bytes]:
@@ -73,4 +75,4 @@ def _edition(edition: str) -> dict[str, bytes]:
     else:
         modules = {name: compile_module(path, source_file(name, sources)) for name, path in sources.items()}
     paths = {f"/{source_file(name, sources)[:-3]}.mpy": content for name, content in modules.items()}
-    return files | {f"{edition}.bin": archive(paths, family == "stm32") + firmware.source_digest(family)}
+    return files | {f"{edition}.bin": archive(paths, WINDOW_BITS[edition]) + firmware.source_digest(family)}

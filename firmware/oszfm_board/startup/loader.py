@@ -11,17 +11,26 @@ from binascii import crc32
 import deflate
 import vfs
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 __path__ = "/oszfm/" + __name__
 ARCHIVE = __file__.rsplit(__name__, 1)[0] + "_oszfm.bin"
-WINDOW_BITS = 11
-FOLDER, REGULAR_FILE = 0x4000, 0x8000
+
+
+def skip(stream: "Any", count: int) -> None:
+    piece = bytearray(64)
+    for _ in range(count >> 6):
+        stream.readinto(piece)
+    stream.read(count & 63)
 
 
 class Archive:
-    _interrupted = False
+    _ctrl_c = False
     _kept: "tuple[int, int, bytes] | None" = None
 
-    def mount(self, _readonly: bool, _format: bool) -> None:
+    def mount(self, *_: bool) -> None:
         """There is nothing to do."""
 
     def stat(self, path: str) -> tuple[int, ...]:
@@ -29,42 +38,41 @@ class Archive:
         try:
             self._find(path + "/__init__.mpy" if package else path)
         except KeyboardInterrupt:  # `import` would take it for "no such file"; keep it for `open`
-            self._interrupted = True
+            self._ctrl_c = True
             return self.stat(path)
-        return (FOLDER if package else REGULAR_FILE,) + (0,) * 9
+        return (0x4000 if package else 0x8000,) + (0,) * 9  # a folder, or a file
 
     def statvfs(self, _path: str) -> tuple[int, ...]:
         return (0,) * 10
 
     def open(self, path: str, _mode: str) -> object:
-        if self._interrupted:
-            self._interrupted = False
+        if self._ctrl_c:
+            self._ctrl_c = False
             raise KeyboardInterrupt
-        entry, start, length = self._find(path)
+        entry, start, window = self._find(path)
         stream = file = open(ARCHIVE, "rb")  # noqa: SIM115
-        if length:  # it is compressed, so the board is a small one
+        if window:  # it is compressed, so the board is a small one
             gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
             file.seek(start)
-            stream = deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS, True)
-            piece = bytearray(length >> 5)
-            for _ in range(32):  # the dictionary fills the window
-                stream.readinto(piece)
-        file.seek(entry)
+            stream = deflate.DeflateIO(file, deflate.RAW, window, True)
+            skip(stream, 1536)  # the dictionary
+        file.seek(entry & 0x3FFFF)
+        skip(stream, entry >> 18)  # the modules before it in its stream
         return stream
 
     def _find(self, path: str) -> tuple[int, int, int]:
         if path.endswith(".mpy"):
-            start, length, index = self._kept or self._header()
+            start, window, index = self._kept or self._header()
             at = index.find(struct.pack("<I", crc32(path.encode())))
             if at >= 0:
-                return struct.unpack_from("<I", index, at + 4)[0], start, length
+                return struct.unpack_from("<I", index, at + 4)[0], start, window
         raise OSError(errno.ENOENT)
 
     def _header(self) -> tuple[int, int, bytes]:
         with open(ARCHIVE, "rb") as file:
-            start, length = struct.unpack("<HH", file.read(4))
-            header = start, length, file.read(start - 4)
-        if not length:  # a small board cannot spare the heap
+            start, window = struct.unpack("<HH", file.read(4))
+            header = start, window, file.read(start - 4)
+        if not window:  # a small board cannot spare the heap
             self._kept = header
         return header
 

@@ -126,7 +126,7 @@ def test_a_users_file_is_kept_or_backed_up_and_no_backup_is_overwritten(board, m
         for name, path in firmware.modules().items()
         if name.startswith("oszfm_kernel")
     }
-    library = library_files(PROFILE) | {"_oszfm.bin": archive(kernel, compress=False)}  # which leaves room
+    library = library_files(PROFILE) | {"_oszfm.bin": archive(kernel)}  # which leaves room
     monkeypatch.setattr(install, "library_files", lambda _: library)
     board.put({"/flash/main.py": b"mine()", "/flash/main.py.bak": b"older()"})
     board.install()
