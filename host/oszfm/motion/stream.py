@@ -23,6 +23,7 @@ from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 # Edges that all round alike to the ticks may share an error of 0.29 ticks rms; the slope's implies only 0.22.
 LOCKED = 1.3
+FILTER_PRECISION = 2e-7  # cycles; the filters work in single precision, whose errors do not average out
 
 
 def measure(
@@ -157,6 +158,8 @@ def _windows(series: Series) -> Rows:
         u_cycles = np.where(noise_cycles < u_cycles / 100, LOCKED * u_cycles, u_cycles)
     else:  # a parabola leaves nothing of three edges
         jitter_s, noise_cycles = u_cycles / hz / mean_gain, u_cycles
+    if series.noise != WHITE:
+        u_cycles = np.hypot(u_cycles, FILTER_PRECISION)
     reach_s = length_s / n * (2 * sum(series.noise.correlations) - 1) / mean_gain**2
     windows = np.zeros(len(series), WINDOW)
     windows["n"], windows["m"], windows["divider"] = n, series.m, series.divider

@@ -184,7 +184,7 @@ class SeriesBuilder:
     def _depth(self, period: Floats, quantum: Floats) -> Floats:
         if not self.sample_ticks:
             return np.ones(len(period))
-        depth = interpolation_depth(period / self.sample_ticks, self.steepness)
+        depth = interpolation_depth(period / self.sample_ticks, self.steepness, self.n)
         return np.asarray(np.clip(quantum / self.sample_ticks, depth, 1))
 
     def _own_variance(self, fits: Fits, bend: Floats) -> Floats:
@@ -202,6 +202,9 @@ class SeriesBuilder:
         total = gain * variance + quantum**2 * rounding
         if sample := self.sample_ticks:
             total += sample**2 * interpolation_variance(
-                period / sample, interpolation_depth(period / sample, self.steepness), sweep / sample, n
+                period / sample,
+                interpolation_depth(period / sample, self.steepness, self.n),
+                sweep / sample,
+                n,
             )
         return np.asarray(total)

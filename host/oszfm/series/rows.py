@@ -13,7 +13,7 @@ from oszfm.arrays import Floats
 from oszfm.series.uncertainty import WHITE, EdgeNoise, window
 
 COLUMNS = ("time_s", "frequency_hz", "u_frequency_hz", "jitter_s", "cycle", "run", "flags")
-OPTIONAL_COLUMNS = ("tick_s", "depth", "time_low_s", "u_cycle")
+OPTIONAL_COLUMNS = ("tick_s", "depth", "time_low_s", "u_cycle", "u_rate")
 SETTINGS = np.dtype([("n", "i4"), ("m", "i4"), ("divider", "i4")])
 
 
@@ -43,6 +43,7 @@ class Series:
     u_cycle: Floats | None = (
         None  # a standard uncertainty of `cycle` beside noise, which does not average out
     )
+    u_rate: Floats | None = None  # the part of `u_frequency_hz` that is the time base's, as a share
 
     def __len__(self) -> int:
         return len(self.time_s)

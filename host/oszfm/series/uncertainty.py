@@ -115,13 +115,15 @@ def u_rounding(
     return np.asarray(np.sqrt(variance) * (tick_s / period_s)[..., 0])
 
 
-def interpolation_depth(period: Floats, steepness: float) -> Floats:
+def interpolation_depth(period: Floats, steepness: float, n: int) -> Floats:
     """The error of crossings interpolated along straight lines, as a share of that of rounding to samples.
 
     `period` is in samples. `steepness` is the share of its swing that a square wave crosses in a sample.
     """
-    # Near its middle, such an edge bends as a sine of so many radians a sample does.
-    radians = np.maximum(math.tau / period, math.sqrt(8) * math.atanh(min(steepness, 0.999)))
+    # Near its middle, such an edge bends as a sine of so many radians a sample does. If all edges fall alike
+    # among the samples, one sample may halve each, which hides how steep they are.
+    seen, hidden = (math.sqrt(8) * math.atanh(min(parts * steepness, 0.999)) / parts for parts in (1, 2))
+    radians = np.maximum(math.tau / period, np.where(_from_whole(period) * n < 0.25, hidden, seen))
     return np.asarray(np.minimum(math.pi * INTERPOLATION_RIPPLE * radians**2, 1))
 
 

@@ -215,6 +215,7 @@ class Discipline:
             tick_s=None if series.tick_s is None else series.tick_s * stretch,
             frequency_hz=hz,
             u_frequency_hz=np.hypot(series.u_frequency_hz, hz * u_rate.max(axis=0)),
+            u_rate=u_rate.max(axis=0),
             flags=series.flags | (holdover.any(axis=0) * Flag.HOLDOVER.value).astype(np.uint16),
         )
 

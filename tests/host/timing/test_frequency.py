@@ -135,6 +135,25 @@ def test_a_wandering_crystal_is_followed_by_the_pulses(swing, period_s):
         counter = CyclesOverTime()
         counter.push(measure(beat))
         hz, u_hz = counter.result(report["u_interval_s"], report["u_clock_ppm"] * 1e-6)
+        assert not counter.notes()
         errors.append(((hz - 100.123) / u_hz, u_hz / hz))
     assert np.mean(np.abs(errors)[:, 0] < 2) > 0.92
     assert np.median(errors, axis=0)[1] < 4e-9
+
+
+@pytest.mark.parametrize("radians", [0.3, 2 * np.pi / 42])
+def test_the_last_digits_of_a_clean_tone_are_no_jumps(radians):
+    tone = np.sin(np.arange(200_000) * radians).astype(np.float32)
+    hz, u_hz, notes = counted(analyze(tone, rate_hz=2 * np.pi, detector="tracking").measurement)
+    assert abs(hz - radians) < 3 * u_hz < 1e-10
+    assert not notes
+
+
+def test_a_short_square_wave_is_covered_near_a_whole_number_of_samples():
+    errors = []
+    for seed in range(24):
+        random, hz = np.random.default_rng(seed), 1 / (59 + (seed - 12) / 150)
+        steep = np.tanh(12 * np.sin(2 * np.pi * (hz * np.arange(1200) + random.random())))
+        found = counted(analyze(np.rint(90 * steep + random.normal(7, 1.5, 1200)), rate_hz=1).measurement)
+        errors.append((found[0] - hz) / found[1])
+    assert np.mean(np.abs(errors) < 2) > 0.92

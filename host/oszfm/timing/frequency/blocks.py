@@ -18,6 +18,7 @@ ROW = np.dtype(
         ("hz", "f8"),
         ("u_hz", "f8"),
         ("u_cycles", "f8"),
+        ("u_rate", "f8"),
         ("length_s", "f8"),  # of the window
         ("step_s", "f8"),  # to the next row; for a block, all its rows' together
         # A mean of the phase over t seconds has these variances over t, in square cycles:
@@ -38,7 +39,7 @@ def tabulate(rows: Measurement, nominal_hz: float | None) -> Table:
     table["cycles"], table["hz"], table["u_hz"] = rows.cycles, rows.frequency_hz, rows.u_frequency_hz
     table["count"][:, 0] = rows.cycles + rows.carrier_hz * rows.time_s
     beat = np.zeros(len(rows), WINDOW) if rows.windows is None else rows.windows
-    table["length_s"] = beat["length_s"]
+    table["length_s"], table["u_rate"] = beat["length_s"], beat["u_rate"] * (not nominal_hz)
     table["step_s"] = table["length_s"] * beat["m"] / np.maximum(beat["n"], 1)
     channels: list[tuple[Table, Floats | float]] = [(beat, 1.0)]
     if nominal_hz and rows.reference_cycles is not None and rows.reference_hz is not None:

@@ -44,7 +44,8 @@ def within(blocks: Table) -> Iterator[tuple[int, int, bool]]:
     variance = blocks["density"] / np.maximum(np.maximum(blocks["step_s"], blocks["length_s"]), 1e-300)
     tick_cycles = TICK_STEP * (blocks["tick_s"] * blocks["depth"]).sum(axis=1) * np.abs(blocks["hz"])
     limit_cycles = np.maximum(LONE * np.sqrt(variance[lag:] + variance[:-lag]), tick_cycles[lag:])
-    limit_hz = np.maximum(limit_cycles / seconds, LONE * usual_hz)
+    shared_hz = (blocks["u_rate"] * np.abs(blocks["hz"]))[lag:]  # the time base's, which does not average out
+    limit_hz = np.maximum(limit_cycles / seconds, LONE * usual_hz) + LONE * shared_hz
 
     edged = np.pad(smooth_hz, lag, "edge")
     stepping = np.abs(edged[2 * lag :] - edged[: -2 * lag]) > 2 * limit_hz

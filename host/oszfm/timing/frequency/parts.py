@@ -97,7 +97,7 @@ def _density(blocks: Table) -> Floats:
     alike = (stated < ALIKE * usual) & (usual < ALIKE * stated)
     stated = np.where(alike, stated[alike].mean(), stated)
     windows = blocks["step_s"].sum() / max(blocks["length_s"].mean(), 1e-300)
-    if windows < 2.5 or not (ratio := own / stated).any():
+    if min(windows, len(blocks) - 1) < 2.5 or not (ratio := own / stated).any():
         return stated
     # The rows' u is pooled over many windows, so it lags behind a signal that fades.
     place = np.linspace(-1, 1, len(blocks))
