@@ -12,6 +12,7 @@ import sys
 
 SMALL_BOARDS = ("WEACT_F411_BLACKPILL",)  # with 64 kB for files, or less
 FULL = getattr(sys.implementation, "_build", "").split("-")[0] not in SMALL_BOARDS
+SECOND_CORE = FULL  # for code that needs one. No STM32 has one, so the linker leaves that code out
 
 
 def left_out(feature: str) -> ValueError:

@@ -1,11 +1,11 @@
-"""Deciding `oszfm_board.edition.FULL`, and taking out the code and the modules that can then never run."""
+"""Deciding the switches of `oszfm_board.edition`, and taking out the code that can then never run."""
 
 import ast
 from collections.abc import Collection, Iterator, Mapping
 
 from tools.linker.scopes import walk
 
-EDITION, SWITCH = "oszfm_board.edition", "FULL"
+EDITION = "oszfm_board.edition"
 
 
 def pruned(trees: Mapping[str, ast.Module], full: bool, public: Collection[str]) -> dict[str, ast.Module]:
@@ -31,10 +31,12 @@ def _pruned(tree: ast.Module, name: str, full: bool) -> ast.Module:
     if name == EDITION:  # whose functions are all that is left to use
         tree.body = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
     imports = [node for node in walk(tree.body, ast.ImportFrom) if node.module == EDITION]
-    switches = {alias.asname or SWITCH for node in imports for alias in node.names if alias.name == SWITCH}
+    values = {"FULL": full, "SECOND_CORE": False}
+    aliases = [alias for node in imports for alias in node.names if alias.name in values]
+    switches = {alias.asname or alias.name: values[alias.name] for alias in aliases}
     if not switches:
         return tree
-    folder = _Folder(switches, full)
+    folder = _Folder(switches)
     folder.visit(tree)
     if tree.body and isinstance(tree.body[-1], ast.Raise):  # it refuses to be imported
         tree.body = [*imports, tree.body[-1]]
@@ -46,8 +48,8 @@ def _pruned(tree: ast.Module, name: str, full: bool) -> ast.Module:
 
 
 class _Folder(ast.NodeTransformer):
-    def __init__(self, switches: set[str], full: bool) -> None:
-        self._switches, self._full = switches, full
+    def __init__(self, switches: Mapping[str, bool]) -> None:
+        self._switches = switches
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         super().generic_visit(node)
@@ -58,7 +60,7 @@ class _Folder(ast.NodeTransformer):
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
-        return ast.Constant(self._full) if node.id in self._switches else node
+        return ast.Constant(self._switches[node.id]) if node.id in self._switches else node
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         return node if node.names else None
