@@ -151,6 +151,8 @@ def _whole(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             state = f"followed for {standard['locked_s']:.4g} s"
             state += f"; clock error {standard['clock_ppm']:+.{places}f} ppm"
         yield "time base", f"{quantity(standard['hz'], 'Hz', 9)} standard, {state}"
+    if settings.get("straightness") == 1:
+        del settings["straightness"]
     ranges = settings.pop("ranges", ())
     if settings:
         yield "settings", _text(settings)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from oszfm.arrays import Floats, Integers
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
+from oszfm.motion.optics import angle_rad
 from oszfm.pipeline.lines import Lines
 from oszfm.pipeline.slices import Slicer, Slices
 from oszfm.series.uncertainty import u_rounding
@@ -119,6 +120,8 @@ class Gate:
         fitted = [level for level in FITTED if level in columns]
         for level, value, slope in zip(fitted, lines.at(time_s), lines.slope, strict=True):
             columns |= {level: value, FITTED[level]: slope}
+        if "angle_rad" in columns:
+            columns["angle_rad"] = angle_rad(columns["displacement_m"], self._none.angle_spacing_m)
         columns |= self._uncertainties(time_s, lines, means, columns)
         columns |= {"time_s": time_s, "flags": flags, "segment": gates.counts[0], "lost": gates.counts[1]}
         return replace(self._none, **columns)

@@ -9,6 +9,7 @@ import numpy as np
 
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
+from oszfm.motion.optics import angle_rad
 from oszfm.pipeline.analysis import Run
 from oszfm.pipeline.batches import Batch
 from oszfm.pipeline.report import Source
@@ -81,7 +82,10 @@ class Runs:
             if rows.displacement_m is None:
                 return rows
             flags = rows.flags | np.isfinite(rows.displacement_m) * np.uint16(Flag.UNCOUNTED)
-            return replace(rows, displacement_m=rows.displacement_m + self._places_m[axis], flags=flags)
+            metres = rows.displacement_m + self._places_m[axis]
+            return replace(
+                rows, displacement_m=metres, angle_rad=angle_rad(metres, rows.angle_spacing_m), flags=flags
+            )
 
         piece = batch.piece and replace(
             batch.piece,

@@ -17,7 +17,7 @@ def refusal(port, **options):
     with pytest.raises(OszfmError) as caught, Stream(port, seconds=0.1, **options):
         pass
     assert "\n" not in str(caught.value)
-    return str(caught.value)
+    return caught.value.message
 
 
 @pytest.fixture
