@@ -23,7 +23,7 @@ from oszfm.link.stream import Stream
 from oszfm.pipeline.setup import Setup
 from oszfm.serve.access import Access
 from oszfm.serve.instrument.board import Board
-from oszfm.serve.instrument.settings import INPUTS, OPTICS, Memory, Settings
+from oszfm.serve.instrument.settings import Memory, Settings
 from oszfm.serve.instrument.state import Instrument
 from oszfm.serve.ports import LOOPBACK, listen
 from oszfm.serve.server import Listeners, serve
@@ -42,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--folder", type=Path, help="for recordings and points; left out, in the user's data folder")
     add("--no-browser", action="store_true", help="do not open the page")
     add_measuring_options(parser)
+    parser.set_defaults(passes=None)  # so that a 1 that is typed can replace what is remembered
 
 
 def run(options: argparse.Namespace) -> None:
@@ -56,14 +57,16 @@ def prepare(options: argparse.Namespace, stack: ExitStack) -> tuple[Coroutine[An
     """Check the options, open the ports and print them. Gives the server to run, and the page's address."""
 
     def new_stream(port: str | Port, channels: int, setup: Setup) -> Stream:
-        return stream_from(argparse.Namespace(**vars(options) | {"port": port, "channels": channels}), setup)
+        return stream_from(_with(options, port=port, channels=channels), setup)
 
-    base, simulated = setup_from(options), isinstance(options.port, str) and is_virtual(options.port)
+    base = setup_from(_with(options, passes=1) if options.passes is None else options)
+    simulated = isinstance(options.port, str) and is_virtual(options.port)
     stream_from(options, base)  # which refuses bad options before a port is opened
     config = platformdirs.user_config_path("oszfm", appauthor=False)
     memory = Memory(config / ("serve-sim.json" if simulated else "serve.json"))
     folder = options.folder or platformdirs.user_data_path("oszfm", appauthor=False)
-    instrument = Instrument(base, _settings(options, base, memory, simulated), folder.absolute())
+    settings = _settings(_named(options, base), memory, simulated and options.source == "timer")
+    instrument = Instrument(base, settings, folder.absolute())
     for doubt in (*instrument.setup.doubts(), *air_doubts(options)):
         note(doubt)
 
@@ -79,22 +82,24 @@ def prepare(options: argparse.Namespace, stack: ExitStack) -> tuple[Coroutine[An
     ), site.access.url
 
 
-def _settings(options: argparse.Namespace, base: Setup, memory: Memory, simulated: bool) -> Settings:
-    """A group of settings comes from the command line if that names any of it, and else from memory."""
-    given: dict[str, Any] = {"gate_s": base.gate_s} if base.gate_s else {}
-    if options.channels or base.has_time_base:
-        given |= dict(zip(INPUTS, (options.channels or 2, base.timebase_hz, base.pps), strict=True))
-    if base.optics.metres_per_cycle:
-        given |= {name: getattr(base.optics, name, None) for name in OPTICS} | {"air": options.air}
-    usual: dict[str, Any] = {}
-    if simulated and options.source == "timer" and base.optics.rest_hz is None:
-        usual = {"channels": 2} | (
-            {} if options.channels == 1 or base.has_time_base else {"wavelength_m": SIMULATED_M}
-        )
-    settings = Settings().changed(usual | given)
+def _named(options: argparse.Namespace, base: Setup) -> dict[str, Any]:
+    """The settings that the command line names."""
+    own = {"channels": options.channels, "passes": options.passes, "air": options.air}
+    own |= {"refractive_index": options.refractive_index}
+    usual = Settings()
+    named = {name: value for name, value in (vars(base) | vars(base.optics)).items() if name in vars(usual)}
+    named = {name: value for name, value in named.items() if value != getattr(usual, name)} | own
+    return {name: value for name, value in named.items() if value is not None}
+
+
+def _settings(named: dict[str, Any], memory: Memory, simulated: bool) -> Settings:
+    has_time_base = named.keys() & {"pps", "timebase_hz"}
+    usual: dict[str, Any] = {"channels": 2} if has_time_base else {}
+    if simulated and not (has_time_base or "rest_hz" in named or named.get("channels") == 1):
+        usual = {"channels": 2} | ({} if "pitch_m" in named else {"wavelength_m": SIMULATED_M})
+    settings = Settings().changed(usual | named)
     try:
-        remembered = {name: value for name, value in memory.read().items() if name not in given}
-        merged = settings.changed(remembered)
+        merged = settings.changed(memory.beside(named))
     except OszfmError as error:
         note(f"the settings in {memory.path} are not used: {error.message.partition(';')[0]}")
         return settings
@@ -126,6 +131,10 @@ async def _until_ended(work: Coroutine[Any, Any, None]) -> None:
     task = asyncio.create_task(work)
     with on_ending(end), suppress(asyncio.CancelledError):
         await task
+
+
+def _with(options: argparse.Namespace, **changes: object) -> argparse.Namespace:
+    return argparse.Namespace(**vars(options) | changes)
 
 
 def _port(text: str) -> int:

@@ -59,8 +59,8 @@ class _Signal:
             self._due_s = last.time_s[0] + steps_s + ON_THE_WAY_S
         if (told.edges or 0) != self._edges:
             self._edges, self._edge_s = told.edges or 0, now_s
-        if (overspeeds := getattr(told, "overspeeds", told.target_too_fast)) != self._overspeeds:
-            self._overspeeds = overspeeds
+        if told.overspeeds != self._overspeeds:
+            self._overspeeds = told.overspeeds
             return "too_fast"
         if told.state in ("too_fast", "weak", "no_lock") or (
             told.state == "no_signal" and self._hz > SLOW_HZ

@@ -4,7 +4,7 @@ import asyncio
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from oszfm.serve.scpi_syntax import NOT_A_NUMBER, Commands, ScpiError, boolean, 
 
 MOST_READINGS = 100_000
 MOST_ERRORS = 20
+SENT_AT_ONCE = 1 << 16  # bytes; shorter replies go in one piece, since some clients read only once
 FUNCTIONS = {
     "FREQuency": "frequency_hz",
     "PERiod": "frequency_hz",
@@ -58,27 +59,28 @@ class Counter:
         self._instrument, self._set = instrument, Configuration()
         self._readings: Readings | None = None
         self._errors: list[ScpiError] = []
-        self._events = 0
+        self._events, self._awaits_end = 0, False  # the event status register, and whether *OPC is pending
         self._commands = Commands(self._actions())
 
     async def attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         while (line := await read_line(reader)) is not None:
-            if replies := await self.execute(line):
-                writer.write(";".join(replies).encode("ascii", "replace") + b"\n")
-                await writer.drain()
-            await asyncio.sleep(0)  # lines that have already come must not hold up the board
+            text = None
+            async for reply in self._replies(line):
+                text = reply if text is None else f"{text};{reply}"
+                if len(text) > SENT_AT_ONCE:
+                    await _send(writer, text)
+                    text = ""
+            await _send(writer, "" if text is None else f"{text}\n")
 
-    async def execute(self, line: str) -> list[str]:
-        """The replies. A command that fails ends its line."""
-        replies = []
+    async def _replies(self, line: str) -> AsyncIterator[str]:
+        """A command that fails ends its line."""
         try:
             for action, parameters in self._commands.parse(line):
                 reply = _call(action, parameters)
-                reply = await reply if inspect.isawaitable(reply) else reply
-                replies += [] if reply is None else [str(reply)]
+                if (reply := await reply if inspect.isawaitable(reply) else reply) is not None:
+                    yield str(reply)
         except ScpiError as error:
             self._queue(error)
-        return replies
 
     def _actions(self) -> dict[str, Callable[..., Any]]:
         actions: dict[str, Callable[..., Any]] = {
@@ -126,9 +128,11 @@ class Counter:
         self._errors[MOST_ERRORS - 1 if full else MOST_ERRORS :] = [ScpiError(-350) if full else error]
 
     def _clear(self) -> None:
-        self._errors, self._events = [], 0
+        self._errors, self._events, self._awaits_end = [], 0, False
 
     def _take_events(self) -> int:
+        if self._awaits_end and not (self._readings and not self._readings.acquisition.done.is_set()):
+            self._events, self._awaits_end = self._events | COMPLETE, False
         events, self._events = self._events, 0
         return events
 
@@ -136,9 +140,8 @@ class Counter:
         if self._readings:
             await self._readings.acquisition.done.wait()
 
-    async def _signal_complete(self) -> None:
-        await self._wait()
-        self._events |= COMPLETE
+    def _signal_complete(self) -> None:
+        self._awaits_end = True
 
     async def _complete(self) -> int:
         await self._wait()
@@ -210,7 +213,11 @@ class Counter:
         return await self._read(None)
 
     async def _read(self, count: int | None) -> str:
-        return await self._values(self._start(count), None)
+        readings = self._start(count)
+        try:
+            return await self._values(readings, None)
+        finally:
+            readings.acquisition.fail("aborted")  # if its client has lost its place
 
     async def _fetch(self, count: int | None) -> str:
         if self._set.continuous and not (self._readings and count and self._readings.fetched):
@@ -244,6 +251,12 @@ class Counter:
             self._queue(error)
             return 0
         return 1
+
+
+async def _send(writer: asyncio.StreamWriter, text: str) -> None:
+    writer.write(text.encode("ascii", "replace"))
+    await writer.drain()
+    await asyncio.sleep(0)  # lines that have already come must not hold up the board
 
 
 def _call(action: Callable[..., Any], parameters: list[str]) -> Any:

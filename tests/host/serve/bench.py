@@ -10,6 +10,7 @@ import urllib.error
 import urllib.request
 from contextlib import ExitStack, redirect_stdout, suppress
 from io import StringIO
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -88,6 +89,7 @@ class Served:
         with redirect_stdout(StringIO()) as printed:
             work, self.url = serve.prepare(parsed, self._stack)
         self.ports = {line.split()[0]: line.split()[-1] for line in printed.getvalue().splitlines()}
+        self.http_port = urlsplit(self.url).port
         self._task, self._failure = None, None
         self._thread = threading.Thread(target=asyncio.run, args=(self._run(work),), daemon=True)
         self._thread.start()

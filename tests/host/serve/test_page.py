@@ -80,7 +80,7 @@ def test_a_session_at_the_interferometer(page, start):
     page.says(".number", "No beat")
     bench.beat.blocked = False
     page.says(".number", "Count lost: no beat")
-    page.says("#strip-title", "red is flagged")
+    until(page.find("#legend").is_displayed)
     assert served.value("frequency_hz")
     page.says(".number", "Count lost: no beat")
     page.find("#zero").click()
@@ -106,7 +106,7 @@ def test_a_session_at_the_interferometer(page, start):
     page.says("#link", "No server")
     assert not re.search(r"\d", page.text(".number"))
     unit = "<i>x</i>"
-    served = start(f"--http {served.url.split(':')[-1][:-1]} --scale 2 --unit {unit}", bench)
+    served = start(f"--http {served.http_port} --scale 2 --unit {unit}", bench)
     page.says("#link", "Live")
     page.press("o")
     Select(page.find("[name=optics]")).select_by_value("none")

@@ -52,6 +52,7 @@ def test_a_script_for_keysights_counters(start):
     assert list(map(float, scpi("READ?").split(","))) == pytest.approx([SPLIT_HZ] * 3, abs=0.01)
     first, rest, every = scpi("INIT;*WAI;FETC:ARR? 1;ARR? MAX;:FETC?").split(";")
     assert f"{first},{rest}" == every
+    assert scpi("ACQ:APER 99;:INIT;*OPC;*ESR?;:ABOR;*ESR?;:ACQ:APER DEF") == "0;1"
     hz, period, error = scpi("MEAS:FREQ?;PER?;:SYST:ERR?").split(";")
     assert (float(hz), 1 / float(period), error) == (*[pytest.approx(SPLIT_HZ, abs=0.01)] * 2, NO_ERROR)
 
@@ -126,6 +127,11 @@ def test_talk_only_has_a_line_for_each_gate(start):
     while not (line := next(lines)).startswith("#"):
         assert float(line) == pytest.approx(SPLIT_HZ, abs=0.001)
     assert "gap" in line
+    served.value("frequency_hz")
+    served.bench.unplug()
+    until(lambda: served.get("state")["trouble"])
+    served.close()
+    assert list(lines)[-1] == "# gap\r\n"
 
 
 @given(st.text(st.sampled_from('abAB:;*?[](@), .1eE+-\t"\xb5'), max_size=20))

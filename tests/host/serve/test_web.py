@@ -12,6 +12,7 @@ import pytest
 
 from oszfm.cli import main, serve
 from oszfm.motion import air_index
+from oszfm.serve.instrument.settings import Settings
 from oszfm.serve.web import LONGEST_BODY, MOST_CONNECTIONS
 from tests.host.serve.bench import SPLIT_HZ, WAVELENGTH_M, Bench, until
 
@@ -21,7 +22,7 @@ def test_other_optics_and_gates_keep_the_zero_and_are_remembered(start, capsys):
     assert served.do("zero") is None
     served.bench.beat.move(80e-6)
     air = [20, 101_325, 50]
-    assert served.do("set", passes=2, air=air, reverse=True, gate_s=0.05, angle_spacing_m=1e-4) is None
+    assert served.do("set", passes=2, air=air, reverse=True, gate_s=0.02, angle_spacing_m=1e-4) is None
     metres = -40e-6 / air_index(WAVELENGTH_M, *air)
     assert served.value("displacement_m") == pytest.approx(metres, abs=1e-9)
     assert served.value("angle_rad") == pytest.approx(math.asin(metres / 1e-4), abs=1e-5)
@@ -41,17 +42,18 @@ def test_other_optics_and_gates_keep_the_zero_and_are_remembered(start, capsys):
         assert served.do("set", **bad)
     assert served.do("set", wavelength_m=math.nan)
     assert served.get("state")["settings"] == settings
-    assert start("--channels 2").get("state")["settings"] == settings
+    assert start("--channels 2 --wavelength 632nm").get("state")["settings"] == settings
     assert "passes 2" in capsys.readouterr().err
+    assert start("--wavelength 632nm --passes 1").get("state")["settings"]["passes"] == 1
     given = start("--wavelength 1550nm").get("state")["settings"]
-    assert (given["passes"], given["air"], given["gate_s"]) == (1, None, 0.05)
+    assert (given["passes"], given["air"], given["gate_s"]) == (1, None, 0.02)
 
 
 def test_damaged_settings_are_left_out_with_a_note(start, tmp_path, capsys):
     (tmp_path / "config").mkdir()
     for text in "{", "3", '{"gate_s": "x"}':
         (tmp_path / "config/serve.json").write_text(text)
-        assert start().get("state")["settings"]["gate_s"] == 0.1
+        assert start().get("state")["settings"]["gate_s"] == Settings().gate_s
         assert "are not used" in capsys.readouterr().err
 
 
@@ -80,7 +82,7 @@ def test_each_axis_has_its_own_count_and_a_row_in_each_point(start):
 
 def test_a_stalled_browser_costs_no_estimate_and_a_full_disk_only_the_recording(start, monkeypatch):
     served = start("-N 20 -M 10")
-    with socket.create_connection(("127.0.0.1", int(served.url.split(":")[-1][:-1]))) as stalled:
+    with socket.create_connection(("127.0.0.1", served.http_port)) as stalled:
         stalled.sendall(b"GET /uPlot.iife.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
         assert served.do("record", every_window=True) is None
         until(lambda: served.get("state")["recordings"][0]["rows"] > 1000)
@@ -96,7 +98,7 @@ def test_a_stalled_browser_costs_no_estimate_and_a_full_disk_only_the_recording(
 
 def test_other_sites_and_floods_are_refused(start):
     served = start()
-    address = "127.0.0.1", int(served.url.split(":")[-1][:-1])
+    address = "127.0.0.1", served.http_port
     for headers in (
         {"Host": "site.example"},
         {"Host": "127.0.0.1.site.example"},
@@ -109,7 +111,7 @@ def test_other_sites_and_floods_are_refused(start):
         assert served.request("do/set", {"gate_s": 5}, headers)[0] == 403
     assert served.request("do/set", {"gate_s": 5}, {"Content-Type": "text/plain"})[0] == 400
     assert served.request("do/set", {"gate_s": 5, "x": " " * LONGEST_BODY})[0] == 400
-    assert served.get("state")["settings"]["gate_s"] == 0.1
+    assert served.get("state")["settings"]["gate_s"] == Settings().gate_s
     for path in "../web.py", "%2e%2e/web.py", "recordings/0.csv", "points.csv", "do/set":
         assert served.request(path)[0] in (404, 405)
     flood = [socket.create_connection(address, 60) for _ in range(MOST_CONNECTIONS + 1)]

@@ -78,6 +78,8 @@ class Board:
             self._watch.stream.stop()
 
     def _report(self, line: str) -> None:
+        if not self._watch.stream:
+            line += " (check its cable and --port, or try --port sim)"
         self._tell(line)
         self._in_loop(self._instrument.end_run, line)
 

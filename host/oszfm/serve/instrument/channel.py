@@ -68,7 +68,8 @@ class Channel:
         self.fault = self.newest = None
 
     def set_gate(self, gate_s: float) -> None:
-        self._gate, self._opening, self.newest = self._pipeline.new_gate(gate_s), True, None
+        self._gate, self._gate_s = self._pipeline.new_gate(gate_s), gate_s
+        self.newest, self._opening, self._zeroed_s = None, True, -math.inf
 
     def set_optics(self, optics: Optics) -> None:
         if self.moves:
@@ -82,6 +83,7 @@ class Channel:
         before_m, tied = self.zero.offset_m, not self.zero.lost
         if not self.zero.move_to(row):
             return False
+        self.newest, self._zeroed_s = row, float(row.time_s[0])
         shift_m = (before_m - self.zero.offset_m) * _ratio(self.optics, self.counted_with)
         for history in self.histories.values():
             history.transform("displacement_m", 1, shift_m * tied)
@@ -96,7 +98,10 @@ class Channel:
         gates = self._gate.push(windows, settled_s)
         if self._opening and len(gates):  # a gate that was open before we began is not the signal's fault
             gates, self._opening = gates[bool(gates.flags[0] & Flag.GAP) :], False
-        self.newest = None if fault else gates[-1:] if len(gates) else self.newest
+        if fault:
+            self.newest = None
+        elif len(gates) and gates.time_s[-1] - self._gate_s / 2 > self._zeroed_s:
+            self.newest = gates[-1:]
         self.phases.push(windows)
         self.estimates += int(np.count_nonzero(windows.flags & Flag.GAP.value == 0))
         self.flagged += int(np.count_nonzero(windows.flags))

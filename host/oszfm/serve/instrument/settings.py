@@ -14,7 +14,7 @@ from oszfm.pipeline.setup import SHORTEST_GATE_S, Setup
 LONGEST_GATE_S = 86_400.0
 MOST_CHANNELS = 4
 
-# Settings that only make sense together, and so are remembered or replaced together.
+# Settings that only make sense together, and so are remembered together.
 GATE = ("gate_s",)
 INPUTS = ("channels", "timebase_hz", "pps")
 OPTICS: tuple[str, ...] = (
@@ -27,11 +27,13 @@ OPTICS: tuple[str, ...] = (
     "rest_hz",
 )
 OPTICS += ("refractive_index", "air")
+# Settings that do one job, so that naming one rules out what is remembered of the others.
+RIVALS = {"timebase_hz", "pps"}, {"refractive_index", "air"}, {"angle_spacing_m", "straightness"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    gate_s: float = 0.1  # ten readings a second
+    gate_s: float = 0.05  # twenty readings a second, which the eye takes for continuous
     channels: int = 1
     timebase_hz: float | None = None
     pps: bool = False
@@ -116,6 +118,15 @@ class Memory:
             return {}
         except (OSError, ValueError, TypeError):
             raise OszfmError("it cannot be read") from None
+
+    def beside(self, named: Mapping[str, Any]) -> dict[str, Any]:
+        """What is remembered and still applies, given the settings that the command line names."""
+        kept, void = self.read(), set(named).union(*(rivals for rivals in RIVALS if rivals & named.keys()))
+        if any(named[name] != kept.get(name) for name in named.keys() & {"wavelength_m", "pitch_m"}):
+            void |= set(OPTICS)  # another laser is another experiment
+        if named.get("channels") == 1 or (void & RIVALS[0] and kept.get("channels") == 1):
+            void |= set(INPUTS)
+        return {name: value for name, value in kept.items() if name not in void}
 
     def keep(self, settings: Settings, names: Iterable[str]) -> None:
         try:

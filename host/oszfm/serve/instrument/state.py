@@ -13,6 +13,7 @@ from oszfm.link.presence import Presence
 from oszfm.link.stream import MAX_LAG_S
 from oszfm.motion import Measurement, Optics
 from oszfm.pipeline.batches import Piece
+from oszfm.pipeline.runs import gap_row
 from oszfm.pipeline.setup import Setup
 from oszfm.pipeline.stages import Pipeline
 from oszfm.pipeline.zero import BOARD_AWAY
@@ -25,6 +26,7 @@ STARTING = "starting the board"
 IN_FLIGHT_S = 0.1  # of the signal, that may have happened and not reached us yet
 SILENT_S = 1.0  # a board reports ten times a second, so after this long its readings are stale
 POINT_S = 1.0  # a point is the mean of this or of a gate, whichever is longer; a zero, whichever is shorter
+MOST_ACQUISITIONS = 32  # at once, for each costs a gate's work
 
 Listener = Callable[[Channel, Measurement], None]
 
@@ -43,6 +45,7 @@ class Instrument:
         self.lost = self.version = 0  # estimates that never arrived, and a count of all changes
         self._changed = asyncio.Event()
         self._acquisitions: list[Acquisition] = []
+        self._gates: dict[Channel, Measurement] = {}  # the newest batch, as shown
         self._pipelines: list[Pipeline] = []  # for the axes, and for channel 2 unless it is the time base
         self._epoch_s = self._run_s = 0.0
         self._heard = time.monotonic()
@@ -84,8 +87,9 @@ class Instrument:
     def end_run(self, why: str) -> None:
         """May be called again, with a better reason."""
         if not self.away:
-            self.recordings.mark_gap(self._epoch_s + self._run_s)
-        self.away = why
+            self.recordings.mark_gap(self.now_s)
+            self._tell_listeners({each: gap_row(rows, self.now_s) for each, rows in self._gates.items()})
+        self.away, self._gates = why, {}
         self.abort(BOARD_AWAY)
         for channel in self.channels.values():
             channel.newest = None
@@ -152,6 +156,8 @@ class Instrument:
         acquisition = Acquisition(channel, 0 if self.away else self._run_s + IN_FLIGHT_S, gate_s, count)
         if self.away and self.away != STARTING:
             acquisition.fail(self.away)
+        elif sum(not each.done.is_set() for each in self._acquisitions) >= MOST_ACQUISITIONS:
+            acquisition.fail("too many measurements are under way")
         else:
             self._acquisitions.append(acquisition)
         return acquisition
@@ -194,18 +200,21 @@ class Instrument:
             channel.set_gate(self.settings.gate_s)
 
     def _hand_out(self, results: dict[Channel, tuple[Measurement, Measurement]]) -> None:
-        gates = {channel: channel.shown(rows) for channel, (_, rows) in results.items()}
+        self._gates = gates = {channel: channel.shown(rows) for channel, (_, rows) in results.items()}
         if self.recordings.running:
             fine = self.recordings.every_window
             self.recordings.push([c.shown(results[c][0]) if fine else gates[c] for c in self.recorded])
-        for channel, rows in gates.items():
-            for listener in self.listeners if len(rows) else ():
-                listener(channel, rows)
+        self._tell_listeners(gates)
         for acquisition in self._acquisitions:
             if not acquisition.done.is_set():
                 acquisition.push(results[acquisition.channel][0], self._run_s)
         self._acquisitions = [each for each in self._acquisitions if not each.done.is_set()]
         self._announce()
+
+    def _tell_listeners(self, gates: dict[Channel, Measurement]) -> None:
+        for channel, rows in gates.items():
+            for listener in self.listeners if len(rows) else ():
+                listener(channel, rows)
 
     async def _measure(self, channels: Sequence[Channel], seconds: float) -> list[Acquisition]:
         if not all(channel.moves for channel in channels):

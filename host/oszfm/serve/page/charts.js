@@ -64,13 +64,14 @@ function padded(_, low, high) {
   return low === null ? [-1, 1] : [low - margin, high + margin];
 }
 
-function shadeFlagged({ ctx, bbox, data: [times], valToPos }) {
+function shadeFlagged({ ctx, bbox, data: [times, values], valToPos }) {
   const left = (index) => Math.max(valToPos(times[index], "x", true), bbox.left);
   ctx.fillStyle = colour("flagged")();
   for (let first = 0, last; (first = shown.flagged.indexOf(1, first)) >= 0; first = last + 1) {
     for (last = first; shown.flagged[last + 1]; ) last++;
-    const width = Math.max(left(last) - left(first), 3 * devicePixelRatio);
-    ctx.fillRect(Math.min(left(first), bbox.left + bbox.width - width), bbox.top, width, bbox.height);
+    const start = left(first && values[first] === null ? first - 1 : first); // a hole is noticed after it began
+    const width = Math.max(left(last) - start, 3 * devicePixelRatio);
+    ctx.fillRect(Math.min(start, bbox.left + bbox.width - width), bbox.top, width, bbox.height);
   }
 }
 
@@ -92,7 +93,8 @@ export function showStrip({ time_s, low, high, flagged }, { quantity, span }, un
   const moved = (values) => values.map((value) => (value === null ? null : value - base.value));
   shown = { span, flagged };
   const title = `${QUANTITIES[quantity].name}${unit.label && `, ${unit.label}`}${base.text && ` from ${base.text}`}`;
-  setText($("#strip-title"), title + (flagged.includes(1) ? " · red is flagged" : ""));
+  setText($("#strip-title"), title);
+  $("#legend").hidden = !flagged.includes(1);
   draw(strip, [time_s, moved(top), moved(bottom)]);
 }
 

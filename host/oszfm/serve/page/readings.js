@@ -1,7 +1,7 @@
 // The large readings. A fault, a lost count or a lost connection takes the number's place.
 
 import { $, sentence, setText } from "./dom.js";
-import { QUANTITIES, brief, digits, duration, lastPlace, unitFor } from "./units.js";
+import { QUANTITIES, brief, digits, duration, lastPlace, prefixed, unitFor } from "./units.js";
 
 const DASHES = "– – – – –";
 const SI = { displacement_m: "m", velocity_m_s: "m/s", angle_rad: "rad", frequency_hz: "Hz" };
@@ -40,24 +40,25 @@ function describe(card, channel, state, view) {
   const gate = state.settings.gate_s;
   const shown = view.held?.channels.find(({ number }) => number === channel.number) ?? channel;
   const progress = gate >= SLOW_GATE_S && !view.held ? channel.progress : undefined;
-  if (!shown.values[view.quantity]) return { kind: "waiting", number: DASHES, flags: shown.flags || "waiting", progress };
+  if (!shown.values[view.quantity]) return { kind: "waiting", number: DASHES, flags: shown.flags?.replaceAll("|", ", ") || "waiting", progress };
 
   const [value, u] = shown.values[view.quantity];
   const unit = unitFor(view.quantity, view.units[view.quantity], state.scale, value);
   const place = lastPlace(value / unit.size, Math.abs(u / unit.size), card.place);
   card.place = place;
   const age = state.now_s - channel.time_s - gate / 2;
+  const late = !view.held && age > 2 * gate + LATE_S;
   const remarks = [
     view.held && "hold",
     shown.flags?.replaceAll("|", ", ").replaceAll("_", " "),
-    !view.held && age > gate + LATE_S && `${duration(Math.round(age))} old`,
+    late && `${duration(Math.round(age))} old`,
   ];
   return {
-    kind: view.held ? "held" : shown.flags ? "flagged" : "live",
+    kind: view.held ? "held" : shown.flags || (late && !state.settings.pps) ? "flagged" : "live",
     number: digits(value / unit.size, place, view.quantity !== "frequency_hz"),
     unit: unit.label,
     doubt: u > 0 ? `± ${uncertainty(u, view.quantity, unit)}` : "",
-    others: others(shown, view, state.scale),
+    others: others(shown, view),
     flags: remarks.filter(Boolean).join(" · "),
     progress,
   };
@@ -69,13 +70,13 @@ function uncertainty(u, quantity, unit) {
   return metric ? brief(u, SI[quantity], 2) : `${digits(own, lastPlace(own, own) - 1)} ${unit.label}`;
 }
 
-function others({ quantities, values }, view, scale) {
+function others({ quantities, values }, view) {
   return quantities
     .filter((quantity) => quantity !== view.quantity && quantity !== "frequency_hz" && values[quantity])
     .map((quantity) => {
       const [value, u] = values[quantity];
-      const { size, label } = unitFor(quantity, view.units[quantity], scale);
-      return `${QUANTITIES[quantity].name} ${digits(value / size, lastPlace(value / size, u / size), true)} ${label}`;
+      const { size, label } = prefixed(Math.max(Math.abs(value), 10 * u), SI[quantity]);
+      return `${QUANTITIES[quantity].name} ${digits(value / size, Math.max(lastPlace(value / size, u / size), -3), true)} ${label}`;
     })
     .join("     ");
 }

@@ -17,7 +17,8 @@ export function openSetup(settings, apply) {
     ...settings,
     time_base: settings.pps ? "pps" : settings.timebase_hz ? "standard" : "crystal",
     timebase_mhz: shifted(settings.timebase_hz ?? 10e6, -6),
-    optics: settings.wavelength_m ? optics : "none",
+    optics: settings.wavelength_m ? optics : settings.pitch_m ? "encoder" : "none",
+    pitch_um: settings.pitch_m && shifted(settings.pitch_m, 6),
     wavelength_nm: shifted(settings.wavelength_m ?? HELIUM_NEON_M, 9),
     spacing_mm: shifted(settings.angle_spacing_m ?? 32.61e-3, 3),
     straightness: optics === "straightness" ? settings.straightness : 36,
@@ -40,21 +41,23 @@ function showWhatApplies() {
   const [optics, timeBase, air] = [fields.optics.value, fields.time_base.value, fields.medium.value === "air"];
   if (timeBase !== "crystal" && fields.channels.value === "1") fields.channels.value = "2";
   const moves = optics !== "none";
+  const light = moves && optics !== "encoder";
   const applies = {
     timebase_mhz: timeBase === "standard",
-    wavelength_nm: moves,
-    passes: moves,
+    wavelength_nm: light,
+    pitch_um: optics === "encoder",
+    passes: light,
     spacing_mm: optics === "angle",
     straightness: optics === "straightness",
     rest_hz: moves && (fields.channels.value === "1" || timeBase !== "crystal"),
-    medium: moves,
-    refractive_index: moves && !air,
-    celsius: moves && air,
-    hpa: moves && air,
-    humidity: moves && air,
+    medium: light,
+    refractive_index: light && !air,
+    celsius: light && air,
+    hpa: light && air,
+    humidity: light && air,
   };
   for (const [name, shown] of Object.entries(applies)) fields[name].parentNode.hidden = fields[name].disabled = !shown;
-  fields.medium.closest("fieldset").hidden = !moves;
+  fields.medium.closest("fieldset").hidden = !light;
   setText($("#wavelength-label"), air ? "Wavelength in vacuum (nm)" : "Wavelength (nm)");
 }
 
@@ -66,7 +69,7 @@ function read() {
     timebase_hz: number("timebase_mhz", 6),
     pps: fields.time_base.value === "pps",
     wavelength_m: number("wavelength_nm", -9),
-    pitch_m: null,
+    pitch_m: number("pitch_um", -6),
     passes: number("passes") ?? 1,
     angle_spacing_m: number("spacing_mm", -3),
     straightness: number("straightness") ?? 1,

@@ -27,8 +27,8 @@ export function showSignal(state, view) {
   rows.push(
     ["Estimates", "", count(channel.estimates, "")],
     ["Flagged", "", count(channel.flagged, "warn")],
-    ["Lost on the way", "", count(state.lost, "bad")],
-    ["Board's load", "", trouble || state.cpu_load === null ? "" : `${Math.round(100 * state.cpu_load)} %`],
+    ["Lost", "", count(state.lost, "bad")],
+    ["Board load", "", trouble || state.cpu_load === null ? "" : `${Math.round(100 * state.cpu_load)} %`],
   );
   setRows($("#signal tbody"), rows);
   const assumed = channel.rest_hz && settings.rest_hz === null;
