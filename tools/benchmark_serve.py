@@ -122,20 +122,22 @@ def main(seconds: float, folder: str, recording: Path) -> None:
     span_s, (channel,) = state["now_s"] - before["now_s"], state["channels"]
     delay_s = shown - port.began - (time_s + state["settings"]["gate_s"] / 2)
     rows = np.loadtxt(next(Path(folder).glob("*.csv")), delimiter=",", skiprows=1, usecols=0)
-    print(
-        f"estimates a second, both channels  {2 * (channel['estimates'] - before['channels'][0]['estimates']) / span_s:.0f}"
-    )
-    print(f"new readings a second              {(len(shown) - 1) / np.ptp(shown):.1f}")
-    print(
-        "delay in ms: median, 99%, worst   ",
-        *np.rint(1000 * np.quantile(delay_s, (0.5, 0.99, 1))).astype(int),
-    )
-    print(f"lost, flagged                      {state['lost']} {channel['flagged']}")
-    print(
-        f"rows recorded, and holes in them   {len(rows)} {np.sum(np.diff(rows) > 1.5 * np.median(np.diff(rows)))}"
-    )
-    print("memory in MB, at each tenth       ", *memory)
-    print(f"share of a core, with the clients  {cpu_s / span_s:.0%}")
+    figures = {
+        "estimates a second, of the beat": [
+            (channel["estimates"] - before["channels"][0]["estimates"]) / span_s
+        ],
+        "new readings a second": [(len(shown) - 1) / np.ptp(shown)],
+        "delay in ms: median, 99%, worst": 1000 * np.quantile(delay_s, (0.5, 0.99, 1)),
+        "estimates lost, and flagged": [state["lost"], channel["flagged"]],
+        "rows recorded, and holes in them": [
+            len(rows),
+            np.sum(np.diff(rows) > 1.5 * np.median(np.diff(rows))),
+        ],
+        "memory in MB, at each tenth": memory,
+        "% of a core, with three clients": [100 * cpu_s / span_s],
+    }
+    for name, values in figures.items():
+        print(f"{name:34}", *(f"{value:.0f}" for value in values))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from oszfm.link.stream import Stream
 from oszfm.motion import Measurement
 from oszfm.pipeline.batches import Batch
 from oszfm.pipeline.zero import Zero
-from oszfm.units import prefixed, quantity, with_uncertainty
+from oszfm.units import decimals, prefixed, quantity, with_uncertainty
 
 FIRST_EDGE_S = 1.5  # one pulse a second may take this long to show
 
@@ -111,10 +111,9 @@ def _reading(row: Measurement, scale: float) -> str:
         text = "--"
     else:
         factor, unit = prefixed(max(abs(metres), 1e-6), "m")
-        u_m = math.nan if row.u_displacement_m is None else row.u_displacement_m[0]
-        text = (
-            f"{with_uncertainty(metres / factor, u_m / factor, unit)}, {quantity(row.velocity_m_s[0], 'm/s')}"
-        )
+        u_m = 0 if row.u_displacement_m is None else row.u_displacement_m[0]
+        places = decimals(metres / factor, u_m / factor) - 1 if u_m > 0 else 4
+        text = f"{metres / factor:+.{max(places, 0)}f} {unit}, {quantity(row.velocity_m_s[0], 'm/s', 3)}"
     return f"{text} {flags}" if flags and text != str(flags) else text
 
 

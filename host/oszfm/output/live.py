@@ -3,6 +3,7 @@
 import multiprocessing
 import queue
 import signal
+import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
@@ -29,6 +30,7 @@ BIN_S = 0.004  # rows closer than this are drawn as their extremes
 SPAN_S = 4.0  # what the plot shows, unless that would be fewer than
 FEWEST_POINTS = 200
 FRAME_S = 0.05
+OVERDUE_S = 0.5  # beyond twice the last wait for rows, after which the number is taken away
 START_S = 60.0
 COUNT_LOST = "COUNT LOST"
 
@@ -82,17 +84,21 @@ class Scroller:
     def __init__(self, figure: "Figure") -> None:
         self._figure = figure
         self._traces: dict[str, Traces] = {}  # of each channel
+        self._arrivals: dict[str, tuple[float, float]] = {}  # when its last rows came, and when more are due
         self._panels: dict[str, Any] = {}
         self._lines: dict[tuple[str, str], Any] = {}
 
-    def add(self, traces: Traces, channel: str = "") -> None:
+    def add(self, traces: Traces, channel: str = "", now_s: float = 0.0) -> None:
+        """`now_s` is the computer's time, as for `draw`."""
+        waited_s = now_s - self._arrivals.get(channel, (now_s, 0))[0]
+        self._arrivals[channel] = now_s, now_s + 2 * waited_s + OVERDUE_S
         before = self._traces.get(channel, {})
         joined = {name: np.append(before.get(name, []), column) for name, column in traces.items()}
         time_s = joined["time_s"]
         first = min(int(np.searchsorted(time_s, time_s[-1] - SPAN_S)), max(len(time_s) - FEWEST_POINTS, 0))
         self._traces[channel] = {name: column[first:] for name, column in joined.items()}
 
-    def draw(self) -> None:
+    def draw(self, now_s: float = 0.0) -> None:
         if not self._traces:
             return
         if not self._panels:
@@ -112,9 +118,9 @@ class Scroller:
             axes.autoscale_view(scalex=False)
             axes.set_xlim(start_s, max(end_s, start_s + SPAN_S))
         if "displacement_m" in self._panels:
-            self._show_displacement()
+            self._show_displacement(now_s)
 
-    def _show_displacement(self) -> None:
+    def _show_displacement(self, now_s: float) -> None:
         """As the title, and with a red band wherever it is uncounted."""
         axes, texts = self._panels["displacement_m"], []
         for old in list(axes.collections):
@@ -124,9 +130,8 @@ class Scroller:
             band = {"where": uncounted > 0, "transform": axes.get_xaxis_transform(), "linewidth": 0}
             axes.fill_between(traces["time_s"], 0, 1, color="red", alpha=0.15, **band)
             lost = uncounted[np.isfinite(uncounted)][-1:].any()
-            text = (
-                COUNT_LOST if lost else quantity(middle_m, "m", 7) if np.isfinite(middle_m) else "no signal"
-            )
+            fresh = np.isfinite(middle_m) and now_s < self._arrivals[channel][1]
+            text = COUNT_LOST if lost else quantity(middle_m, "m", 7) if fresh else "no reading"
             texts.append(f"{channel}: {text}" if channel else text)
         title = "     ".join(texts)
         self._figure.suptitle(title, fontsize=20, color="red" if COUNT_LOST in title else "black")
@@ -135,7 +140,7 @@ class Scroller:
         panels = self._figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         self._panels = dict(zip(names, panels, strict=True))
         for name, axes in self._panels.items():
-            axes.set_ylabel(LABELS[name])
+            axes.set_ylabel(LABELS[name].replace(" ", "\n"))
             axes.ticklabel_format(useOffset=False, style="plain")
             axes.grid(alpha=0.3)
         panels[-1].set_xlabel("time (s)")
@@ -160,7 +165,7 @@ def _show(traces: "multiprocessing.Queue[tuple[str, Traces]]", ready: "multiproc
         with suppress(queue.Empty):
             while True:
                 channel, newest = traces.get_nowait()
-                scroller.add(newest, channel)
-        scroller.draw()
+                scroller.add(newest, channel, time.monotonic())
+        scroller.draw(time.monotonic())
         figure.canvas.draw_idle()
         figure.canvas.start_event_loop(FRAME_S)

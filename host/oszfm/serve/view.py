@@ -54,6 +54,7 @@ def _reading(channel: Channel, instrument: Instrument) -> dict[str, Any]:
         "estimates": channel.estimates,
         "flagged": channel.flagged,
         "values": _values(channel, instrument),
+        "late_s": channel.late_s(instrument.now_s),
         "progress": (instrument.now_s - channel.epoch_s) / instrument.settings.gate_s % 1,
     }
     if row := channel.reading:

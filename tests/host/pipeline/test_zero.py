@@ -58,3 +58,5 @@ def test_a_lost_count_is_told_with_its_cause(beat, reference, cause, wire_up, ca
         assert "count" not in told.lower()
         assert float(line.split()[3]) == pytest.approx(400, abs=5) == float(title.removesuffix(" µm"))
         assert "µm, 500" in line
+        scroller.draw(now_s=5)
+        assert figure.get_suptitle() == "no reading"

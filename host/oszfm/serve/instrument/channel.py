@@ -17,6 +17,7 @@ from oszfm.serve.instrument.history import History
 # With these flags a value is unknown or may be wrong by far more than usual. The others mark repairs.
 DOUBTFUL = Flag.GAP | Flag.UNSETTLED | Flag.HOLDOVER | Flag.UNEXPLAINED
 DOUBTFUL_MOTION = DOUBTFUL | Flag.NO_REFERENCE | Flag.UNCOUNTED  # a beat that was too fast may be mirrored
+LATE_S = 1.0  # beyond the 2.5 gates that the middle of a reading may be old, just after a zero
 CHARTED = ("frequency_hz", "velocity_m_s", "displacement_m", "flagged", "uncounted")
 IN_METRES = ("displacement_m", "velocity_m_s", "acceleration_m_s2", "force_n")  # and their uncertainties
 
@@ -39,6 +40,7 @@ class Channel:
         self.fault: str | None = None  # why there is no reading now
         self.newest: Measurement | None = None  # a gate's row as it came, unless a fault has come since
         self.epoch_s = 0.0  # when this run began, on the instrument's clock
+        self._window_s = 0.0  # the length of the newest windows
         self.clear()
 
     @property
@@ -54,6 +56,11 @@ class Channel:
     @property
     def reading(self) -> Measurement | None:
         return self.newest and self.shown(self.newest)
+
+    def late_s(self, now_s: float) -> float:
+        """The age of the reading if the next is overdue, as when it waits for the time base; else 0."""
+        age_s = now_s - self.epoch_s - float(self.newest.time_s[0]) if self.newest else 0
+        return age_s if age_s and age_s > 2.5 * (self._gate_s + self._window_s) + LATE_S else 0
 
     def clear(self) -> None:
         """Forget the past."""
@@ -103,6 +110,8 @@ class Channel:
         elif len(gates) and gates.time_s[-1] - self._gate_s / 2 > self._zeroed_s:
             self.newest = gates[-1:]
         self.phases.push(windows)
+        if windows.windows is not None:
+            self._window_s = float(windows.windows["length_s"].max(initial=0)) or self._window_s
         self.estimates += int(np.count_nonzero(windows.flags & Flag.GAP.value == 0))
         self.flagged += int(np.count_nonzero(windows.flags))
         for name, rows in ("windows", windows), ("gates", gates):

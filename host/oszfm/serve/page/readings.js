@@ -11,7 +11,6 @@ const ADVICE = {
   "no signal": "Check the source and its cable.",
   "too fast": "The signal is beyond what the board can follow.",
 };
-const LATE_S = 1; // a reading that is this much overdue tells its age
 const SLOW_GATE_S = 0.5; // from here on, a bar shows how far the gate is
 
 // `view` has what the user chose: the quantity, the units, the channel, and the state that is held, if any.
@@ -46,12 +45,11 @@ function describe(card, channel, state, view) {
   const unit = unitFor(view.quantity, view.units[view.quantity], state.scale, value);
   const place = lastPlace(value / unit.size, Math.abs(u / unit.size), card.place);
   card.place = place;
-  const age = state.now_s - channel.time_s - gate / 2;
-  const late = !view.held && age > 2 * gate + LATE_S;
+  const late = !view.held && channel.late_s;
   const remarks = [
     view.held && "hold",
     shown.flags?.replaceAll("|", ", ").replaceAll("_", " "),
-    late && `${duration(Math.round(age))} old`,
+    late && `${duration(Math.round(late))} old`,
   ];
   return {
     kind: view.held ? "held" : shown.flags || (late && !state.settings.pps) ? "flagged" : "live",
