@@ -1,6 +1,6 @@
 """Measures the figures of docs/motion.md on simulated signals.
 
-python tools/motion_figures.py [coverage] [dropouts] [impact] [adaptive] [speed]
+python tools/motion_figures.py [coverage] [dropouts] [impact] [adaptive] [cyclic] [speed]
 """
 
 import argparse
@@ -136,6 +136,40 @@ def adaptive() -> Iterator[str]:
         yield f"{snr_db} dB  " + ";  ".join(cells) + f";  within 2u {np.mean(covered):.0%}"
 
 
+def cyclic() -> Iterator[str]:
+    """10 nm and 1 nm of polarisation mixing at 37 dB, against the same windows of ideal optics."""
+    time_s, fringe_m = np.arange(1_000_000) / 20e6, Harmonic.wavelength_m / 2
+    paths = {
+        "0.1 mm/s": 1e-4 * time_s,
+        "1 mm/s": 1e-3 * time_s,
+        "4 mm/s": 4e-3 * time_s,
+        "1 µm at 100 Hz": 1e-6 * np.sin(200 * np.pi * time_s),
+        "50 µm at 100 Hz": 50e-6 * np.sin(200 * np.pi * time_s),
+    }
+    carrier = np.exp(2j * np.pi * 2.26e6 * time_s)
+    for name, path in paths.items():
+        turn = np.exp(2j * np.pi * path / fringe_m)
+        leak = 2j * np.pi / fringe_m * (10e-9 * turn + 1e-9 * turn**2)
+
+        def rows(beat: Any, seed: int, remove: bool = False) -> Measurement:
+            samples = np.random.default_rng(seed).normal(np.real((beat, carrier)).T, 0.01 if seed else 1e-4)
+            return analyze(
+                samples, rate_hz=20e6, reference=2, optics=replace(OPTICS, cyclic=remove)
+            ).measurement
+
+        ideal, results = rows(carrier / turn, 0), []
+        for seed, remove in product(SEEDS, (False, True)):
+            found = rows(carrier / turn * (1 + leak), seed, remove)
+            assert found.cyclic
+            smoothing = ideal.displacement_m - np.interp(ideal.time_s, time_s, path)
+            true = np.interp(found.time_s, time_s, path) + np.interp(found.time_s, ideal.time_s, smoothing)
+            errors = found.displacement_m - (true - true[0])
+            covered = np.nanmean(np.abs(errors) < 2 * found.columns()["u_displacement_m"])
+            results.append((np.nanstd(errors) * 1e9, (found.cyclic.amplitude_m or 0) * 1e9, covered))
+        (before, reported, _), (after, _, share) = np.mean(np.reshape(results, (-1, 2, 3)), axis=0)
+        yield f"{name:16} found {reported:.2f} nm, rms {before:.2f} to {after:.3f} nm, {share:.0%} in 2u"
+
+
 def speed() -> Iterator[str]:
     """In processor time, so that other work on the machine counts for little."""
     rows, batch = 1_000_000, 833  # 50 ms of one channel
@@ -160,7 +194,7 @@ def _steady_series(rows: int, seed: int) -> Series:
 
 
 FIGURES: dict[str, Callable[[], Iterator[str]]] = {
-    figure.__name__: figure for figure in (coverage, dropouts, impact, adaptive, speed)
+    figure.__name__: figure for figure in (coverage, dropouts, impact, adaptive, cyclic, speed)
 }
 
 

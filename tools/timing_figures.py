@@ -14,6 +14,7 @@ from oszfm.motion import Optics, measure
 from oszfm.output import Summary
 from oszfm.output.timestamps import StampWriter
 from oszfm.series import Series, SeriesBuilder
+from oszfm.timing.frequency import CyclesOverTime
 from oszfm.timing.pps import discipline
 from oszfm.timing.stability import KINDS, Stability
 from oszfm.timing.stamps import Stamps
@@ -61,20 +62,75 @@ def frequency() -> None:
         print(f"{case}: {np.mean(np.abs(errors) < 2):.0%}, rms {np.std(errors):.2f}")
 
 
+def covered(name: str, results: list[tuple[float, float]], bound: float = np.nan) -> None:
+    errors, u = np.transpose(results)
+    against = f", rms {np.sqrt(np.mean(errors**2)) / bound:.2f} times the bound" if bound > 0 else ""
+    print(f"{name}: {np.mean(np.abs(errors) < 2 * u):.0%} within 2 u{against}", flush=True)
+
+
+def error_and_u(rows: oszfm.Measurement, true: float, against_reference: bool = False) -> tuple[float, float]:
+    counter = CyclesOverTime(against_reference)
+    counter.push(rows)
+    value, u = counter.result()
+    return value - true, u
+
+
+def bound() -> None:
+    """Against a line through all edges, with white jitter; and near a whole number of ticks."""
+    for n, count in (2, 3000), (8, 5000), (180, 1000), (180, 20_000):
+        pairs = [
+            [fitted(stamped(steady(1e5, count), 3e-8, 1e10), n, n // 2) for _ in "ab"] for _ in range(100)
+        ]
+        relative = 3e-8 * 1e5 * np.sqrt(12 / count**3)
+        covered(f"N={n}, {count} edges", [error_and_u(measure(a), 1e5) for a, _ in pairs], 1e5 * relative)
+        covered("  ratio", [error_and_u(measure(*pair), 1, True) for pair in pairs], np.sqrt(2) * relative)
+    for jitter_s in 0, 1e-9, 4e-9:
+        rates = 1.25e6 * (1 + np.geomspace(1e-8, 1e-4, 100))
+        records = (measure(fitted(stamped(steady(hz, 60_000), jitter_s, 75e6), 180, 90)) for hz in rates)
+        covered(f"60 ticks, {jitter_s * 1e9:g} ns", list(map(error_and_u, records, rates)))
+
+
+def waveforms() -> None:
+    """Decays of 2 kHz in a record of 1 s, against the Cramér-Rao bound; and short 8-bit square waves."""
+    time_s = np.arange(20_000) / 20e3
+    for tau_s, snr_db in (1, 10), (0.3, 20), (0.3, 40), (0.15, 30), (0.1, 20), (0.05, 30):
+        envelope, noise, results = np.exp(-time_s / tau_s), 10 ** (-snr_db / 20), []
+        for _ in range(100):
+            signal = envelope * np.sin(2 * np.pi * (2087.3 * time_s + random.random()))
+            rows = oszfm.analyze(random.normal(signal, noise / np.sqrt(2)), rate_hz=20e3).measurement
+            results.append(error_and_u(rows, 2087.3))
+        spread = envelope**2 @ (time_s - np.average(time_s, weights=envelope**2)) ** 2
+        covered(f"tau {tau_s} s, {snr_db} dB", results, noise / np.sqrt(spread) / (2 * np.pi))
+    for steepness in 6, 12, 25, 60:
+        results = []
+        for hz in random.uniform(20, 21, 100) / 1200:
+            signal = 90 * np.tanh(steepness * np.sin(2 * np.pi * (hz * np.arange(1200) + random.random())))
+            results.append(
+                error_and_u(oszfm.analyze(np.rint(random.normal(signal, 1.5)), rate_hz=1).measurement, hz)
+            )
+        covered(f"20 periods of tanh({steepness} sin)", results)
+
+
+def crystal(time_s: NDArray[np.float64], swing: float, phase: float) -> NDArray[np.float64]:
+    """Its rate swings once a minute."""
+    return 1 + time_s * 1.0000173 + swing * 60 / (2 * np.pi) * np.sin(2 * np.pi * time_s / 60 + phase)
+
+
 def pps() -> None:
     """The same for 1 kHz, on a crystal 17.3 ppm fast. A tenth of the pulses are missed, as many false."""
-    for seconds, jitter_s in itertools.product((6, 20, 100), (10e-9, 1e-6)):
+    for seconds, (jitter_s, swing) in itertools.product((6, 20, 100), ((10e-9, 0), (1e-6, 0), (10e-9, 1e-7))):
         results = []
         for _ in range(100):
             true = steady(1, seconds) - 1
             true = true[(random.random(seconds) > 0.1) | (np.arange(seconds) < 3)]
-            pulses = stamped(np.append(true, random.uniform(0, seconds, seconds // 10)) * 1.0000173, jitter_s)
-            beat = fitted(stamped(steady(1e3, 1000 * seconds) * 1.0000173, 2e-9), 100, 50)
+            true, phase = np.append(true, random.uniform(0, seconds, seconds // 10)), random.uniform(0, 7)
+            pulses = stamped(crystal(true, swing, phase), jitter_s)
+            beat = fitted(stamped(crystal(steady(1e3, 1000 * seconds), swing, phase), 2e-9), 100, 50)
             (beat,), _, report = discipline([beat], pulses)
             results.append(error_in_u(beat, 1e3, report))
         errors, u = np.transpose(results)
         print(
-            f"{seconds} s, {jitter_s * 1e9:g} ns: {np.mean(np.abs(errors) < 2):.0%}, "
+            f"{seconds} s, {jitter_s * 1e9:g} ns, swing {swing:g}: {np.mean(np.abs(errors) < 2):.0%}, "
             f"rms {np.std(errors):.2f}, median u {np.median(u):.1e}"
         )
 
@@ -136,7 +192,9 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (frequency, pps, stability, spectrum, speed)}
+    sections = {
+        each.__name__: each for each in (frequency, bound, waveforms, pps, stability, spectrum, speed)
+    }
     for name in sys.argv[1:] or sections:
         print(f"## {name}: {sections[name].__doc__}")
         sections[name]()

@@ -39,7 +39,8 @@ def follow_wander(rows: Rows, reference: Rows, anchors: NDArray[np.intp]) -> Non
         alike = (sides[0] == before) & (sides[1] == after)
         around = anchors[alike, None] + np.arange(-before, after + 1)
         share = np.clip(bends[around[:, :-2]].mean(axis=1) / QUIET - 1, 0, 1)
-        _blend(rows, at[alike], share, reference, around, before)
+        if (moved := share > 0).any():
+            _blend(rows, at[alike][moved], share[moved], reference, around[moved], before)
 
 
 def _blend(

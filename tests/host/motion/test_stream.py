@@ -82,3 +82,11 @@ def test_memory_stays_level_for_hours(silent):
     assert sizes[-1] < 1.05 * sizes[10]
     assert len(result) == (0 if silent == 0 else 10_000)
     assert (result.flags == (Flag.NO_REFERENCE.value if silent else 0)).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_blocked_reference_gives_flags_and_no_warning():
+    beat, reference = channels(Harmonic(), 0.01, 0, losses=((), [(0.004, 0.002)]))
+    rows = measure(replace(beat, u_frequency_hz=beat.u_frequency_hz * 0), reference, OPTICS)
+    assert (rows.flags & Flag.NO_REFERENCE.value).any()
+    assert np.array_equal(np.isnan(rows.u_acceleration_m_s2), np.isnan(rows.acceleration_m_s2))

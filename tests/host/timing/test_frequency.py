@@ -157,3 +157,12 @@ def test_a_short_square_wave_is_covered_near_a_whole_number_of_samples():
         found = counted(analyze(np.rint(90 * steep + random.normal(7, 1.5, 1200)), rate_hz=1).measurement)
         errors.append((found[0] - hz) / found[1])
     assert np.mean(np.abs(errors) < 2) > 0.92
+
+
+@pytest.mark.parametrize("n", [2, 8])
+def test_short_stays_on_another_frequency_are_no_jumps(n):
+    periods = np.repeat([1, 1.1, 1, 1.1, 1, 1.1, 1], [400, 3, 300, 300, 200, 5, 300]) * 1e-3
+    rows = measured([stamped(np.random.default_rng(0).normal(np.cumsum(periods), 1e-7), 1e9)], n, 1)
+    hz, _, notes = counted(rows)
+    assert hz == pytest.approx(np.ptp(rows.cycles) / np.ptp(rows.time_s), abs=2e-3)
+    assert "jumps" not in notes

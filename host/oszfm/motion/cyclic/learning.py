@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.motion.cyclic.model import Shapes, Shifts, solve
+from oszfm.motion.cyclic.model import Shifts, solve
 from oszfm.motion.cyclic.report import CyclicError
 from oszfm.series.uncertainty import EdgeNoise
 
@@ -14,6 +14,7 @@ USUAL = np.repeat((0.02, 0.01, 0.005), 2)  # each term's size, before any is kno
 FINEST = 1e-4  # earlier strokes are forgotten as far as each term stays this sure, so it follows change
 LEARNED = 3e-4  # the first harmonic's uncertainty, from which no rows need wait for a better one
 SETTLED = 5e-4  # a fit that moves the terms by more is made again, since it has moved the true phase
+FAST = 0.5  # fringes in a window, from which its slope shows more of the error than its mean
 MOST_FITS = 4
 NEIGHBOURS = np.array([-5, -4, -3, -2, 2, 3, 4, 5])  # bins whose noise stands for that at a harmonic
 CAUTION = 1.5  # for a variance from so few
@@ -38,9 +39,14 @@ class Estimate:
         taper = np.sin(np.pi * (place * (len(place) - 1) + 0.5) / len(place))  # the root of Hann's weights
         degree = min(max(round(np.ptp(stroke["phase"])) + 2, 5), len(stroke) // 5 + 1, 9)
         smooth = np.linalg.qr(taper[:, None] * np.polynomial.legendre.legvander(2 * place - 1, degree))[0]
+        by_slope = np.abs(stroke["hz"] * stroke["reach_s"]).mean() > FAST
         for _ in range(MOST_FITS):
             shapes = solve(stroke, terms, noise)
-            information, evidence = _fit(stroke, shapes, place, taper, smooth)
+            information, evidence = _fit(stroke, stroke["phase"], shapes.phase, place, taper, smooth)
+            if by_slope:
+                lever_s = stroke["reach_s"].mean() / math.sqrt(12)  # which gives it the phase's noise
+                more = _fit(stroke, lever_s * stroke["hz"], lever_s * shapes.hz, place, taper, smooth)
+                information, evidence = information + more[0], evidence + more[1]
             # Older strokes make room for this one, harmonic by harmonic.
             old, new = (
                 np.repeat(each.diagonal().reshape(3, 2).mean(axis=1), 2)
@@ -52,8 +58,8 @@ class Estimate:
             before, terms = terms, covariance @ (earlier @ self.terms + evidence)
             if np.abs(terms - before).max() < SETTLED:
                 break
-        # An error that changes has changed within the stroke too.
-        change = (terms - self.terms) ** 2 / 8 * self.learned
+        # An error that changes has changed within the stroke too, and within that of the origin.
+        change = (terms - self.terms) ** 2 / 3 * self.learned
         self.terms, self._information, self.covariance = (
             terms,
             earlier + information,
@@ -83,13 +89,13 @@ class Estimate:
 
 
 def _fit(
-    stroke: Shifts, shapes: Shapes, place: Floats, taper: Floats, smooth: Floats
+    stroke: Shifts, values: Floats, shapes: Floats, place: Floats, taper: Floats, smooth: Floats
 ) -> tuple[Floats, Floats]:
     """The information that the stroke holds on the terms, and that times the terms which it suggests.
 
     The motion is a polynomial. What that misses counts as noise, as far as it is near each harmonic.
     """
-    table = taper[:, None] * np.column_stack((shapes.phase, stroke["phase"] - stroke["phase"][0]))
+    table = taper[:, None] * np.column_stack((shapes, values - values[0]))
     table -= smooth @ (smooth.T @ table)
     design, phase = table[:, :-1], table[:, -1]
     white = max(stroke["density"].mean() * len(stroke) / np.ptp(stroke["time_s"]), FINEST**2 / 100)
@@ -101,7 +107,7 @@ def _fit(
     overlap = max(stroke["reach_s"].mean() * len(stroke) / np.ptp(stroke["time_s"]), 1)
     freedom = max(taper @ taper - (smooth.shape[1] + 6) * 0.75, 1)
     white = max(min(white, overlap * (left @ left) / freedom), FINEST**2 / 100)
-    waves = taper[:, None] * (shapes.phase[:, ::2] + 1j * shapes.phase[:, 1::2])
+    waves = taper[:, None] * (shapes[:, ::2] + 1j * shapes[:, 1::2])
     beside = (np.exp(2j * np.pi * NEIGHBOURS[:, None] * place) * left) @ waves
     local = (np.abs(beside) ** 2).mean(axis=0) / ((np.abs(waves) ** 2).sum(axis=0) + 1e-300)
     scale = np.repeat(np.maximum(CAUTION * local, 0.75 * white), 2) ** -0.5  # Hann's weights pass 3/4

@@ -82,8 +82,10 @@ class CyclicStage:
         known = np.isfinite(error)
         rows["cycles"][known] += error[known] - self._origin_shift
         rows["hz"][known] += weighed(shapes.hz, terms)[known]
-        rows["u_hz"][known] = np.hypot(rows["u_hz"], self._doubt(shapes.hz))[known]
-        rows["u_cyclic"] = self._doubt(shapes.phase - self._origin_shapes)
+        doubt_hz = self._doubt(shapes.hz)
+        rows["u_hz"][known] = np.hypot(rows["u_hz"], doubt_hz)[known]
+        bend = doubt_hz * rows["window_s"] / 12  # displacement allows for the chirp, which is as doubtful
+        rows["u_cyclic"] = np.hypot(self._doubt(shapes.phase - self._origin_shapes), bend)
         self._held, self._given = self._held[max(stop - ROUNDS, 0) :], min(stop, ROUNDS)
         return rows
 

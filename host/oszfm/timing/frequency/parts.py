@@ -37,6 +37,7 @@ class Part:
     window_s: float
     fades: bool
     joined: bool  # to the part before it, by an unbroken phase
+    jumped: bool = False  # or else by an unbroken count, across a jump
 
     @property
     def seconds(self) -> float:

@@ -1,7 +1,6 @@
 """A record's frequency, from the parts between its holes, jumps and changes."""
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,14 +10,14 @@ from numpy.typing import NDArray
 from oszfm.flags import Flag
 from oszfm.motion import Measurement
 from oszfm.timing.frequency.blocks import Blocks, Table, tabulate
-from oszfm.timing.frequency.changes import SURE, across_holes, within
+from oszfm.timing.frequency.changes import across_holes, within
 from oszfm.timing.frequency.parts import End, Part, measure_part
-from oszfm.timing.moments import NAMED, moment, moments
+from oszfm.timing.frequency.pooling import change_notes, combined, is_jump, one_signal, other_frequencies
+from oszfm.timing.moments import NAMED, moments
 
 DOUBTFUL = (Flag.UNSTEADY | Flag.UNEXPLAINED).value
 HOLE = (Flag.RESTARTED | Flag.GAP).value
 MOST_PARTS = 1024  # beyond this, the older half are kept as one
-WEAKER = 3  # a part with this many times the noise of another, and another frequency, is another signal
 COHERENT = 3  # times the rest of the uncertainty, from which rounding gets a note
 
 
@@ -38,7 +37,7 @@ class CyclesOverTime:
         self._jumps = self._holdovers = self._holes = 0
         self._marks = np.zeros((1, 2), int)  # the last row's stretch, and the holes before it
         self._open: Blocks | None = None
-        self._joined = False  # the open stretch to the part before it
+        self._joined = self._jumped = False  # the open stretch, as in `Part`
         self._last_resort = CyclesOverTime(against_reference, doubtful=0) if doubtful else None
 
     def push(self, rows: Measurement) -> None:
@@ -46,7 +45,7 @@ class CyclesOverTime:
             if rows.reference_hz is None or not np.isfinite(rows.reference_hz).any():
                 return
             self._nominal_hz = float(rows.reference_hz[np.isfinite(rows.reference_hz)][0])
-        self._moving = rows.velocity_m_s is not None
+        self._moving = rows.velocity_m_s is not None or bool(rows.carrier_hz)
         held_over = (rows.flags & Flag.HOLDOVER.value != 0) & (not self._against_reference)
         doubtful = rows.flags & self._doubtful & ~np.uint16(self._moving * Flag.UNSTEADY.value) != 0
         hole = doubtful | (rows.flags & HOLE != 0)
@@ -70,9 +69,9 @@ class CyclesOverTime:
         """
         if self._last_resort:
             return self._last_resort.result(u_time_s, u_rate)
-        if not (parts := _one_signal(self._all_parts()[0])):
+        if not (parts := one_signal(self._all_parts()[0])):
             return math.nan, math.nan
-        hz, u_hz, seconds = _combined(parts, u_time_s)
+        hz, u_hz, seconds = combined(parts, u_time_s)
         breaks = sum(not part.joined for part in parts[1:])
         time_base = min(u_rate, u_time_s * math.sqrt(1 + breaks) / seconds) if seconds else u_rate
         unit = self._nominal_hz or 1.0
@@ -83,17 +82,19 @@ class CyclesOverTime:
         if self._last_resort:
             return self._last_resort.notes()
         everything, jumps_s = self._all_parts()
-        if self._moving or not (parts := _one_signal(everything)):
+        if self._moving or not (parts := one_signal(everything)):
             return []
         notes, figure = [], "the ratio" if self._against_reference else "the record's frequency"
-        if (jumps := self._jumps + len(jumps_s)) and not self._against_reference:
+        if (jumps := self._jumps + len(jumps_s)) and not (
+            self._against_reference or other_frequencies(parts)
+        ):
             notes.append(
                 f"the phase jumps near {moments([*self._jumps_s, *jumps_s], jumps)}, as when samples are "
-                f"lost; {figure} is taken from the stretches on either side"
+                f"lost or a burst begins; {figure} is taken from the stretches on either side"
             )
         if not self._against_reference:
-            notes += _changes(everything, parts)
-        _, u_hz, _ = _combined(parts, 0.0)
+            notes += change_notes(everything, parts)
+        _, u_hz, _ = combined(parts, 0.0)
         surest = min(parts, key=lambda part: part.best()[1])
         rest = surest.u_fitted_hz**2 - surest.u_rounding_hz**2
         if surest.steady() and surest.u_rounding_hz**2 > COHERENT**2 * rest:
@@ -116,7 +117,7 @@ class CyclesOverTime:
         cuts = breaks | jumps | changes & (not self._moving)
         for start, stop in pairwise([0, *(1 + np.flatnonzero(cuts[1:])), len(table)]):
             if cuts[start]:
-                self._close(joined=not (breaks[start] or jumps[start]))
+                self._close(joined=not (breaks[start] or jumps[start]), jumped=bool(jumps[start]))
                 if jumps[start]:
                     self._note_jumps([float(before["time_s"][start + 1 : start + 3].mean())])
             if self._open:
@@ -124,18 +125,18 @@ class CyclesOverTime:
             else:
                 self._open = Blocks(table[start:stop])
 
-    def _close(self, joined: bool) -> None:
+    def _close(self, joined: bool, jumped: bool) -> None:
         self._parts, jumps_s = self._all_parts()
         self._note_jumps(jumps_s)
-        self._open, self._joined = None, joined
+        self._open, self._joined, self._jumped = None, joined, jumped
         if len(self._parts) > MOST_PARTS:
-            older = _one_signal(self._parts[: MOST_PARTS // 2])
-            hz, u_hz, seconds = _combined(older, 0.0)
+            older = one_signal(self._parts[: MOST_PARTS // 2])
+            hz, u_hz, seconds = combined(older, 0.0)
             start_s, strongest = older[0].first.time_s, min(older, key=lambda part: part.noise_cycles)
             ends = End(start_s, 0, u_hz * seconds), End(start_s + seconds, hz * seconds, 0)
             self._parts[: MOST_PARTS // 2 + 1] = [
                 Part(*ends, hz, u_hz, 0, math.inf, strongest.noise_cycles, 0, False, False),
-                replace(self._parts[MOST_PARTS // 2], joined=False),
+                replace(self._parts[MOST_PARTS // 2], joined=False, jumped=False),
             ]
 
     def _note_jumps(self, times_s: list[float]) -> None:
@@ -146,105 +147,17 @@ class CyclesOverTime:
         if not self._open:
             return self._parts, []
         blocks, parts, jumps_s = self._open.means(), list(self._parts), []
-        start, joined = 0, self._joined
+        start, joined, jumped = 0, self._joined, self._jumped
         for stop, resume, jump in [*([] if self._moving else within(blocks)), (len(blocks), 0, False)]:
             if len(kept := blocks[start:stop]):
                 head, tail = kept if start else self._open.head, kept if resume else self._open.tail
                 part = measure_part(kept, head, tail, joined)
-                if joined and parts and _jumped(parts[-1], part):
+                if joined and parts and is_jump(parts[-1], part):
                     jumps_s.append((parts[-1].last.time_s + part.first.time_s) / 2)
-                    part = replace(part, joined=False)
-                parts.append(part)
+                    joined, jumped = False, True
+                parts.append(replace(part, joined=joined, jumped=jumped))
             jumps_s += [float(blocks["time_s"][stop:resume].mean())] if jump else []
-            start, joined = resume, not jump
+            start, joined, jumped = resume, not jump, jump
         if len(parts) == len(self._parts):  # nothing was left
             return [*parts, measure_part(blocks, self._open.head, self._open.tail, self._joined)], []
         return parts, jumps_s
-
-
-def _one_signal(parts: Sequence[Part]) -> list[Part]:
-    """Without the parts in which the strongest signal has given way to another."""
-    lasting = [part for part in parts if part.seconds > 2 * part.window_s]  # so that its noise is known
-    if len(parts) < 2 or not lasting:
-        return list(parts)
-    main = min(lasting, key=lambda part: part.noise_cycles)
-
-    def another(part: Part) -> bool:
-        faster = abs(part.fitted_hz) / (abs(main.fitted_hz) or 1)  # equal jitter is then more cycles
-        weaker = part.noise_cycles > WEAKER * main.noise_cycles * max(faster, 1)
-        left_over = main.fades and not part.fades and part.first.time_s > main.last.time_s
-        return (weaker or left_over) and (_distinct(main, part) or (main.steady() and not _agree(main, part)))
-
-    dropped = [False, *map(another, parts)]
-    return [
-        replace(part, joined=False) if dropped[place] else part
-        for place, part in enumerate(parts)
-        if not dropped[place + 1]
-    ]
-
-
-def _agree(one: Part, other: Part, u_time_s: float = 0.0) -> bool:
-    (hz, u_hz), (other_hz, u_other_hz) = one.best(u_time_s), other.best(u_time_s)
-    return abs(hz - other_hz) <= SURE * math.hypot(u_hz, u_other_hz)
-
-
-def _distinct(one: Part, other: Part) -> bool:
-    """Whether even their rows have other frequencies."""
-    apart_hz = abs(one.fitted_hz - other.fitted_hz)
-    return apart_hz > SURE * math.hypot(one.spread_hz, other.spread_hz) and not _agree(one, other)
-
-
-def _jumped(before: Part, after: Part) -> bool:
-    """Whether what looked like a change of frequency between them was a jump in phase."""
-    gap_s, cycles, _ = np.subtract(after.first, before.last)
-    miss = cycles - gap_s * (before.fitted_hz + after.fitted_hz) / 2
-    doubt_hz = math.hypot(before.spread_hz, after.spread_hz, before.fitted_hz - after.fitted_hz)
-    return bool(abs(miss) > SURE * math.hypot(before.last.u_cycles, after.first.u_cycles, doubt_hz * gap_s))
-
-
-def _combined(parts: Sequence[Part], u_time_s: float) -> tuple[float, float, float]:
-    """The frequency, its uncertainty, and the time that it is from."""
-    surest = min(parts, key=lambda part: part.best(u_time_s)[1])
-    if all(_agree(surest, part, u_time_s) for part in parts):
-        hz, u_hz = np.transpose([part.best(u_time_s) for part in parts])
-        weights = np.maximum(u_hz, 1e-100) ** -2 + 1e-300
-        mean_hz = hz[0] + weights @ (hz - hz[0]) / weights.sum()
-        seconds = sum(part.seconds or part.window_s for part in parts)
-        return float(mean_hz), float(u_hz.min() * math.sqrt(weights.max() / weights.sum())), seconds
-    cycles = seconds = variance = 0.0
-    starts = [place for place, part in enumerate(parts) if not (place and part.joined)]
-    for start, stop in pairwise([*starts, len(parts)]):
-        run = parts[start]
-        if stop - start > 1:
-            run = replace(run, last=parts[stop - 1].last, u_fitted_hz=math.inf)
-        (run_hz, u_run_hz), run_s = run.best(u_time_s), run.seconds or run.window_s
-        if run_s:
-            cycles, seconds, variance = (
-                cycles + run_hz * run_s,
-                seconds + run_s,
-                variance + (u_run_hz * run_s) ** 2,
-            )
-    return cycles / seconds, math.sqrt(variance) / seconds, seconds
-
-
-def _changes(everything: Sequence[Part], used: Sequence[Part]) -> Iterator[str]:
-    """A note, if the record is of more than one frequency."""
-
-    def told(part: Part) -> str:
-        return f"{part.best()[0]:.7g} Hz from {moment(part.first.time_s)} to {moment(part.last.time_s)}"
-
-    def seconds(part: Part) -> float:
-        return part.seconds
-
-    main, firsts = max(used, key=seconds), {part.first for part in used}
-    if left_out := [part for part in everything if part.first not in firsts]:
-        yield (
-            f"there is also a noisier signal, of {told(max(left_out, key=seconds))}; "
-            f"the record's frequency leaves it out, and is that of {told(main)}"
-        )
-    if others := [part for part in used if part.seconds and _distinct(main, part)]:
-        first, second = sorted((main, max(others, key=seconds)), key=lambda part: part.first)
-        yield (
-            f"the frequency changes: it is {told(first)}, and {told(second)}; "
-            "the record's frequency is a mean of all, so analyze one part with --from and --to"
-        )
