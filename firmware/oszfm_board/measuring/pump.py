@@ -41,6 +41,7 @@ SURGED = const(1 << 4)  # an event: a signal has changed, so the ranges need che
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _TAIL = const(0)  # as in link.outbox
 _ROUND_US = const(1000)
+_LATE_US = const(100)  # the most from a millisecond's start to a sleep's end, and from a look to its start
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
@@ -61,6 +62,7 @@ class Pump:
     def __init__(self, channels: "list[Channel]", sink: "Sink") -> None:
         self._channels, self._eager = channels, not sink.kind
         self._table = array("I", table_words(channels, sink.kind, sink.frames, sink.marks))
+        self._tick = 0  # when a sleep last ended
 
     def drain(self, eager: bool = False) -> bool:
         """As `Capture._drain`. A sink with no frames gets every estimate at once."""
@@ -90,9 +92,11 @@ class Pump:
             if last or events >= SURGED:
                 return asleep
             done = ticks_us()
-            if done - woke & _TICKS_MASK < _ROUND_US:
-                idle = sleep_ms(1)  # until the next millisecond begins
-                woke = ticks_us()
+            # A sleep lasts until the next millisecond begins. So after a round that ran into a new one, or
+            # nearly did, it would leave the rings unread for up to two.
+            if done - woke & _TICKS_MASK < (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US:
+                idle = sleep_ms(1)
+                woke = self._tick = ticks_us()
                 asleep += woke - done & _TICKS_MASK if idle is None else idle
             else:
                 woke = done
