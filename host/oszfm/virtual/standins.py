@@ -69,19 +69,19 @@ class Vcp:
 
     def write(self, data: bytes, start: int = 0, length: int = TICKS_PERIOD) -> "int | None":
         chip = self._chip
-        data = bytes(data[start : start + length])
+        length = min(length, len(data) - start)
         if self.flow & self.CTS:
             if chip.now >= self.blocked_until:  # after a long sleep, as if it had been topped up all along
                 drained = (chip.now - self._room_at) * USB_BYTES_PER_MS * 1000 // chip.timer_hz
                 self._room = max(min(self._room + drained, USB_BUFFER), min(drained, 4 * USB_BUFFER))
-            data = data[: self._room * self.connected]
-            self._room, self._room_at = self._room - len(data), chip.now
+            length = min(length, self._room * self.connected)
+            self._room, self._room_at = self._room - length, chip.now
         else:
             self.blocking_writes += 1
-        if data and self.connected:
-            self.sent.append(data)
-        chip.now += len(data) * USB_CYCLES * chip.timer_hz // self._cpu_hz
-        return len(data) or None
+        if length and self.connected:
+            self.sent.append(bytes(data[start : start + length]))
+        chip.now += length * USB_CYCLES * chip.timer_hz // self._cpu_hz
+        return length or None
 
 
 def hardware_modules(
