@@ -4,12 +4,13 @@ import time
 
 from micropython import const
 
-from oszfm_board.edition import FULL
+from oszfm_board.edition import FULL, SECOND_CORE
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.link.protocol import Protocol
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
+from oszfm_board.measuring.memory import unload
 from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
@@ -21,10 +22,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_CONFIG = "oszfm_board.measuring.config"
 _TURN_MS = const(25)  # between two checks of the ranges, unless the loop sees a signal speed up
 _OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fastest stream
 _COMPACT_OUTBOX = const(4096)
 _CHORE_CYCLES = const(120_000)  # the longest job between two rounds; a burst of ticks takes three times that
+_ROUND_US = const(850)  # what the pump's own work and USB's can add to a ring's wait behind a chore
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 
 
@@ -55,10 +58,17 @@ def run(
         streamer.finish()
 
 
+def _saved_ppb() -> int:
+    """Call this first, so that the rest of the code can fill the heap that it leaves."""
+    ppb = __import__(_CONFIG, None, None, ("*",)).load()[0]["ppb"]
+    unload(_CONFIG)
+    return ppb
+
+
 class Streamer(Sink):
     survey_ms, slow_survey_ms = 2500, 12_000  # the latter is within a quarter of the time base's wrap
     round_cycles = 3500
-    second_core = FULL
+    second_core = SECOND_CORE
 
     def __init__(
         self,
@@ -68,24 +78,28 @@ class Streamer(Sink):
         stamps: bool = False,
         protocol: "type[Protocol]" = Protocol,
     ) -> None:
-        self._port = port
+        self._port, ppb = port, _saved_ppb()
         self.kind, self.estimate_bytes = protocol.estimate_kind, protocol.estimate_bytes
         self.stamp_bytes, self.traced = int(stamps), trace
+        if FULL and request.source == "timer" and request.channels < 3:
+            self.spare_pieces = 1  # the heap's fragments hold that many channels, and their rings need it all
         self.capture = capture = Capture(request, self, protocol.ranger)
         compact = self.kind == wire.COMPACT and not (trace or stamps)
-        if FULL and capture.second_core:
+        if SECOND_CORE and capture.second_core:
             self._outbox = capture.second_core.Outbox(port, capture.engine.seal)
             self.queue, self._sleep = self._outbox.queue, self._outbox.sleep_ms
         else:
             self._outbox = Outbox(port, capture.engine.seal, _COMPACT_OUTBOX if compact else _OUTBOX)
             self._sleep = port.sleeper(self._outbox.flush)
         self.frames, self.marks = self._outbox.buffer, self._outbox.marks
-        self._protocol = protocol(capture, self._outbox)
+        self._protocol = protocol(capture, self._outbox, ppb)
         self._heard_ms = time.ticks_add(time.ticks_ms(), -wire.STATUS_PERIOD_MS)
         self._load = self._second_load = 0  # of each core, in thousandths
         self._asleep_us = 0  # in this status period
         if capture.engine.NAME == "thumb":
-            self.away_us = 1100 + _CHORE_CYCLES * (1 + 2 * trace) // (capture.board.chip.cpu_hz // 1_000_000)
+            self.away_us = _ROUND_US + _CHORE_CYCLES * (1 + 2 * trace) // (
+                capture.board.chip.cpu_hz // 1_000_000
+            )
         else:
             self.away_us = 2500 * _ROUND_MS
         if protocol.stamped_hz:
@@ -129,19 +143,20 @@ class Streamer(Sink):
                 now_ms = time.ticks_ms()
                 left_ms, before_ms = left_ms - time.ticks_diff(now_ms, before_ms), now_ms
             ending = duration_ms > 0 and left_ms <= 0
+            capture.drain()
             if not capture.attend(ending):
                 continue
+            self._keep_up()
             now_us = time.ticks_us()
             self._note_load(time.ticks_diff(now_us, began_us))
             began_us = now_us
             if ending or port.any() or not port.isconnected():
                 self._work(0)
                 return
-            self._keep_up()
             port.keep_nonblocking()
             self._report(False)
+            self._keep_up()
             if self._tracer:
-                self._keep_up()
                 self._tracer.take_turn()
 
     def finish(self) -> None:
@@ -185,17 +200,19 @@ class Streamer(Sink):
     def _note_load(self, elapsed_us: int) -> None:
         parts = elapsed_us // 1000 or 1
         self._load, self._asleep_us = max(1000 - self._asleep_us // parts, 0), 0
-        if FULL and self.second_core:
+        if SECOND_CORE and self.second_core:
             self._second_load = min(self.capture.pump.take_work_us() // parts, 1000)
 
     def _report(self, final: bool) -> None:
         if FULL and self.kind == wire.COMPACT:
             self._protocol.send_loads(self._load, self._second_load)
+            self.capture.keep_up()
         self._protocol.send_report(max(self._load, self._second_load), final)
 
     def _keep_up(self) -> None:
         self.capture.drain()
         self._outbox.flush()
+        self.capture.drain()
 
     def _work(self, duration_ms: int) -> None:
         """Empty the rings and feed USB again and again for this long or until a surge, and once at least."""

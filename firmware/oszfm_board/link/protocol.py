@@ -4,7 +4,6 @@ import struct
 
 from oszfm_board.edition import FULL
 from oszfm_board.link.outbox import Outbox
-from oszfm_board.measuring import config
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.ranger import Ranger
@@ -19,11 +18,10 @@ class Protocol:
     stamped_hz = 2000  # slower signals send their edges unasked, which costs little
     counts = len(wire.COUNTS)
 
-    def __init__(self, capture: Capture, outbox: Outbox) -> None:
-        self.capture, self._outbox = capture, outbox
+    def __init__(self, capture: Capture, outbox: Outbox, ppb: int) -> None:
+        self.capture, self._outbox, self._ppb = capture, outbox, ppb
         each = 4 + 4 * len(wire.COUNTS) + wire.RANGE_SIZE + wire.INPUT_SIZE
         self.draft = bytearray(wire.BOARD_SIZE + each * capture.request.channels)
-        self._ppb = config.load()[0]["ppb"]
         self._source = wire.SOURCES.index(capture.request.source)
         self._kernel = wire.KERNELS.index(capture.engine.NAME)
 

@@ -23,7 +23,7 @@ edges.EdgeInput(chip, buffers)     a buffer for each channel
   * read_clock(clock)       sets `clock.high` and `clock.low`, the halves of the time now, or a little ago
   * divide(number, divider) keep 1 edge in a power of two; disturb neither the time nor the other channels.
                             Gives the ring's head just before the change
-  * set_filter(clocks)      all inputs ignore pulses of fewer clocks: 0, 2, 4 or 8. It may do nothing
+  * set_filter(clocks)      all inputs ignore pulses of fewer clocks: 0, 2, 4 or 8. Gives what it set, if any
   * overcaptured(number)    whether, since the last call, an edge came too soon after another to be kept
   * too_fast(number)        whether the input is known to be beyond `shortest`, and is not being captured
   * interrupted(number)     whether, since the last call, capture had stopped; it is running again

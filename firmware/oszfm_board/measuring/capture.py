@@ -5,7 +5,7 @@ import time
 import micropython
 from micropython import const
 
-from oszfm_board.edition import FULL
+from oszfm_board.edition import FULL, SECOND_CORE
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.clock import Clock
@@ -23,11 +23,13 @@ if TYPE_CHECKING:
 
 _WATCH_MS = const(8)  # between two checks of the ranges
 _PAUSE_US = const(4000)  # beside a second core, a ring goes unread only while the first has paused it
+_ONE_CORE = "this board has no second core, as a Pico 2 has"
 _CTRL_C = const(3)
 _LONG_WINDOW = const(2000)  # periods; longer ones need slower ticks even at 5 kHz
 _FAST_PERIOD = const(8 * 1000)  # in eighths of a clock; slower signals do with a small ring
 _SMALL_RING = const(2048)  # bytes
 _LARGEST_RING = const(0x1_FFFC)  # the slots must count in 16 bits
+_LARGE_BUFFER = const(65536)  # a heap that has this takes tens of ms to collect, and has no need to yet
 _OTHERS_MS = const(100)  # how long the start waits for the other channels, once the first has its signal
 
 
@@ -58,12 +60,12 @@ class Capture:
             self._new_pump: Any = Pump
         self.second_core: Any = None  # its driver, if it is used
         if FULL and sink.second_core:
-            self.second_core_refusal = self._claim_second_core()
+            self.second_core_refusal = self._claim_second_core() if SECOND_CORE else _ONE_CORE
             sink.second_core = not self.second_core_refusal
         self.workspace = Workspace(
             engine, request, sink.stamp_bytes > 0 or bool(request.hold_off_ns) or request.n > _LONG_WINDOW
         )
-        self.buffer: bytearray | None = None  # which the rings share
+        self.buffer: Any = None  # which the rings share
         self.channels: list[Channel] = []
         self.input: Any = None
         self.ranger: Any = None
@@ -102,7 +104,7 @@ class Capture:
     def stop(self) -> None:
         micropython.kbd_intr(-1)  # a second Ctrl-C must not leave the DMA writing to a heap that is let go
         try:
-            if FULL and self.second_core and self.pump:
+            if SECOND_CORE and self.second_core and self.pump:
                 self.pump.stop()
             if self.input:
                 self.input.stop()
@@ -110,13 +112,13 @@ class Capture:
         finally:
             micropython.kbd_intr(_CTRL_C)
 
-    if FULL:
+    if SECOND_CORE:
 
         def _claim_second_core(self) -> str:
             """Returns why it cannot be had, or would have nothing to do."""
             request, sink, chip = self.request, self.sink, self.board.chip
             if chip.cores < 2:
-                return "this board has no second core, as a Pico 2 has"
+                return _ONE_CORE
             if self.engine.NAME != "thumb":
                 return "the second core runs only the thumb kernel"
             if request.source == "adc" or request.hold_off_ns or sink.stamp_bytes:
@@ -172,7 +174,7 @@ class Capture:
         if self.clock.neglected:  # for so long that the rings' times are ambiguous
             self.clock.neglected = False
             for channel in self.channels:
-                if not (FULL and self.second_core and self.pump.kept_time(channel)):
+                if not (SECOND_CORE and self.second_core and self.pump.kept_time(channel)):
                     channel.recover(wire.LAPPED)
 
     def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
@@ -198,7 +200,7 @@ class Capture:
         if self.engine.NAME == "thumb":
             self.pump = self._new_pump(self.channels, self.sink)
             self.drain = self.keep_up = self.pump.drain
-            if FULL and self.second_core:
+            if SECOND_CORE and self.second_core:
                 self.pump.launch()
         self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
@@ -214,9 +216,10 @@ class Capture:
             self.ranger.arm(channel)
         if self.running:
             self.sink.on_ready()
-            self._plugs = None
-            self._plugs = plug_holes()  # again, since the survey has left new ones
-            if FULL and self.second_core:
+            if len(self.buffer) < _LARGE_BUFFER:
+                self._plugs = None
+                self._plugs = plug_holes()  # again, since the survey has left new ones
+            if SECOND_CORE and self.second_core:
                 self.pump.start()
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:

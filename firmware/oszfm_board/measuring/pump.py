@@ -65,8 +65,11 @@ class Pump:
         self._tick = 0  # when a sleep last ended
 
     def drain(self, eager: bool = False) -> bool:
-        """As `Capture._drain`. A sink with no frames gets every estimate at once."""
-        events = pump(self._table, eager or self._eager)
+        """As `Capture._drain`. A sink with no frames gets every estimate at once.
+
+        A second round takes what came during the first, which would otherwise wait out the next chore too.
+        """
+        events = pump(self._table, eager or self._eager) | pump(self._table, self._eager)
         if events:
             self._serve(events)
         return events < SURGED
@@ -94,7 +97,7 @@ class Pump:
             done = ticks_us()
             # A sleep lasts until the next millisecond begins. So after a round that ran into a new one, or
             # nearly did, it would leave the rings unread for up to two.
-            if done - woke & _TICKS_MASK < (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US:
+            if done - woke & _TICKS_MASK <= (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US:
                 idle = sleep_ms(1)
                 woke = self._tick = ticks_us()
                 asleep += woke - done & _TICKS_MASK if idle is None else idle
