@@ -15,6 +15,14 @@ from oszfm.readers.storage.columns import Column
 _READ_BYTES = 1 << 20
 
 
+def _pick(block: NDArray[np.uint8], step: int, values: NDArray[Any]) -> None:
+    """Copy the value that starts each row. Narrowing whole rows is much faster than a strided copy."""
+    whole = 0
+    if step in (2, 4, 8) and values.itemsize in (1, 2, 4) and (whole := len(block) // step):
+        values[:whole].view(f"<u{values.itemsize}")[:] = block[: whole * step].view(f"<u{step}")
+    values[whole:] = np.ndarray(len(values) - whole, values.dtype, block, whole * step, (step,))
+
+
 class Storage:
     """An open binary file that any number of columns, and threads, share."""
 
@@ -51,7 +59,7 @@ class Storage:
                 part = values[first : first + rows]
                 size = (len(part) - 1) * step + dtype.itemsize
                 block = self.read(offset + (start + first) * step, size, np.dtype(np.uint8))
-                part[:] = np.ndarray(len(part), dtype, block, strides=(step,))
+                _pick(block, step, part)
             return values
 
         return Column(length, fetch)
