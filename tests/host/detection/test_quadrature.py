@@ -237,3 +237,9 @@ def test_a_dark_spot_near_the_ring_is_a_gap():
     columns[14_000:22_000] = np.random.default_rng(1).normal([1.4, -1.8], 0.005, (8000, 2))
     rows = motion(columns, quadrature=2).measurement
     assert rows.flags[np.abs(rows.time_s - 0.018) < 0.004].tolist() == [Flag.GAP]
+
+
+def test_rows_far_from_a_stated_ellipse_are_flagged():
+    columns = pair(position_m(TIME, 1e-6), 0.003)
+    flags = motion(columns, quadrature=2, ellipse=(2.7, -0.7, 1, 0)).measurement.flags
+    assert np.mean(flags & Flag.UNEXPLAINED > 0) > 0.5

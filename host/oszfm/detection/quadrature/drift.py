@@ -13,7 +13,8 @@ from oszfm.detection.quadrature.ellipse import ASTRAY, SECTORS, Ellipse, sectors
 from oszfm.detection.samples import Samples, spread
 
 KNOTS = np.linspace(0, 1, 65)  # shares of the record
-DRIFTS = 10.0 ** np.arange(-4.5, 2)  # radii over the record, that are tried
+# Radii over the record, that are tried: for all five parameters, and for the radius alone, as in fading.
+DRIFTS = 10 ** (-4.5 + np.vstack((np.outer(range(7), np.ones(5)), np.outer(range(2, 7), np.eye(5)[2]))))
 
 
 def at(knots: Floats, when: Floats) -> Ellipse:
@@ -25,10 +26,7 @@ def follow(knots: Floats, when: Floats, x: Floats, y: Floats) -> tuple[Floats, F
     """Better knots by Gauss-Newton steps, and the variance that they leave the phase at each, in rad²."""
     knots = np.broadcast_to(knots, (len(KNOTS), 5)).copy()
     units = np.array([*[np.median(knots[:, 2])] * 3, 1, 1])
-    steps = np.diff(np.eye(len(KNOTS)), axis=0)
-    bends = np.diff(steps, axis=0)
-    roughness = len(steps) * steps.T @ steps + len(steps) ** 3 * bends.T @ bends
-    span, share = (each.astype(np.float32) for each in np.divmod(when * len(steps), 1))
+    span, share = (each.astype(np.float32) for each in np.divmod(when * (len(KNOTS) - 1), 1))
     for _ in range(8):
         ellipse = at(knots, when)
         phasors = ellipse.phasors(x, y)
@@ -54,7 +52,8 @@ def follow(knots: Floats, when: Floats, x: Floats, y: Floats) -> tuple[Floats, F
         variance = _variance_as_if_white(off[on])
         # A drift must beat chance, which gains 15 once in 10,000 records, and explain a tenth of the scatter.
         hurdle = 15 + 0.1 * float(weights @ off**2) / variance
-        step, covariance = _likeliest(normal / variance, pull / variance, knots / units, roughness, hurdle)
+        varying = ((knots - knots[0]) / units).ravel()
+        step, covariance = _likeliest(normal / variance, pull / variance, varying, hurdle)
         knots += step.reshape(-1, 5) * units
         knots[:, 2:4] = np.maximum(knots[:, 2:4], (units[2] / 20, 1e-9))
         if step @ normal @ step < 0.01 * np.sum(off[on] ** 2):
@@ -100,27 +99,22 @@ def _variance_as_if_white(off: Samples) -> float:
     return square * min((1 + lasting) / (1 - lasting), 1 + len(off) / (4 * len(KNOTS)))
 
 
-def _likeliest(
-    normal: Floats, pull: Floats, knots: Floats, roughness: Floats, hurdle: float
-) -> tuple[Floats, Samples]:
-    """The step and its covariance. The radius has a drift of its own, since fading changes nothing else."""
-    varying = (knots - knots[0]).ravel()
+def _likeliest(normal: Floats, pull: Floats, varying: Floats, hurdle: float) -> tuple[Floats, Samples]:
+    """The step and its covariance, under the drift with the most evidence. `varying` is the drift so far."""
+    steps = np.diff(np.eye(len(KNOTS)), axis=0)
+    bends = np.diff(steps, axis=0)
+    roughness = len(steps) * steps.T @ steps + len(steps) ** 3 * bends.T @ bends
+    normal = normal + np.eye(len(pull))  # which keeps a step finite
 
-    def solved(radius: float, others: float) -> tuple[float, Floats, Floats]:
-        drifts = np.array([others, others, radius, others, others])
+    def solved(drifts: Floats) -> tuple[float, Samples, Samples]:
         prior = np.kron(roughness, np.diag(drifts**-2))
-        total = normal + prior + np.eye(len(pull))  # which keeps a step finite
-        step = np.linalg.solve(total, pull - prior @ varying)
+        step = np.linalg.solve(normal + prior, pull - prior @ varying)
         gained = 2 * step @ pull - step @ normal @ step - (varying + step) @ prior @ (varying + step)
-        cost = np.linalg.slogdet(total)[1] + 2 * (len(KNOTS) - 1) * np.log(drifts).sum()
-        cost += hurdle * (drifts.max() > DRIFTS[0])
-        return float(gained - cost), step, total
+        cost = np.linalg.slogdet(normal + prior)[1] + 2 * len(steps) * np.log(drifts).sum()
+        return float(gained - cost - hurdle * (drifts.max() > DRIFTS.min())), step, normal + prior
 
-    if not varying.any() and pull @ np.linalg.solve(normal + np.eye(len(pull)), pull) < hurdle:
-        _, step, total = solved(DRIFTS[0], DRIFTS[0])  # no drift could gain enough
-        return np.tile(step.reshape(-1, 5).mean(axis=0), len(KNOTS)), np.linalg.inv(total)
-    radius = max(DRIFTS, key=lambda drift: solved(drift, DRIFTS[0])[0])
-    tried = {(own, drift) for drift in DRIFTS for own in (radius, drift)}
-    radius, others = max(tried, key=lambda each: solved(*each)[0])
+    may_drift = varying.any() or pull @ np.linalg.solve(normal, pull) > hurdle
+    drifts = max(DRIFTS, key=lambda each: solved(each)[0]) if may_drift else DRIFTS[0]
     # Where the radius moves the offsets may well do so, even if the record cannot show it.
-    return solved(radius, others)[1], np.linalg.inv(solved(radius, max(radius, others))[2])
+    step, total = solved(drifts)[1], solved(np.full(5, drifts.max()))[2]
+    return step if may_drift else np.tile(step[:5], len(KNOTS)), np.linalg.inv(total)

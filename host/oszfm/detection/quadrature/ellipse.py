@@ -37,22 +37,14 @@ class Ellipse(NamedTuple):
         phasors.imag += phasors.real * np.tan(skew)
         return phasors
 
-    def restored(self, x: Samples, y: Samples, limits: Floats) -> tuple[Samples, Samples]:
-        """Where one channel is at its lowest or highest, the other tells how far beyond it the signal was."""
-        u, v = (x - self.x0) / self.radius, (y - self.y0) / (self.gain * self.radius)
-        sides = [
-            (each >= high) * 1.0 - (each <= low) for each, (low, high) in zip((x, y), limits, strict=True)
-        ]
-
-        def beyond(own: Samples, other: Samples, side: Samples, lone: Samples) -> Samples:
-            there = side * np.sqrt(np.maximum(1 - other**2, 0)) * np.cos(self.skew) - other * np.sin(
-                self.skew
-            )
-            return np.where(lone & ((there - own) * side > 0), there - own, 0)
-
-        lone = (sides[0] != 0) != (sides[1] != 0)
-        more_x, more_y = beyond(u, v, sides[0], lone), beyond(v, u, sides[1], lone)
-        return x + more_x * self.radius, y + more_y * self.gain * self.radius
+    def restored(self, x: Samples, y: Samples, limits: Floats) -> Samples:
+        """Likewise; but a point at a channel's lowest or highest is moved on that way, as far as the ring."""
+        phasors, (low, high) = self.phasors(x, y), limits
+        way = ((x >= high[0]) * 1.0 - (x <= low[0])) * np.exp(1j * self.skew)
+        way += ((y >= high[1]) * 1.0 - (y <= low[1])) * 1j * (way == 0)
+        ahead = (phasors * way.conj()).real
+        more = np.sqrt(ahead**2 + np.maximum(1 - np.abs(phasors) ** 2, 0)) - np.abs(ahead)
+        return np.asarray(phasors + more * way, np.complex64)
 
 
 def width(phasors: Samples) -> float:
@@ -70,41 +62,36 @@ def evenly(x: Floats, y: Floats) -> Indices:
     for values in x, y:
         low, high = np.quantile(values, (2e-4, 1 - 2e-4))  # so few may be spikes
         inside &= (values >= low) & (values <= high)
-        cell = cell * (SECTORS + 1) + ((values.clip(low, high) - low) / (high - low or 1) * SECTORS).astype(
-            int
-        )
-    return np.flatnonzero(inside & (np.random.default_rng(0).random(len(x)) * np.bincount(cell)[cell] < 100))
+        cell = cell * (SECTORS + 1) + np.digitize(values, np.linspace(low, high, SECTORS))
+    most = min(100, 1 + len(x) / 200)
+    return np.flatnonzero(inside & (np.random.default_rng(0).random(len(x)) * np.bincount(cell)[cell] < most))
 
 
-def fit_ellipse(x: Floats, y: Floats, thin: bool = True) -> Ellipse | None:
-    """The ellipse through these points, if it is one: an arc that a cubic fits nearly as well may be any."""
+def fit_ellipse(x: Floats, y: Floats) -> Ellipse | None:
     ellipse = _conic(x, y)
     for _ in range(3):  # the mean points of its sectors have little noise to bias the fit
         if ellipse is None:
-            return None
+            break
         phasors = ellipse.phasors(x, y)
         on = np.abs(np.abs(phasors) - 1) < ASTRAY
-        sector = sectors(phasors[on])
-        counts = np.bincount(sector, minlength=SECTORS)
+        counts = np.bincount(sector := sectors(phasors[on]), minlength=SECTORS)
         filled = counts > counts.mean() / 10
-        ellipse = _conic(
-            *(np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
-        )
-    if ellipse is None or not thin:
-        return ellipse
-    points = np.stack((x[on] - x[on].mean(), y[on] - y[on].mean()))
+        means = (np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
+        ellipse = _conic(*means)
+    return ellipse
+
+
+def is_determined(ellipse: Ellipse, x: Floats, y: Floats) -> bool:
+    """An arc that a cubic fits nearly as well could be part of many an ellipse."""
+    radii = np.abs(ellipse.phasors(x, y))
+    if (on := np.abs(radii - 1) < ASTRAY).sum() < 6 or width(radii[on]) > THIN:
+        return False
+    points, radii = np.stack((x[on] - ellipse.x0, y[on] - ellipse.y0)), radii[on]
     across, along = np.linalg.eigh(np.cov(points))[1].T @ points
-    terms = np.vander(along / along.std(), 4)
+    terms = np.vander((along - along.mean()) / along.std(), 4)
     off_cubic = across - terms @ np.linalg.lstsq(terms, across)[0]
-    phasors = ellipse.phasors(x[on], y[on])
-    normal = np.exp(1j * np.angle(phasors))
-    slope = np.hypot(
-        normal.real + normal.imag * math.tan(ellipse.skew),
-        normal.imag / ellipse.gain / math.cos(ellipse.skew),
-    )
-    off_ellipse = (np.abs(phasors) - 1) * ellipse.radius / slope
     # A ring laid through mere noise halves its mean square, or a little better.
-    return ellipse if np.mean(off_cubic**2) > 4 * np.mean(off_ellipse**2) and width(phasors) < THIN else None
+    return bool(np.sum(off_cubic**2) > 4 * np.sum((points * (1 - 1 / radii)) ** 2))
 
 
 def _conic(x: Floats, y: Floats) -> Ellipse | None:

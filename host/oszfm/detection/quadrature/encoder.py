@@ -47,10 +47,9 @@ class Encoder(Paired):
 
         skips = int(skipped.sum()) // 2
         note = f"channels {a.name} and {b.name} change together {skips} time(s); sample them faster"
-        figure = Lissajous(
-            np.array([Ellipse()]), 0, np.full(len(KNOTS), self.finest**2 / 4), note=note * bool(skips)
-        )
-        super().__init__(wave(a.name, 0.25), wave(b.name, 0), figure)
+        variance = np.full(len(KNOTS), self.finest**2 / 4)
+        figure = Lissajous(np.array([Ellipse()]), 0, variance, note=note if skips else "")
+        super().__init__((wave(a.name, 0.25), wave(b.name, 0)), figure, "auto", None)
         self.waveforms = ()
 
     @property
@@ -71,9 +70,7 @@ def _positions(a: Channel, b: Channel, span_s: tuple[float, float]) -> tuple[flo
     order = order[(times[order] >= span_s[0] - origin_s) & (times[order] <= span_s[1] - origin_s)]
     times, (is_b, falls) = times[order], np.divmod(np.repeat(range(4), list(map(len, stamps)))[order], 2)
     if len(times) < 8 or is_b.all() or not is_b.any() or times[0] == times[-1]:
-        raise OszfmError(
-            f"channels {a.name} and {b.name} hardly change; give --quadrature an encoder's A and B"
-        )
+        raise OszfmError(f"channels {a.name} and {b.name} hardly change; name an encoder's A and B")
     levels = []
     for own in is_b == 0, is_b == 1:
         latest = np.maximum.accumulate(np.where(own, np.arange(len(own)), -1))
@@ -82,9 +79,7 @@ def _positions(a: Channel, b: Channel, span_s: tuple[float, float]) -> tuple[flo
     close = np.diff(times, prepend=-math.inf) < 0.5 / min(each.tick_hz for each in stamps)
     skipped = close & (is_b != np.roll(is_b, 1))
     if skipped.mean() > 0.1:
-        raise OszfmError(
-            f"channels {a.name} and {b.name} often change together; sample an encoder's A and B faster"
-        )
+        raise OszfmError(f"channels {a.name} and {b.name} often change together; sample them faster")
     cycles = (np.cumsum(steps) - steps / 2) / 4
     return origin_s + float(times[0]), times - times[0], cycles, skipped | np.roll(skipped, -1)
 

@@ -24,11 +24,13 @@ from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spre
 from oszfm.detection.search.survey import Survey
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError
+from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
 from oszfm.series import Series
 from oszfm_kernel.settings import MAX_N
 
 CLEAN = 0.16  # radii rms of noise, which then carries one phasor in 10**8 past the centre
+DOUBTFUL = 0.15  # radians rms that the ellipse may be off; the speed then errs by a third
 CARRIER = 8  # times the fastest fringe rate, at least, if the samples allow
 
 
@@ -38,17 +40,11 @@ class Paired(Input):
     finest = 1e-4  # radians rms, or 5 pm; smaller motion does not shorten the window
 
     def __init__(
-        self,
-        in_phase: Waveform,
-        quadrature: Waveform,
-        figure: Lissajous,
-        detector: str = "auto",
-        band_hz: Band | None = None,
+        self, pair: tuple[Waveform, Waveform], figure: Lissajous, detector: str, band_hz: Band | None
     ) -> None:
+        in_phase = pair[0]
         super().__init__(in_phase, in_phase.rate_hz, None)  # the band does not hold for rows on a carrier
-        self._pair, self._figure = (in_phase, quadrature), figure
-        self.waveforms: tuple[Waveform, ...] = self._pair
-        self.sought_hz = band_hz
+        self._pair, self._figure, self.waveforms, self.sought_hz = pair, figure, pair, band_hz
         self.notes += [figure.note] if figure.note else []
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
         self._window, self._moving = 0, False  # in samples, and whether a longer one would smooth the motion
@@ -96,10 +92,10 @@ class Paired(Input):
         if self._scatter < CLEAN:
             _, _, _, gain, skew = figure.typical
             ovality = min(max(gain, 1 / gain), 2) ** 2 * (1 + abs(math.sin(skew))) / (1 - abs(math.sin(skew)))
-            ovality *= 16 if figure.clipped else 1  # one channel alone is that much noisier
-            phasors, self._moving = longest_window(
-                self._fringes(0, length), ovality, self.finest, figure.width * figure.clipped
-            )
+            if figure.clipped:
+                ovality *= 16  # one channel alone is that much noisier
+            fringes, feigned = self._fringes(0, length), figure.width * figure.clipped
+            phasors, self._moving = longest_window(fringes, ovality, self.finest, feigned)
             self._window = phasors * self._step
             while 2 * self._step <= most and self._window > USUAL_N * self._step:
                 self._step *= 2
@@ -111,7 +107,7 @@ class Paired(Input):
                 if (found := find_signal(self._pair[0])).second:
                     return self._follow_line(found)
         strays = max(math.sqrt(figure.variance.max()), figure.width * (figure.width > 2 * noise))
-        if strays > max(0.03, self.finest) and not figure.note:  # 1.5 nm
+        if strays > max(0.03, self.finest, noise / 2) and not figure.note:  # 1.5 nm
             self.notes.append(
                 f"the pair strays {strays:.0%} from its ellipse; unless only its amplitude changes, the "
                 f"count errs by some {strays / math.tau:.1g} fringes in each fringe"
@@ -147,19 +143,17 @@ class Paired(Input):
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
     ) -> Iterator[list[Series]]:
-        return (
-            [self._doubted(each) for each in series] for series in super()._fit(edges, timing, lengths, m)
-        )
+        return (list(map(self._doubted, series)) for series in super()._fit(edges, timing, lengths, m))
 
     def _doubted(self, series: Series) -> Series:
         """An error of the ellipse comes round once or twice a fringe; a window over many averages it out."""
-        doubt = np.sqrt(
-            np.interp(series.time_s, np.interp(KNOTS, (0, 1), self.span_s), self._figure.variance)
-        )
+        knots_s = np.interp(KNOTS, (0, 1), self.span_s)
+        doubt = np.sqrt(np.interp(series.time_s, knots_s, self._figure.variance))
         fringe_hz = np.abs(series.frequency_hz - self.carrier_hz)
         passed = 1 / (1 + (math.pi * fringe_hz * series.n / self.carrier_hz) ** 2 / 3)
         u_hz = np.hypot(series.u_frequency_hz, 2 * doubt * passed * fringe_hz)
-        return replace(series, u_frequency_hz=u_hz, u_cycle=doubt * passed / math.tau)
+        flags = series.flags | (doubt * passed > max(DOUBTFUL, self.finest)) * np.uint16(Flag.UNEXPLAINED)
+        return replace(series, u_frequency_hz=u_hz, u_cycle=doubt * passed / math.tau, flags=flags)
 
     def _make(self, n: int, start: int, stop: int) -> Detector:
         if self.detector == "plain":
@@ -167,16 +161,13 @@ class Paired(Input):
         return Tracking(self._phasors(start, stop), self._target, n)
 
     def _fringes(self, start: int, stop: int) -> Fringes:
-        largest = self._figure.knots[:, 2].max() / self._figure.typical.radius
-        return Fringes(
-            self._phasors(start, stop), self._scatter, largest + max(ASTRAY / 2, 6 * self._figure.width)
-        )
+        figure = self._figure
+        largest = figure.knots[:, 2].max() / figure.typical.radius + max(ASTRAY / 2, 6 * figure.width)
+        return Fringes(self._phasors(start, stop), self._scatter, largest)
 
     def _phasors(self, start: int, stop: int) -> Baseband:
         step, whole = self._step, self._pair[0]
-        early = (
-            step if self._figure.limits is None else 1
-        )  # what is clipped must be restored before averaging
+        early = step if self._figure.limits is None else 1  # clipping is undone before averaging
         x, y = (averaged(excerpt(each, start, stop), early) for each in self._pair)
 
         def read_phasors(first: int, last: int) -> Samples:
