@@ -1,22 +1,29 @@
 """A frequency counter for any serial terminal. `main.py` calls `run`."""
 
+import gc
 import time
 
 from micropython import const
 
 from oszfm_board.counter import Counter
 from oszfm_board.edition import FULL
-from oszfm_board.link import commands
 from oszfm_board.link.terminal import Terminal
 from oszfm_board.measuring import config
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.reading import GIGA, Reading, decimal
 
+if FULL:
+    from oszfm_board.measuring.memory import unload
+else:
+    from oszfm_board.link.commands import HELP, parse
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 _AWAY_CYCLES = const(2_000_000)  # for a reading's arithmetic and a garbage collection
+_AMPLE_HEAP = const(100_000)  # free bytes: all of a pyboard's, and a fifth of a Pico's
 _NAP_MS = const(2)
 _LINE_MS = const(250)  # the least time between two lines,
 _QUIET_MS = const(1500)  # and the most
@@ -33,6 +40,13 @@ _STATES = {
 _KEYS = {"ppm": "ppb", "band": "band_millihertz", "holdoff": "hold_off_ns"}  # where not the command's name
 if FULL:
     _KEYS.update(gate="gate_ms", timebase="timebase_nanohertz")
+    _COMMANDS = "oszfm_board.link.commands"
+
+    def _load_commands() -> "tuple[Callable[[str], tuple[str, Any]], str]":
+        """A pyboard's heap cannot hold their parser beside a running gate. There a command stops the gate."""
+        from oszfm_board.link.commands import HELP, parse
+
+        return parse, HELP
 
 
 def run() -> None:
@@ -59,6 +73,7 @@ class Console:
         self._measured: list[int] = []  # and the readings so far
         if FULL:
             terminal.talking = self._values.get("talk", False)
+            self._postponed = ""  # a line that waits for the counter to stop
         terminal.say("oszfm frequency counter; type 'help' for the commands")
         if complaint:
             terminal.say(complaint)
@@ -68,6 +83,9 @@ class Console:
             wanted = self._values["running"] and self._terminal.connected()
             if not wanted or not self._measure():
                 self._attend()
+            if FULL and self._postponed:
+                self._obey(self._postponed)
+                self._postponed = ""
 
     def _measure(self) -> bool:
         """Until the settings change. False if this board cannot take them."""
@@ -81,7 +99,11 @@ class Console:
             if FULL:
                 counter.wants_second_core = True
                 counter.timebase_nanohertz = self._values.get("timebase_nanohertz")
-                if counter.request.gate_ms:  # loaded now, since that takes longer than a ring lasts
+                if not counter.request.gate_ms or gc.mem_free() >= _AMPLE_HEAP:
+                    _load_commands()  # now, since loading takes longer than a ring lasts
+                if counter.request.gate_ms:
+                    unload(_COMMANDS)
+                    counter.load_gating()
                     from oszfm_board.gating.report import Report
             with counter:
                 self._counter = counter
@@ -151,6 +173,8 @@ class Console:
         channel = capture.channels[number - 1]
         if state == "too_fast" and channel.too_fast():
             return capture.ranger.planner.refusal(channel.plan)
+        if FULL and state == "too_fast" and counter.gates:
+            return "too fast for the buffers that a gate leaves; divide a signal down, or use a Pico 2"
         if state == "measuring" and channel.plan.period:
             millihertz = 8000 * capture.board.timer_hz // channel.plan.period
             return f"measuring about {decimal(millihertz, 3, 10 ** max(len(str(millihertz)) - 2, 0))} Hz"
@@ -173,22 +197,27 @@ class Console:
                 )
 
     def _obey(self, line: str) -> None:
+        if FULL and self._counter and self._counter.gates and gc.mem_free() < _AMPLE_HEAP:
+            if line.strip().lower() == "status":
+                self._terminal.say(self._status())
+            else:
+                self._postponed, self._changed = line, True
+            return
+        parse_line, help_text = _load_commands() if FULL else (parse, HELP)
         try:
-            name, argument = commands.parse(line)
-            reply = self._execute(name, argument)
+            name, argument = parse_line(line)
+            reply = help_text if name == "help" else self._execute(name, argument)
         except ValueError as error:
             reply = str(error)
         self._terminal.say(reply)
 
     def _execute(self, name: str, argument: "Any") -> str:
-        if name == "help":
-            return commands.HELP
         if name == "status":
             return self._status()
         if name == "calibrate":
-            if not self._counter:
+            if not (self._counter or (FULL and self._postponed)):
                 return "type 'start' first"
-            if FULL and self._counter.timebase_nanohertz:
+            if FULL and self._values.get("timebase_nanohertz"):
                 return "the standard already corrects the crystal; type 'timebase off' first"
             self._known, self._measured = argument, []
             return f"averaging {_CALIBRATION_READINGS} readings"

@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 _AWAY_MS = const(10)
 _SETTLING = const(8)  # estimates at most that are unsettled only because they follow a restart
 _WORKING_HEAP = const(9000)  # bytes, for a running capture and the arithmetic of readings
+_GATES_HEAP = const(14_500)  # the same with gates, whose lines take more,
+_GATING_HEAP = const(31_000)  # and with their code, sums and fitters too
+_LEAST_ROOM = const(6144)
 
 
 class Counter(Sink):
@@ -58,6 +61,7 @@ class Counter(Sink):
     if FULL:
         wants_second_core = False
         timebase_nanohertz: "int | None" = None
+        _new_gates: "Any" = None  # `gating.gates.Gates`, once it is loaded
 
     def __init__(
         self,
@@ -113,6 +117,17 @@ class Counter(Sink):
             settings = f"source='{request.source}', channels={request.channels}, n={request.n}, m={request.m}"
             return f"<{'running' if self.capture else 'stopped'} Counter({settings}{gate})>"
 
+        def load_gating(self) -> None:
+            """On a small heap the rings' room shrinks first, so that the code does not cut it in pieces."""
+            if not (Counter._new_gates or Counter._busy):
+                Counter._room = None
+                gc.collect()
+                size = min(_share(_board.chip), max(gc.mem_free() - _GATING_HEAP, _LEAST_ROOM))
+                Counter._room = memoryview(largest_buffer(size, 0))
+                from oszfm_board.gating.gates import Gates
+
+                Counter._new_gates = Gates
+
     def __enter__(self) -> "Counter":
         if Counter._busy:
             raise ValueError("a counter is already running; leave its with block first")
@@ -122,13 +137,14 @@ class Counter(Sink):
         self._interruptions = [0] * count  # as of the last reading
         self._settling = [0] * count  # estimates that may still be passed over
         self.second_core = False
+        if FULL and self.request.gate_ms:
+            self.load_gating()
         try:
             Capture(Request(self.request.source), self)  # which loads the source's code around the room
-            if FULL and self.request.gate_ms:
-                pass
         except MemoryError:  # then it is loaded into the room
             pass
-        Counter._room = None
+        if not (FULL and self.request.gate_ms):  # whose code has left room for its fitters too
+            Counter._room = None
         try:
             self.second_core = FULL and self.wants_second_core
             self.capture = capture = Capture(self.request, self)
@@ -136,10 +152,8 @@ class Counter(Sink):
             if FULL and self.refuses and self.wants_second_core and not self.second_core:
                 raise ValueError(f"{capture.second_core_refusal}; leave out second_core")
             if FULL and self.request.gate_ms:
-                from oszfm_board.gating.gates import Gates, window_ms
-
-                self.window_ms = window_ms(self.request.gate_ms)
-                self.gates = Gates(capture, self.timebase_nanohertz or 0)
+                self.gates = Counter._new_gates(capture, self.timebase_nanohertz or 0)
+                self.window_ms, self.spare_pieces, Counter._room = self.gates.window_ms, 0, None
             capture.start()
             if self.refuses and capture.refusal():
                 raise ValueError(capture.refusal())
@@ -205,6 +219,8 @@ class Counter(Sink):
         return any(self._unread)
 
     def ring_bytes(self, chip: "Any") -> int:
+        if FULL and self.gates:
+            return max(min(_share(chip), gc.mem_free() - _GATES_HEAP), _LEAST_ROOM) // self.request.channels
         return _share(chip) // self.request.channels
 
     if FULL:

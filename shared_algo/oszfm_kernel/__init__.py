@@ -6,6 +6,7 @@
     fit        times -> estimates
     kernel     gate and fit together
     merging    estimates -> the sums for a line through a gate time
+    segments   how those are laid out
     packing    estimates -> payloads
     wire       payloads -> frames
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from oszfm.twin import Twin
-from oszfm_kernel import merging
+from oszfm_kernel import merging, segments
 from oszfm_kernel.estimate import Estimate
 from oszfm_kernel.settings import Settings
 from tests.firmware.bench import Bench
@@ -17,21 +17,21 @@ LINE, READING = BENCH.load("gating.line"), BENCH.load("measuring.reading")
 
 def line_through(*pieces):
     """One gate from (input edges in clocks, N, M, divider, shift). Gives period, u and flags."""
-    sums, whole = bytearray(merging.BUFFER_SIZE), None
+    sums, whole = bytearray(segments.BUFFER_SIZE), None
     start, end = int(pieces[0][0][0]), int(pieces[-1][0][-1])
-    struct.pack_into(merging.TIMING, sums, 0, end, 1 << 40, 1)
-    for edges, n, m, divider, sums[merging.TICK_SHIFT] in pieces:
+    struct.pack_into(segments.TIMING, sums, 0, end, 1 << 40, 1)
+    for edges, n, m, divider, sums[segments.TICK_SHIFT] in pieces:
         records = Twin(n, m, divider).feed_times(
-            edges[::divider].astype(np.int64) >> sums[merging.TICK_SHIFT]
+            edges[::divider].astype(np.int64) >> sums[segments.TICK_SHIFT]
         )
         merging.merge(
             sums,
             Settings(n, m, divider),
             [Estimate(*map(int, row)) for row in records[list(Estimate._fields)]],
         )
-        merging.close(sums)
-    for at in map(merging.place, range(sums[merging.CLOSED])):
-        line = LINE.Line(sums[at : at + merging.SEGMENT_SIZE], int)
+        segments.close(sums)
+    for at in map(segments.place, range(sums[segments.CLOSED])):
+        line = LINE.Line(sums[at : at + segments.SEGMENT_SIZE], int)
         if whole:
             whole.extend(line, int)
         whole = whole or line

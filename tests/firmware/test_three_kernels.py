@@ -15,8 +15,8 @@ from oszfm.twin.detector import TwinDetector
 from oszfm.virtual.cortex import Cortex
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
-from oszfm_kernel import merging, packing, wire
-from oszfm_kernel.detector import Detector
+from oszfm_kernel import packing, segments, wire
+from oszfm_kernel.detector import READY, Detector
 from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import MAX_N, Settings
 
@@ -223,7 +223,7 @@ def test_both_engines_merge_windows_alike(window, divider, seed):
     )
     length = int(np.diff(ticks).sum(dtype=np.int64) * random.choice([0.05, 0.4, 2])) + 1 << shift
     timing = struct.pack("<QQII", (wraps << 32) + int(ticks[0]) << shift, length, 7, shift)
-    sums = [bytearray(timing.ljust(merging.BUFFER_SIZE, b"\0")) for _ in ENGINES]
+    sums = [bytearray(timing.ljust(segments.BUFFER_SIZE, b"\0")) for _ in ENGINES]
     fitters = [new_fitter(engine, window) for engine in ENGINES]
     for fitter in fitters:
         fitter.resume(wraps, 0)
@@ -252,6 +252,7 @@ def test_the_three_detectors_agree(seed, step, timeout):
     twin = TwinDetector(step, timeout, start)
     assert np.concatenate([twin.feed_array(samples[a:b]) for a, b in cuts(random, 9000)]).tolist() == expected
     assert (twin.clipped, twin.weak) == (plain.clipped, plain.weak)
+    triggers = set()
     for engine in ENGINES:
         detector, edges = engine.new_detector(), []
         detector.start(step, timeout, start)
@@ -261,3 +262,5 @@ def test_the_three_detectors_agree(seed, step, timeout):
                 edges += struct.unpack_from(f"<{detector.count}I", detector.ticks)
         assert edges == expected
         assert (detector.take_clipped(), detector.weak()) == (plain.clipped, plain.weak)
+        triggers.add((detector.level(), detector.hysteresis()))
+    assert plain.stage != READY or len(triggers) == 1

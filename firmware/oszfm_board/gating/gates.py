@@ -12,7 +12,7 @@ from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.reading import FLAGS, GIGA, Reading, with_uncertainty
 from oszfm_kernel import wire
 from oszfm_kernel.estimate import UNSETTLED
-from oszfm_kernel.merging import TICK_SHIFT
+from oszfm_kernel.segments import TICK_SHIFT
 from oszfm_kernel.settings import isqrt
 
 STANDARD = const(1)  # the index of its channel
@@ -21,12 +21,9 @@ _FLAGS = FLAGS + ("gap", "uncounted", "holdover", "off_frequency")  # by bit
 _WINDOWS = const(32)  # a gate is as long as so many or more, since it can end only between two
 _LONGEST_WINDOW_MS = const(100)  # which needs no slower tick at any frequency
 _ENDLESS_MS = const(1 << 28)
+_POLL_MS = const(5)
 _UNREAD = const(3)  # readings of a channel that are kept
 _MEGA = const(1_000_000)
-
-
-def window_ms(gate_ms: int) -> int:
-    return min(gate_ms // _WINDOWS, _LONGEST_WINDOW_MS)
 
 
 class GateReading(Reading):
@@ -52,6 +49,7 @@ class Gates:
 
     def __init__(self, capture: Capture, standard_nanohertz: int) -> None:
         self._capture, self._gate_ms = capture, capture.request.gate_ms
+        self.window_ms = min(self._gate_ms // _WINDOWS, _LONGEST_WINDOW_MS)
         self.routine = capture.engine.load_merger()
         self.tracks = [Track() for _ in range(capture.request.channels)]
         self.unread: list[list[GateReading]] = [[] for _ in self.tracks]  # oldest first
@@ -61,7 +59,7 @@ class Gates:
     def begin(self, ppb: int) -> None:
         capture, crystal = self._capture, self._crystal(ppb)
         capture.clock.read()
-        settling_ms = 2 * window_ms(self._gate_ms) + 10  # until every channel has windows
+        settling_ms = 2 * self.window_ms + 10  # until every channel has windows
         start = capture.clock.now() + settling_ms * capture.clock.per_ms
         self._start_us, self._polled = start * _MEGA * GIGA // crystal, time.ticks_ms()
         for channel in capture.channels:
@@ -77,7 +75,10 @@ class Gates:
     def poll(self, ppb: int) -> None:
         """Call this after the capture's `poll`."""
         away_ms, news = time.ticks_diff(time.ticks_ms(), self._polled), False
+        if 0 <= away_ms < _POLL_MS:
+            return
         for track in self.tracks:
+            self._capture.keep_up()
             self._check_absence(track, away_ms)
             is_standard = self.timebase and track is self.tracks[STANDARD]  # then the others wait for it
             overdue_ms = track.overdue_ms(self._gate_ms >> 1 if is_standard else _ENDLESS_MS)
@@ -101,9 +102,7 @@ class Gates:
         channel = track.channel
         losses = channel.counts[wire.LAPPED]
         if losses != self._losses[channel.number] and not 0 <= away_ms <= self._gate_ms:
-            track.earliest = (
-                channel.clock.now() + (self._gate_ms + window_ms(self._gate_ms)) * channel.clock.per_ms
-            )
+            track.earliest = channel.clock.now() + (self._gate_ms + self.window_ms) * channel.clock.per_ms
             track.lines.clear()
             self.unread[channel.number].clear()
         self._losses[channel.number] = losses

@@ -9,9 +9,9 @@ import struct
 from micropython import const
 
 from oszfm_board.measuring.reading import UNSTEADY, Jitter, staircase_variance
-from oszfm_kernel import merging
+from oszfm_kernel import segments
 from oszfm_kernel.estimate import BRIDGED, CHECKED, DROPPED, RESTARTED, expand
-from oszfm_kernel.merging import signed, sum_at
+from oszfm_kernel.segments import signed, sum_at
 from oszfm_kernel.settings import isqrt
 
 TYPE_CHECKING = False
@@ -36,10 +36,10 @@ class Window:
     """One at the end of a segment."""
 
     def __init__(self, segment: bytearray, at: int, line: "Line") -> None:
-        self.time_sum, self.slope, _, self.slips, self.cycle = struct.unpack_from(merging.RECORD, segment, at)
+        time_sum, self.slope, _, self.slips, self.cycle = struct.unpack_from(segments.RECORD, segment, at)
         n, shift = line.n, line.shift
         end = (line.end >> shift) * (n + 1)  # as a `time_sum`, but one that has not wrapped
-        self.time = (end + signed(self.time_sum - end, 64) << BITS + shift) // (n + 1)
+        self.time = (end + signed(time_sum - end, 64) << BITS + shift) // (n + 1)
         self.period = (6 * self.slope << BITS + shift) // (n * (n + 1) * (n + 2) * line.divider)
         self.phase = n * line.divider << BITS - 1  # of its centre, from the segment's first edge
 
@@ -48,16 +48,16 @@ class Line:
     """It begins as one segment's, and `extend` adds the later ones of its gate."""
 
     def __init__(self, segment: bytearray, keep_up: "Callable[[], object]") -> None:
-        head = struct.unpack_from(merging.HEAD, segment)
+        head = struct.unpack_from(segments.HEAD, segment)
         self.end, self.gate, windows, worst, self.n, self.m, self.divider, self.shift, flags = head
         n, divider, shift = self.n, self.divider, self.shift
-        self.first = first = Window(segment, merging.FIRST, self)
+        self.first = first = Window(segment, segments.FIRST, self)
         keep_up()
-        self.last = last = Window(segment, merging.LAST, self)
+        self.last = last = Window(segment, segments.LAST, self)
         last.phase += (last.cycle - first.cycle) * divider + signed(last.slips - first.slips, 32) << BITS
         keep_up()
         scatter, slopes, x, y, xx, xy = [
-            sum_at(segment, at) for at in range(merging.SUMS, merging.SEGMENT_SIZE, merging.SUM_SIZE)
+            sum_at(segment, at) for at in range(segments.SUMS, segments.SEGMENT_SIZE, segments.SUM_SIZE)
         ]
         keep_up()
 
@@ -86,10 +86,10 @@ class Line:
             self._lose_count(ONE)
         keep_up()
 
-    def follow(self, earlier: "Line") -> None:
-        """Note the segment before this one, of whichever gate. With N = 2 their slopes show the jitter."""
-        if self.n == earlier.n == 2 and self.first.cycle == earlier.last.cycle + self.m:
-            self._add_slope_changes((self.first.slope - earlier.last.slope) ** 2, 1)
+    def follow(self, n: int, cycle: int, slope: int) -> None:
+        """Note the window before the segment, of whichever gate. With N = 2 the slopes show the jitter."""
+        if self.n == n == 2 and self.first.cycle == cycle + self.m:
+            self._add_slope_changes((self.first.slope - slope) ** 2, 1)
 
     def extend(self, later: "Line", keep_up: "Callable[[], object]") -> None:
         origin = self._count_across(later)
@@ -134,6 +134,7 @@ class Line:
         # A step in the middle tilts the line most: by 3/2 of it over the span, whose square is 12 spreads.
         steps = (3 * self.doubt << 2 * BITS) // (16 * self.spread)
         self.variance = jitter.freedom and (white + rounding << 2 * BITS) // (period * period) + steps + 1
+        del self.first, self.last, self.mean_phase, self.mean_time, self.spread, self.covariance  # for room
         keep_up()
 
     def _add_slope_changes(self, squares: int, count: int) -> None:

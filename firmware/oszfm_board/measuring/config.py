@@ -19,7 +19,7 @@ DEFAULTS = {"version": 1, "source": "timer", "channels": 1, "n": 0, "m": 0, "ppb
 
 _USUAL_GATE_MS = const(1000)
 _SHORTEST_GATE_MS = const(100)  # a reading's arithmetic takes some tens of milliseconds
-_LONGEST_GATE_MS = const(86_400_000)  # see `oszfm_kernel.merging.MOST_WINDOWS`
+_LONGEST_GATE_MS = const(86_400_000)  # see `oszfm_kernel.segments.MOST_WINDOWS`
 _STANDARD_PERIODS = const(10)  # in a gate at least, so that each gate has windows of the standard
 
 

@@ -135,6 +135,15 @@ class Detector:
         clipped, self._detector.clipped = self._detector.clipped, False
         return clipped
 
+    def level(self) -> int:
+        """The lowest sample that is not below the crossing level. Ask only after a `feed` that gave edges."""
+        return self._detector.level + 15 >> 4
+
+    def hysteresis(self) -> int:
+        """From the highest sample that arms the trigger to the lowest that fires it. Likewise."""
+        trigger = self._detector
+        return (trigger.level + trigger.high + 15 >> 4) - (trigger.level + trigger.low >> 4)
+
     def weak(self) -> bool:
         return self._detector.weak
 

@@ -56,5 +56,14 @@ class Detector:
         self._state[_CLIPPED] = 0
         return clipped
 
+    def level(self) -> int:
+        return self._half(_MIDDLE)
+
+    def hysteresis(self) -> int:
+        return self._half(_HIGH) - self._half(_LOW)
+
+    def _half(self, offset: int) -> int:
+        return self._state[offset] | self._state[offset + 1] << 8
+
     def weak(self) -> bool:
         return bool(self._state[_WEAK])

@@ -2,7 +2,7 @@
 
 #include "routine.h"
 #include <oszfm_kernel.estimate>
-#include <oszfm_kernel.merging>
+#include <oszfm_kernel.segments>
 #include <oszfm_board.thumb.fitter>
 #include "fitter/common.h"
 
