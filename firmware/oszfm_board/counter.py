@@ -14,6 +14,7 @@ from micropython import const
 
 from oszfm_board.edition import FULL, left_out
 from oszfm_board.measuring import config
+from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.memory import largest_buffer
@@ -287,8 +288,7 @@ def _share(chip: "Any") -> int:
     return min(chip.counter_bytes, gc.mem_free() * 5 >> 3, gc.mem_free() - _WORKING_HEAP)
 
 
-_capture = Capture(Request(), Counter(ppb=0))  # which loads the code for logic edges
-_board = _capture.board
+_board = Board()
 _board.driver("usb")  # for the console
-del _capture
+Capture(Request(), Counter(ppb=0))  # which loads the code for logic edges
 Counter._room = memoryview(largest_buffer(_share(_board.chip), 1))  # whose `repr` is short
