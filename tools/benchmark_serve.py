@@ -14,12 +14,11 @@ import tempfile
 import threading
 import time
 from collections import deque
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from oszfm.link.decoding.decoder import Decoder
 from oszfm.link.decoding.frames import FrameFinder
@@ -27,8 +26,11 @@ from oszfm.link.stream import Stream
 from oszfm.signals import Harmonic
 from oszfm.virtual.presets import wired_to
 from oszfm_kernel import wire
-from tests.host.serve.bench import Served
-from tests.host.serve.browser import chromium
+
+# The tests' helpers, which have no types.
+sys.path.insert(0, str(Path(__file__).parent.parent))
+Served = import_module("tests.host.serve.bench").Served
+chromium = import_module("tests.host.serve.browser").chromium
 
 SETTLE_S = 8.0  # for imports, and for the buffers of the curves to fill
 PIECE = 2048  # bytes: 5 ms of frames
@@ -81,7 +83,8 @@ def browse(served: Any, stop: threading.Event) -> None:
         served.request("state")
         served.request("chart?channel=1&quantity=displacement_m&source=windows&span=10")
         if (turn := turn + 1) % 12 == 0:
-            served.request("curves?channel=1")
+            served.request("spectrum?channel=1")
+            served.request("allan?channel=1")
 
 
 def resident_mb() -> float:

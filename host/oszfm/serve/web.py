@@ -8,6 +8,7 @@ import socket
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,7 +20,7 @@ from oszfm.errors import OszfmError
 from oszfm.serve import view
 from oszfm.serve.access import HEADERS, Access
 from oszfm.serve.instrument.channel import Channel
-from oszfm.serve.instrument.curves import curves
+from oszfm.serve.instrument.curves import live_allan, live_spectrum
 from oszfm.serve.instrument.history import SPANS_S
 from oszfm.serve.instrument.settings import Memory, fits
 from oszfm.serve.instrument.state import Instrument
@@ -28,7 +29,7 @@ MOST_CONNECTIONS = 64  # a browser opens up to six
 LONGEST_HEADER, LONGEST_BODY = 16_384, 4096  # bytes; other programs on this computer may have set cookies
 IDLE_S = 5.0  # for a request to arrive whole
 WAIT_S = 0.25  # the longest that a request for the state waits for news
-CURVES_S = 1.0  # how long the curves are kept before they are worked out again
+KEPT_S = {"spectrum": 0.9, "allan": 2.5}  # before a curve is worked out again, which takes up to 0.1 s
 BLOCK = 1 << 16  # bytes of a download at a time
 BUSY = b"HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -40,14 +41,14 @@ class Site:
     def __init__(self, instrument: Instrument, memory: Memory, access: Access) -> None:
         self.instrument, self.memory, self.access = instrument, memory, access
         self.files = _page_files()
-        self.curves: dict[int, tuple[float, asyncio.Future[dict[str, Any]]]] = {}  # by channel, with its time
+        self.curves: dict[tuple[str, int], tuple[float, asyncio.Future[dict[str, Any]]]] = {}
 
     async def serve(self, listener: socket.socket) -> None:
         """Until cancelled."""
         routes = {
             "/state": State,
             "/chart": Chart,
-            "/curves": Curves,
+            "/(spectrum|allan)": Curve,
             "/points": PointList,
             r"/points\.csv": PointsFile,
             r"/recordings/(\d{1,9})\.csv": RecordingFile,
@@ -153,13 +154,16 @@ class Chart(Handler):
         self.reply(view.chart(self.instrument, channel, quantity, source, self.choice("span", SPANS_S)))
 
 
-class Curves(Handler):
-    async def get(self) -> None:
+class Curve(Handler):
+    """All browsers share one working-out, which a thread does."""
+
+    async def get(self, kind: str) -> None:
         channel = self.channel()
-        made, work = self.site.curves.get(channel.number, (0.0, None))
-        if not work or (work.done() and time.monotonic() - made > CURVES_S):
-            work = asyncio.ensure_future(asyncio.to_thread(curves, channel.phases.snapshot(), channel.optics))
-            self.site.curves[channel.number] = time.monotonic(), work
+        made, work = self.site.curves.get((kind, channel.number), (0.0, None))
+        if not work or (work.done() and time.monotonic() - made > KEPT_S[kind]):
+            job = live_allan if kind == "allan" else partial(live_spectrum, optics=channel.optics)
+            work = asyncio.ensure_future(asyncio.to_thread(job, channel.phases.snapshot()))
+            self.site.curves[kind, channel.number] = time.monotonic(), work
         self.reply(await work)
 
 
@@ -215,6 +219,7 @@ class Action(Handler):
             case "clear-charts":
                 for channel in instrument.channels.values():
                     channel.clear()
+                self.site.curves.clear()
             case "record":
                 instrument.recordings.start(every_window=bool(body.get("every_window")))
             case "stop":

@@ -57,7 +57,7 @@ class Beam(Oscillator):
 class Bench:
     """A port, behind which there is a board while it is plugged in."""
 
-    def __init__(self, *hz, step_s=0.01):
+    def __init__(self, *hz, step_s=0.02):
         self._hz, self._step_s = hz or (SPLIT_HZ, SPLIT_HZ), step_s
         self.plug_in()
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from oszfm.motion import Optics
-from oszfm.serve.instrument.curves import RECENT_ROWS, SPARSE_RECORDS, SPARSE_ROWS, Phases, curves
+from oszfm.serve.instrument.curves import RECENT_ROWS, SPARSE_RECORDS, SPARSE_ROWS, Phases, live_allan
 from oszfm.serve.instrument.history import BINS, SPANS_S, History
 from tests.host.output.tables import table
 
@@ -37,7 +36,7 @@ def test_the_allan_deviation_reaches_far_beyond_the_rows_that_are_kept():
     assert sum(len(part) for parts in kept for part in parts) < 1.2 * (
         RECENT_ROWS + SPARSE_RECORDS * SPARSE_ROWS
     )
-    allan = curves(kept, Optics())["allan"]
+    allan = live_allan(kept)
     assert (allan["tau_s"][0], allan["tau_s"][-1] > 200) == (pytest.approx(1e-3), True)
     assert (np.diff(np.log10(allan["tau_s"])) < 0.6).all()
     true = 1e-3 / 90 * np.sqrt(1e-3 / allan["tau_s"])

@@ -29,6 +29,7 @@ def test_other_optics_and_gates_keep_the_zero_and_are_remembered(start, capsys):
     chart = served.get("chart?channel=1&quantity=displacement_m&source=windows&span=60")
     assert (min(chart["low"]), max(chart["high"])) == pytest.approx((metres, 0), abs=2e-9)
     assert not any(chart["flagged"])
+    assert served.get("spectrum?channel=1")["quantity"] == "displacement_m"
 
     settings = served.get("state")["settings"]
     for bad in (

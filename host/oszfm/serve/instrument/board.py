@@ -9,7 +9,7 @@ from typing import Any
 
 from oszfm.errors import OszfmError
 from oszfm.link.ports import Port
-from oszfm.link.stream import Stream
+from oszfm.link.stream import BATCH_S, Stream
 from oszfm.link.watch import RETRY_S, Watch
 from oszfm.pipeline.setup import Setup
 from oszfm.serve.instrument.state import Instrument
@@ -65,7 +65,9 @@ class Board:
     def _follow(self, stream: Stream) -> None:
         if self._in_loop(self._begin, stream):
             for piece in stream.pieces():
+                due = time.monotonic() + BATCH_S  # small pieces cost nearly as much as large ones
                 self._in_loop(self._instrument.take, piece, stream.status, stream.lost)
+                time.sleep(max(due - time.monotonic(), 0))
 
     def _begin(self, stream: Stream) -> bool:
         """False if the inputs were set anew while the board was starting."""

@@ -1,7 +1,6 @@
 """The live spectrum and Allan deviation, from a bounded choice of a channel's windows."""
 
 from collections import deque
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +12,12 @@ from oszfm.timing.spectrum import spectrum
 from oszfm.timing.stability import stability
 
 RECENT_ROWS = 1 << 15  # one segment of the spectrum: a second at the fastest, for 1 Hz bins
-SPARSE_ROWS = 1 << 12  # at least; the longest tau is a quarter of them, so the two curves meet for weeks
-THINNING = 64  # from one sparse record to the next, which leaves them a decade of taus in common
-SPARSE_RECORDS = 4  # the last spans three months at the fastest
+SPARSE_ROWS = 1 << 12  # at least; the longest tau is a quarter of them
+THINNING = 64  # from one sparse record to the next, whose taus then still overlap
+SPARSE_RECORDS = 4  # the last spans a month at the fastest
 DRAWN_POINTS = 700
+
+Snapshot = list[list[Measurement]]  # the parts of each record, the densest first
 
 
 class Newest:
@@ -55,25 +56,22 @@ class Phases:
         for record in self._records:
             record.push(windows)
 
-    def snapshot(self) -> list[list[Measurement]]:
-        """For `curves`, which another thread may then run."""
+    def snapshot(self) -> Snapshot:
+        """Another thread may work on it while more windows come."""
         return [parts for record in self._records if (parts := record.parts())]
 
 
-def curves(snapshot: list[list[Measurement]], optics: Optics) -> dict[str, Any]:
-    """A curve is None until there are windows enough with an unbroken count."""
-    records = [Measurement.concatenate(parts) for parts in snapshot]
-    return {"spectrum": _spectrum(records[0], optics) if records else None, "allan": _allan(records)}
-
-
-def _spectrum(windows: Measurement, optics: Optics) -> dict[str, Any] | None:
+def live_spectrum(snapshot: Snapshot, optics: Optics) -> dict[str, Any]:
+    """Empty until there are windows enough with an unbroken count."""
+    if not snapshot:
+        return {}
     try:
-        found = spectrum(windows, optics)
+        found = spectrum(Measurement.concatenate(snapshot[0]), optics)
     except OszfmError:
-        return None
+        return {}
     hz, density = found.frequency_hz, found.density
     if len(hz) < 2:
-        return None
+        return {}
     starts = np.unique(np.searchsorted(hz, np.geomspace(hz[0], hz[-1], DRAWN_POINTS)[:-1]))
     peaks = np.array([a + np.argmax(density[a:b]) for a, b in zip(starts, [*starts[1:], None], strict=True)])
     return {
@@ -87,13 +85,13 @@ def _spectrum(windows: Measurement, optics: Optics) -> dict[str, Any] | None:
     }
 
 
-def _allan(records: Sequence[Measurement]) -> dict[str, Any] | None:
+def live_allan(snapshot: Snapshot) -> dict[str, Any]:
     """Each tau comes from the densest record that reaches it."""
     points = np.empty((4, 0))
-    for record in records:
+    for parts in snapshot:
         with suppress(OszfmError):
-            found = stability(record)
+            found = stability(Measurement.concatenate(parts))
             longer = (found.tau_s > 1.5 * points[0].max(initial=0)) & (found.deviation[0] > 0)
             curve = np.stack((found.tau_s, found.deviation[0], found.low[0], found.high[0]))
             points = np.hstack((points, curve[:, longer]))
-    return dict(zip(("tau_s", "deviation", "low", "high"), points, strict=True)) if points.size else None
+    return dict(zip(("tau_s", "deviation", "low", "high"), points, strict=True)) if points.size else {}

@@ -54,6 +54,8 @@ class Instrument:
     # ---- What the board's side calls.
 
     def start_run(self, about: dict[str, Any]) -> None:
+        if not self.away:  # the last run ended by itself
+            self.end_run(STARTING)
         self._epoch_s, self._run_s = self.now_s, 0.0
         self.about, self.away, self._heard, self._lost_before = about, None, time.monotonic(), self.lost
         self.presence = Presence(self.settings.channels)

@@ -29,10 +29,10 @@ function plot(box, options) {
   return made;
 }
 
-function draw(chart, data, whyEmpty) {
+function draw(chart, data) {
   const box = chart.root.parentNode;
   if (data) delete box.dataset.empty;
-  else box.dataset.empty = whyEmpty;
+  else box.dataset.empty = "Waiting for enough estimates";
   chart.setData(data ?? chart.series.map(() => []));
 }
 
@@ -114,14 +114,16 @@ const allan = plot($("#allan"), {
   bands: [{ series: [1, 2], fill: colour("band") }],
 });
 
-export function showCurves({ spectrum: found, allan: curve }) {
-  const waiting = "Waiting for enough estimates with an unbroken count";
-  densityUnit = found?.quantity === "displacement_m" ? "m" : "Hz";
-  setText($("#spectrum-title"), found ? `Spectrum, ${densityUnit}/√Hz` : "Spectrum");
-  setText($("#spectrum-note"), found ? spectrumNote(found) : "");
-  draw(spectrum, found && [found.hz, found.density, found.floor].map(exponents), waiting);
-  setText($("#allan-note"), curve ? "of the frequency, against τ" : "");
-  draw(allan, curve && [curve.tau_s, curve.high, curve.low, curve.deviation].map(exponents), waiting);
+export function showSpectrum(found) {
+  densityUnit = found.quantity === "displacement_m" ? "m" : "Hz";
+  setText($("#spectrum-title"), found.hz ? `Spectrum, ${densityUnit}/√Hz` : "Spectrum");
+  setText($("#spectrum-note"), found.hz ? spectrumNote(found) : "");
+  draw(spectrum, found.hz && [found.hz, found.density, found.floor].map(exponents));
+}
+
+export function showAllan({ tau_s, high, low, deviation }) {
+  setText($("#allan-note"), tau_s ? "of the frequency, against τ" : "");
+  draw(allan, tau_s && [tau_s, high, low, deviation].map(exponents));
 }
 
 function spectrumNote({ lines: [line], folded_hz: [folded], share }) {
@@ -129,7 +131,7 @@ function spectrumNote({ lines: [line], folded_hz: [folded], share }) {
     line && `${brief(line[1], densityUnit)} peak at ${brief(line[0], "Hz", 4)}`,
     folded && `${brief(folded, "Hz", 4)} is an alias`,
     share < 0.9 && "flagged stretches left out",
-    "dashed: the noise floor",
+    "dashed: noise floor",
   ].filter(Boolean).join(" · ");
 }
 

@@ -1,6 +1,6 @@
 // Keeps the page up to date, and wires its controls and keys.
 
-import { repaint, showCurves, showStrip } from "./charts.js";
+import { repaint, showAllan, showSpectrum, showStrip } from "./charts.js";
 import { $, sentence, setOptions, setText } from "./dom.js";
 import { showReadings } from "./readings.js";
 import { get, post, repeat } from "./server.js";
@@ -32,8 +32,7 @@ function choose(choices) {
   localStorage.oszfm = JSON.stringify(Object.assign(chosen, choices));
   render();
   showPoints(points, chosen);
-  redrawStrip();
-  redrawCurves();
+  for (const redraw of redraws) redraw();
 }
 
 // ---- Showing.
@@ -114,13 +113,14 @@ async function pollStrip() {
   showStrip(chart, { quantity, span }, unitFor(quantity, units[quantity], state.scale, steady ? 1 : known[0]));
 }
 
-async function pollCurves() {
-  if (state && !held) showCurves(await get("curves", { channel: currentView().channel }));
-}
+const pollCurve = (kind, show) => async () => state && !held && show(await get(kind, { channel: currentView().channel }));
 
 repeat(pollState, () => 30, (error) => ((failure = error), render()));
-const redrawStrip = repeat(pollStrip, () => Math.min(Math.max(2 * chosen.span, 80), 1000));
-const redrawCurves = repeat(pollCurves, () => 1100);
+const redraws = [
+  repeat(pollStrip, () => Math.min(Math.max(2 * chosen.span, 80), 1000)), // no sooner than the next bin
+  repeat(pollCurve("spectrum", showSpectrum), () => 1000),
+  repeat(pollCurve("allan", showAllan), () => 1300),
+];
 setInterval(() => performance.now() - heard > STALE_MS && render(), 100);
 document.addEventListener("visibilitychange", render);
 
@@ -173,7 +173,7 @@ for (const [id, handler] of Object.entries(CONTROLS)) {
   control.addEventListener(control.options ? "change" : "click", () => state && handler(control));
   if (!key) continue;
   control.ariaKeyShortcuts = key;
-  control.title ||= control.options ? `${key} for the next, Shift+${key} for the one before` : "";
+  control.title ||= control.options ? `${key} for the next, Shift+${key} for the one before` : `Key: ${key}`;
   if (control.closest("#controls") || id === "open-settings") {
     const hint = Object.assign(document.createElement("kbd"), { textContent: key, ariaHidden: true });
     (control.options ? control.parentNode : control).append(hint);

@@ -15,7 +15,7 @@ export function showSignal(state, view) {
   const channel = channels.find(({ number }) => number === view.channel);
   const rows = inputs.map((word, index) => [
     index === 1 ? second : `${moves ? "Beat" : "Channel"} ${index + 1}`,
-    frequency(state.frequencies[index + 1]),
+    index === 1 && settings.timebase_hz ? brief(settings.timebase_hz, "Hz", 9) : frequency(state.frequencies[index + 1]),
     trouble ? "" : { text: word.replace("_", " "), tone: TONES[word] ?? "bad" },
   ]);
   const ppm = timeBase.clock_ppm;
