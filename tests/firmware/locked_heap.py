@@ -114,7 +114,7 @@ def test_nor_does_following_a_signal_within_its_range_or_sending_its_stamps():
 def test_a_stalled_host_and_a_silent_channel_allocate_nothing():
     bench = Bench(PA1=Tone(1000))
     bench.vcp.blocked_until = 10 * bench.chip.timer_hz
-    measure_with_the_heap_locked(bench, 14_000)
+    measure_with_the_heap_locked(bench, 12_000)
     made, faults = bench.totals()
     assert faults["unsent"] == made - len(bench.estimates()) > 0
 

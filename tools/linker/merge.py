@@ -100,8 +100,9 @@ class _Program:
 
     def _named(self, tree: ast.Module) -> set[str]:
         """The modules that it can name for `__import__`, from a template and the program's strings."""
-        texts = (node.value for node in walk([tree], ast.Constant) if "oszfm_" in str(node.value))
-        templates = [re.compile(re.escape(str(text)).replace(r"\{\}", r"(\w+)")) for text in texts]
+        strings = (str(node.value) for node in walk([tree], ast.Constant))
+        texts = (text for text in strings if "oszfm_" in text and text.count("{}") < 2)  # or else see `public`
+        templates = [re.compile(re.escape(text).replace(r"\{\}", r"(\w+)")) for text in texts]
         matches = (template.fullmatch(name) for template in templates for name in self.trees)
         return {match[0] for match in matches if match and self.strings.issuperset(match.groups())}
 

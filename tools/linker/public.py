@@ -9,6 +9,7 @@ from tools.linker.scopes import walk
 MODULES = {
     *(f"oszfm_board.{name}" for name in ("console", "counter", "plan", "stream", "thumb")),
     *(f"oszfm_board.{name}" for name in ("link.replay", "measuring.board", "measuring.config")),
+    "oszfm_board.stm32.chip",  # which is loaded by its family's name and its own, and imported too
     *(f"oszfm_kernel.{name}" for name in ("kernel", "settings", "wire")),
 }
 # Each with the arguments of its constructor. Attributes and other methods must be in NAMES.

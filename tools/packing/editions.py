@@ -15,8 +15,8 @@ from tools.packing.symbols import compiled, source_file
 ROOT = Path(__file__).resolve().parents[2]
 # package.json suits every STM32, and so must fit the smallest.
 MIP_PACKAGES = {"rp2": "package_rp2.json", "stm32": "package_pyboard.json", "stm32_small": "package.json"}
-# A Pico imports sooner without compression. A pyboard is short of heap, and a BlackPill of flash.
-WINDOW_BITS = {"rp2": 0, "stm32": 11, "stm32_small": 12}
+# A Pico imports sooner without compression. 12 would save a BlackPill 1 kB of flash, but break up its heap.
+WINDOW_BITS = {"rp2": 0, "stm32": 11, "stm32_small": 11}
 
 
 def packed_files() -> dict[str, bytes]:

@@ -52,9 +52,9 @@ class Archive:
         entry, start, window = self._find(path)
         stream = file = open(ARCHIVE, "rb")  # noqa: SIM115
         if window:  # it is compressed, so the board is a small one
-            gc.collect()  # modules then lie close together, and leave large pieces of heap for the rings
             file.seek(start)
             stream = deflate.DeflateIO(file, deflate.RAW, window, True)
+            gc.collect()  # so that its window takes the last one's place, and modules lie close together
             skip(stream, 1536)  # the dictionary
         file.seek(entry & 0x3FFFF)
         skip(stream, entry >> 18)  # the modules before it in its stream
