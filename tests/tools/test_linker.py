@@ -8,7 +8,7 @@ import pytest
 from oszfm import firmware
 from tests.test_micropython import MICROPYTHON
 from tools.linker import LinkError, link
-from tools.linker.stubs import micropython_names
+from tools.linker.stubs import interned_names, micropython_names
 from tools.packing.editions import linked as linked_firmware
 
 SOURCES = {
@@ -196,8 +196,11 @@ def test_what_linking_could_change_is_refused(tmp_path, program, message):
         link_texts({"oszfm_board": "", "oszfm_board.helper": HELPER, "oszfm_board.stream": program}, tmp_path)
 
 
-def test_no_name_of_micropythons_is_taken_away_or_given_out():
+def test_no_name_of_micropythons_is_taken_away():
     assert {"flush", "readinto", "ticks_diff", "isconnected", "PULL_DOWN", "ioctl"} <= micropython_names()
     short_names = linked_firmware("stm32").short_names
     assert len(short_names) > 300
-    assert micropython_names().isdisjoint({*short_names, *short_names.values()})
+    assert micropython_names().isdisjoint(short_names)
+    assert micropython_names() & {*short_names.values()} <= {
+        *interned_names()
+    }  # constants, which nothing calls

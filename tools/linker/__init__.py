@@ -56,7 +56,7 @@ def link(sources: Mapping[str, Path], full: bool = True, also: Interface | None 
         for node, name in _definitions(tree)
     }
     modules = merge(trees, public)
-    short_names = shorten(modules, public.names)
+    short_names = shorten(modules, public.names, spare_heap=full)
     functions = {
         name: [Function(node.name, *written[node]) for node, _ in _definitions(tree)]
         for name, tree in modules.items()

@@ -101,7 +101,7 @@ class _Program:
     def _named(self, tree: ast.Module) -> set[str]:
         """The modules that it can name for `__import__`, from a template and the program's strings."""
         strings = (str(node.value) for node in walk([tree], ast.Constant))
-        texts = (text for text in strings if "oszfm_" in text and text.count("{}") < 2)  # or else see `public`
+        texts = (text for text in strings if "oszfm_" in text and text.count("{}") < 2)  # see `public`
         templates = [re.compile(re.escape(text).replace(r"\{\}", r"(\w+)")) for text in texts]
         matches = (template.fullmatch(name) for template in templates for name in self.trees)
         return {match[0] for match in matches if match and self.strings.issuperset(match.groups())}

@@ -14,12 +14,15 @@ from collections.abc import Mapping, Set
 
 from tools.linker.merge import SYMBOL
 from tools.linker.scopes import Scope, is_assembly, is_class, rename, scopes, variable, walk
-from tools.linker.stubs import micropython_names
+from tools.linker.stubs import interned_names, micropython_names
 from tools.linker.subset import LinkError
 
 
-def shorten(modules: Mapping[str, ast.Module], public: Set[str]) -> dict[str, str]:
-    """In place. Returns the new name of each old one, but for arguments."""
+def shorten(modules: Mapping[str, ast.Module], public: Set[str], spare_heap: bool = False) -> dict[str, str]:
+    """In place. Returns the new name of each old one, but for arguments.
+
+    To `spare_heap` at the cost of flash, it first takes the names of constants that the firmware never uses.
+    """
     before = {name: scopes(tree) for name, tree in modules.items()}
     every_scope = [scope for found in before.values() for scope in found]
     nodes = list(walk(modules.values()))
@@ -36,7 +39,8 @@ def shorten(modules: Mapping[str, ast.Module], public: Set[str]) -> dict[str, st
         name for name, _ in uses.most_common() if name in ours and name not in kept and name[:2] != "__"
     ]
     pairs = map("".join, itertools.product(string.ascii_letters, string.ascii_lowercase))
-    short = [
+    short = [name for name in interned_names() if spare_heap and name not in uses and name not in spelled]
+    short += [
         name
         for name in itertools.chain(string.ascii_uppercase, pairs)
         if name not in uses and name not in kept and not keyword.iskeyword(name)

@@ -19,6 +19,14 @@ def micropython_names() -> frozenset[str]:
     return frozenset(names.union(dir(builtins)))
 
 
+@functools.cache
+def interned_names() -> list[str]:
+    """Constants that every STM32 build has in its flash, shortest first. As names they take no heap."""
+    paths = [path for path in files(PACKAGES[0]) or () if str(path) in ("pyb.pyi", "stm.pyi", "uctypes.pyi")]
+    names = {name for path in paths for name in _declared(ast.parse(path.read_text("utf-8")))}
+    return sorted((name for name in names if name.isupper()), key=lambda name: (len(name), name))
+
+
 def _declared(parent: ast.AST) -> Iterator[str]:
     for node in ast.iter_child_nodes(parent):
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
