@@ -31,7 +31,8 @@ DMA = {
 }
 ENDLESS = "from oszfm_board import plan, stream\nstream.run(plan.Request({!r}))"
 COUNTER = "from oszfm_board.counter import Counter\nwith Counter() as counter:\n    "
-UNCLOSED = "from oszfm_board.counter import Counter\ncounter = Counter().__enter__()\n"
+UNCLOSED = "from oszfm_board.counter import Counter\ncounter = Counter(second_core=True).__enter__()\n"
+USE_SECOND_CORE = "import _thread, time\n_thread.start_new_thread(int, ())\ntime.sleep_ms(2)"  # or fail
 
 pytestmark = pytest.mark.xdist_group("board")
 
@@ -55,7 +56,10 @@ def profile(port):
 
 
 def dma_running(repl, profile):
+    """On a Pico it also raises an error if the second core is still taken."""
     setup, enables = DMA[profile.FAMILY]
+    if profile.FAMILY == "rp2":
+        repl.run(USE_SECOND_CORE)
     return any(repl.evaluate(enables, setup))
 
 
@@ -144,7 +148,7 @@ def test_measuring_allocates_nothing(real_port, source, channels):
 import micropython, time
 from oszfm_board import plan, stream
 class Nowhere:
-    write = staticmethod(lambda buffer, start, length: length)
+    write = blocking_write = staticmethod(lambda buffer, start, length: length)
     any = staticmethod(lambda: False)
     isconnected = staticmethod(lambda: True)
     keep_nonblocking = any
@@ -160,6 +164,41 @@ finally:
 """
     with connect(real_port) as repl:
         assert repl.run(code + "print('done')", silence_s=120).strip() == "done"
+
+
+def test_the_second_core_outlasts_sleeps_collections_and_writes_to_flash(real_port, profile):
+    if profile.FAMILY != "rp2":
+        pytest.skip("needs a Pico")
+    code = """
+import gc, os, time
+from oszfm_board.counter import Counter
+def write():
+    with open("/oszfm.test", "w") as file:
+        file.write("." * 5000)
+    size = os.stat("/oszfm.test")[6]
+    os.remove("/oszfm.test")
+    return size
+with Counter(n=180, second_core=True) as counter:
+    first = counter.read(timeout_ms=200)
+    time.sleep_ms(60)
+    gc.collect()
+    for _ in range(30):
+        garbage = [bytearray(100) for _ in range(200)]
+        counter.poll()
+    second, interruptions = counter.read(timeout_ms=0), counter.interruptions()
+    sizes = [write()]
+    third = counter.read(timeout_ms=200)
+sizes.append(write())
+result = first and (second.time_us - first.time_us, interruptions, third is not None, sizes)
+"""
+    with connect(real_port) as repl:
+        repl.run(code, silence_s=120)
+        result = repl.evaluate("result")
+        assert not dma_running(repl, profile)
+    if not result:
+        pytest.skip("no signal")
+    assert result[0] > 60_000
+    assert result[1:] == (0, True, [5000, 5000])
 
 
 def test_the_example_prints_readings(port):
