@@ -53,6 +53,7 @@ STATUS_PERIOD_MS = 100
 # the filter in clocks, what the signal is too fast for, and the period that needs a divider of 8.
 SEARCHING, OVERCAPTURED, EDGES, HELD_OFF, STAMPED = range(8, 13)
 COUNTS = FAULTS + ("searching", "overcaptured", "edges", "held_off", "stamped")
+WANDER = OVERCAPTURED  # from the ADC: how far its level moved in each period, in 256ths of the amplitude
 INPUT = "<IBBH"
 INPUT_SIZE = 8
 

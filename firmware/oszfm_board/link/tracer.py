@@ -10,7 +10,6 @@ from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.ring import TRACED
 from oszfm_kernel import wire
 
-_CONTINUOUS_RATE = const(50_000)  # edges a second that the link carries beside the estimates
 _LONGEST_BURST = const(640)  # edges; the outbox holds as many, beside the estimates
 _ENDLESS = const(1 << 28)
 _TICKS_PER_FRAME = const(255)
@@ -24,7 +23,6 @@ class Tracer:
         self._capture, self._outbox, self._checkpoints = capture, outbox, checkpoints
         self._serials = [0] * capture.request.channels
         self._turn = 0
-        self._slow = 8 * capture.board.timer_hz // _CONTINUOUS_RATE * capture.request.channels
 
     def start(self) -> None:
         for channel in self._capture.channels:
@@ -67,7 +65,7 @@ class Tracer:
 
     def _length(self, channel: Channel) -> int:
         plan, settings = channel.plan, channel.range.settings
-        if not 0 < plan.shortest < self._slow // plan.divider:
+        if not 0 < plan.shortest < self._capture.ranger.planner.budget.traced // plan.divider:
             return _ENDLESS
         return min(settings.n + 3 * settings.m + 2, _LONGEST_BURST)
 

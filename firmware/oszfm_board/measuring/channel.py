@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     Buffer = bytearray | memoryview
 
 _COUNT_MASK = const(0x3FFF_FFFF)  # counts wrap here, to stay off the heap
-_HISTORY = const(4)  # edges
+HISTORY = const(21)  # edges; noise makes this many even intervals once in 10**6 tries
 
 
 class Channel:
@@ -38,7 +38,7 @@ class Channel:
         self.state = wire.NO_SIGNAL
         self.feeding = False  # the edges go to the fitter
         self.stamping = False  # and to the sink
-        self.history, self.remembered = bytearray(4 * _HISTORY), 0  # the newest edges that were not in a ring
+        self.history, self.remembered = bytearray(4 * HISTORY), 0  # the newest edges that were not in a ring
         self._sequence = 0  # the fitter's, at the last inspection
         self._idle_ms = 0  # since the fitter last had an edge, or was told the time
         self._use(chosen)
@@ -126,14 +126,18 @@ class Channel:
             start = reached
 
     def remember(self, ticks: "Buffer", count: int) -> None:
-        copy, new = self.capture.engine.copy, min(count, _HISTORY)
-        if new < _HISTORY:
-            copy(self.history, 0, self.history, new, _HISTORY - new)
-        copy(self.history, 4 * (_HISTORY - new), ticks, count - new, new)
-        self.remembered = min(self.remembered + new, _HISTORY)
+        copy, new = self.capture.engine.copy, min(count, HISTORY)
+        if new < HISTORY:
+            copy(self.history, 0, self.history, new, HISTORY - new)
+        copy(self.history, 4 * (HISTORY - new), ticks, count - new, new)
+        self.remembered = min(self.remembered + new, HISTORY)
 
     def remembered_period(self) -> int:
-        return survey.last_period(self.history, _HISTORY, self.remembered)
+        """In eighths of a tick. A short one may be noise on a slow signal, and needs more proof."""
+        period = survey.last_period(self.history, HISTORY, self.remembered)
+        if 0 < period < 8 * survey.BOUNCE_TICKS >> self.range.shift:
+            return survey.last_period(self.history, HISTORY, self.remembered, HISTORY - 1)
+        return period
 
     # ---- Following the plan.
 

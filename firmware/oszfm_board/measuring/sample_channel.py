@@ -1,15 +1,20 @@
 """A channel of ADC samples, whose edges the detector finds."""
 
-from oszfm_board.measuring.channel import Channel
+from micropython import const
+
+from oszfm_board.measuring.channel import HISTORY, Channel
 from oszfm_board.measuring.ring import BATCH, CONSUMED
+from oszfm_board.ranging import survey
 from oszfm_board.ranging.health import MEASURING
 from oszfm_board.ranging.ranges import Plan, Range
-from oszfm_board.ranging.sampling import SamplePlanner
+from oszfm_board.ranging.sampling import SamplePlanner, StepWatch
 from oszfm_kernel import wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from oszfm_board.measuring.capture import Capture
+
+_FULL_SCALE = const(4095)
 
 
 class SampleChannel(Channel):
@@ -17,6 +22,9 @@ class SampleChannel(Channel):
         super().__init__(number, capture, plan, chosen)
         self._input, self._detector = capture.input, capture.detector
         self._planner: SamplePlanner = capture.ranger.planner
+        self._steps = StepWatch()
+        self._lowest, self._highest = _FULL_SCALE, 0  # crossing levels since the last count
+        self._wander = 0  # their span, in 256ths of the amplitude, which is twice the hysteresis
         self._edges = 0  # since the last count
         self._outrun = False  # the ring was lapped during a search
         self.ring.cursor[BATCH] = self.ring.size * 7 >> 4
@@ -25,12 +33,17 @@ class SampleChannel(Channel):
         """The survey took many periods and several sample rates, so the time starts again."""
         super().begin()
         self._edges = 0
+        self.count(wire.WANDER, self._wander)  # the survey's, which stands for the first status period's
         self.clock.reset()
 
     def started(self) -> None:
         self._input.start([])
         self.clock.reset()
         self._sample(self.range)
+        self.rewind(0, 0)
+
+    def rewind(self, _wraps: int, _high: int) -> None:
+        self._steps.restart(self.plan.period >> self.range.shift)
 
     def settled(self) -> bool:
         return self.plan.confirmed or self.too_fast()
@@ -39,7 +52,7 @@ class SampleChannel(Channel):
         return self.plan.limit > 0 or self._planner.aliases > 1
 
     def read(self, start: int, stop: int) -> bool:
-        detector, plan = self._detector, self.plan
+        detector = self._detector
         reached = detector.feed(self.ring.buffer, start, stop)
         if not self.ring.release(reached):
             return False
@@ -47,8 +60,13 @@ class SampleChannel(Channel):
         if count:
             self._edges += count
             self.remember(detector.ticks, count)
-            if self.feeding and (count - 4) * ((plan.period >> 3) // plan.interval) > 2 * (reached - start):
-                self.capture.ranger.doubt(self)
+            level, back = detector.level(), min(count, 8)
+            self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
+            self._wander = max(self._wander, 128 * (self._highest - self._lowest) // detector.hysteresis())
+            if self.feeding and self.remembered > back:
+                period = 8 * survey.interval(self.history, HISTORY - 1, back) // back
+                if self._steps.stepped(period, detector.ticks, count):
+                    self.capture.ranger.doubt(self)
             if self.feeding:
                 if self.stamping:
                     self.sink.on_stamps(self, detector.ticks, count)
@@ -56,12 +74,12 @@ class SampleChannel(Channel):
         return True
 
     def survey(self, thorough: bool) -> int:
-        outrun, self._outrun = self._outrun, False
-        if outrun and self._planner.slow_down():
-            return -1
+        plan, outrun, self._outrun = self.plan, self._outrun, False
         period = self.remembered_period() << self.range.shift
-        unsteady = thorough and self.remembered > 3 and self.plan.period and not self.plan.confirmed
-        return period or -bool(unsteady)
+        unsteady = thorough and not period and self.remembered == HISTORY and not plan.confirmed
+        if (outrun or unsteady) and (plan.period or self._planner.slow_down()):
+            return -1
+        return period
 
     def switch(self, new: Range, _jumped: bool) -> None:
         if not new.samples_as(self.range):
@@ -77,6 +95,9 @@ class SampleChannel(Channel):
     def take_edge_count(self) -> int:
         self.ring.cursor[CONSUMED] = 0  # which counts samples here
         edges, self._edges = self._edges, 0
+        if self.capture.running:
+            self.count(wire.WANDER, self._wander)
+            self._lowest, self._highest, self._wander = _FULL_SCALE, 0, 0
         return edges
 
     def diagnose(self, state: int) -> int:

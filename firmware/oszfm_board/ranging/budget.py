@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 CORE_SHARE = const(750)  # every plan leaves a quarter of the first core free
 NEGLIGIBLE = const(1 << 24)  # longer periods are costed as this one, which keeps the products small
 _SIEVE_CYCLES = const(340)  # an edge's share of the bytecode around the sieve
+_TRACED_RATE = const(50_000)  # edges a second that the link carries raw, beside the estimates
+_TRACING_CYCLES = const(90)  # for each of them, besides its four bytes' way to USB
 _FOLLOWING_CYCLES = const(50)  # the divided gate's extra for each edge,
 _FOLLOWED = const(8 * 320)  # where they are this far apart
 _STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
@@ -47,6 +49,8 @@ class Budget:
         self._edge = cycle * (engine.EDGE_CYCLES + sifting), cycle * (engine.DIVIDED_EDGE_CYCLES + sifting)
         self._estimate = cycle * engine.ESTIMATE_CYCLES
         self._sending = cycle * needs.estimate_bytes * chip.usb_cycles
+        self._tracing = cycle * (_TRACING_CYCLES + 4 * chip.usb_cycles) * needs.traced
+        self.traced = 8 * chip.timer_hz // _TRACED_RATE * request.channels  # faster edges go in rare bursts
         byte = 8000 * chip.timer_hz // chip.usb_rate
         self.stamp_link = byte * needs.stamp_bytes * 9 // 8  # with the frames around them
         self.estimate_link = byte * needs.estimate_bytes
@@ -63,6 +67,8 @@ class Budget:
         if interval > _STRETCH // (m if m < 90 else 90):
             self.fitting += self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)
         self.sending += self._sending // m // interval
+        if interval >= self.traced:
+            self.sending += self._tracing // interval
         self.link += (self.stamp_link + self.estimate_link // m) // interval
 
     def exceeded(self, quarters: int) -> int:

@@ -27,6 +27,35 @@ _MAX_STEP = const(0xFFFF)
 _ODDS = const(1 << 18)
 _DETUNINGS = b"\x00\x0b\x05\x0d\x02\x0f\x07\x03\x09"  # of the interval, in 64ths, from sighting to sighting
 
+_STEP_BITS = const(8)  # a change of the period by less than 2**-8 is no step,
+_STEP_SCATTER = const(8)  # nor is one within this many times the usual, which noise passes once in 10**6
+_USUAL_BATCHES = const(16)
+_SHARP = const(16)  # edges, within which a step has a quarter of the whole change or more
+
+
+class StepWatch:
+    """A signal can become an alias only by a step, which may be small. This tells one from modulation."""
+
+    def restart(self, period: int) -> None:
+        self._period, self._usual, self._batches = period, period >> 5, 1
+
+    def stepped(self, period: int, ticks: "bytearray | memoryview", count: int) -> bool:
+        """`period` is that at the end of a batch of `count` edges, in eighths of a tick."""
+        early, change, usual = self._period, abs(period - self._period), self._usual
+        self._period, self._batches = period, min(self._batches + 1, _USUAL_BATCHES)
+        self._usual += (change - usual) // self._batches
+        if change <= period >> _STEP_BITS or change // _STEP_SCATTER <= usual + 1:
+            return False
+        first, last = 0, count - 1
+        while last - first > _SHARP:  # into the half that has more of the change
+            middle = first + last >> 1
+            between = survey.interval(ticks, middle, 8)
+            if abs(between - early) > abs(period - between):
+                last, period = middle, between
+            else:
+                first, early = middle, between
+        return abs(period - early) >= change >> 2
+
 
 class SamplePlanner(Planner):
     fastest = 0  # the least interval that was last found affordable
@@ -60,7 +89,7 @@ class SamplePlanner(Planner):
         self.fit_window(plan)
 
     def slow_down(self) -> bool:
-        """The search's ring was lapped. False if it is as slow as it gets."""
+        """The search's ring was lapped, or noise made too many edges. False if it is as slow as it gets."""
         before, self.slowing = self.slowing, min(self.slowing + 2, _MOST_SLOWING)
         return self.slowing > before
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     Buffer = bytearray | memoryview
 
 DEPTH = const(384)  # the most times that are looked at; enough for five bursts of 75 edges
-_BOUNCE_TICKS = const(100_000)  # about a millisecond. Faster edges may be one burst, so they need more proof
+BOUNCE_TICKS = const(100_000)  # about a millisecond. Faster edges may be one burst, so they need more proof
 _PAUSE = const(8)  # intervals between two calls of `keep_up`; about half a millisecond
 
 
@@ -37,13 +37,16 @@ def last_period(ticks: "Buffer", head: int, count: int, intervals: int = 3) -> i
     shortest = longest = newest = interval(ticks, head - 1)
     for index in range(head - intervals, head - 1):
         length = interval(ticks, index)
-        shortest, longest = min(shortest, length), max(longest, length)
+        if length < shortest:
+            shortest = length
+        if length > longest:
+            longest = length
     return 8 * newest if agree(shortest, longest) and not longest >> 31 else 0
 
 
 def steady_period(ticks: "Buffer", head: int, count: int) -> int:
     """If the newest intervals agree: three of them for a slow signal, and eight for a fast one."""
-    if interval(ticks, head - 1) > _BOUNCE_TICKS:
+    if interval(ticks, head - 1) > BOUNCE_TICKS:
         return last_period(ticks, head, count)
     if not last_period(ticks, head, count, 8):
         return 0

@@ -13,6 +13,7 @@ from oszfm.errors import OszfmError
 from oszfm.link.decoding.estimates import unpack_compact, unpack_estimates
 from oszfm.link.decoding.faults import Losses, describe_faults, describe_overspeed, present_states
 from oszfm.link.decoding.frames import split
+from oszfm.link.decoding.hum import Hum
 from oszfm.link.decoding.overspeed import Overspeed
 from oszfm.link.decoding.payloads import Input, Range, Status, unpack_loads, unpack_status
 from oszfm.link.decoding.splices import Splicer
@@ -125,7 +126,7 @@ class Decoder:
             for at, (one, channel) in told
             if one.target_too_fast
         ]
-        return speeding + describe_faults(self.status, self._losses)
+        return speeding + describe_faults(self.status, self._losses) + self._channels[0].hum.notes()
 
     def cpu_load(self) -> float:
         """The board's own figure, from 0 to 1, averaged over the stream."""
@@ -157,6 +158,10 @@ class Decoder:
         self._busy_s += status.cpu_load * (status.time_s - before.time_s)
         self._losses.account(before, status)
         self.status = status
+        if status.source == "adc":
+            self._channels[0].hum.report(
+                status.time_s, (status.inputs[0].wander - before.inputs[0].wander) % 2**22
+            )
         if status.ticks > before.ticks and not status.final:  # the last status period is cut short
             for channel, state in zip(self._channels, present_states(before, status), strict=True):
                 channel.state = state
@@ -173,7 +178,7 @@ class _Channel:
         self.changes = 0  # of range, from one estimate to the next
         self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
         self.range, self._builder = told.range, self._new_builder(told.range)
-        self.splicer = Splicer(timer_hz)
+        self.splicer, self.hum = Splicer(timer_hz), Hum(told.wander)
         self._outrunning = told.outrunning
         self.stamps = StampDecoder(timer_hz * self._correction)
 
@@ -184,7 +189,10 @@ class _Channel:
             self._doubt_outrun(records)
             self.received += len(records)
             self.count_to(int(records["sequence"][-1]) + 1)
-        return self.splicer.join(chosen, records, self._builder.push(records))
+        series = self.splicer.join(chosen, records, self._builder.push(records))
+        if chosen.sample_step:
+            return self.hum.widen(series, self._timer_hz / (chosen.prescale * chosen.sample_step))
+        return series
 
     def use(self, chosen: Range) -> None:
         if chosen != self.range:

@@ -51,6 +51,7 @@ class Input:
     edges: int | None = None  # captured, less those held off; None if the board does not tell
     held_off: int = 0
     stamped: int = 0  # time stamps, sent or lost
+    wander: float = 0.0  # of the ADC's level in each status period, over the amplitude, summed
     state: str = "searching"  # in the last status period: `measuring`, `searching`, or one of STATES
     overspeeds: int = 0  # rises whenever a beat runs through zero, and while it is beyond the board's limit
 
@@ -138,9 +139,10 @@ def unpack_loads(payload: bytes) -> list[float]:
 def _input(fields: tuple[Any, ...], timer_hz: int) -> Input:
     *counts, packed, hold_off, steady, limit, outrunning = fields[1 + len(wire.FAULTS) :]
     named = dict(zip(wire.COUNTS[len(wire.FAULTS) :], counts, strict=True))
-    return Input(
-        Range.unpack(packed), hold_off / timer_hz, steady / timer_hz, LIMITS[limit], outrunning / 8, **named
-    )
+    chosen = Range.unpack(packed)
+    if chosen.sample_step:
+        named["wander"] = named.pop("overcaptured") / 256
+    return Input(chosen, hold_off / timer_hz, steady / timer_hz, LIMITS[limit], outrunning / 8, **named)
 
 
 def malformed(kind: str) -> OszfmError:
