@@ -83,7 +83,7 @@ def test_a_splice_gives_the_true_count_or_none():
         cycles = np.append(old * np.arange(48), 47 * old + gap + new * np.arange(60)).astype(float)
         chirp = random.uniform(-CHIRP, CHIRP) * (hz > 8e5)
         times = 2 * cycles / (hz + np.sqrt(hz**2 + 2 * chirp * cycles)) + random.normal(0, 3e-9, len(cycles))
-        count = cycles_between(np.floor(75e6 * times), 46, 82, old, new, 11_250)
+        count = cycles_between(np.floor(75e6 * times), 46, 82, old, new, CHIRP / 75e6**2)
         assert count in (None, cycles[82] - cycles[46])
         found += count is not None
     assert found > 285

@@ -157,6 +157,7 @@ class Channel:
                     fitter.retune(chosen.settings, not spliced)
                 else:  # the first window is no restart
                     fitter.configure(chosen.settings, self.sink.kind == wire.COMPACT)
+                self.capture.keep_up()
             self.refresh()
             if was_feeding and self.plan.limit:  # which may be over before the next inspection
                 self.count(wire.TOO_FAST)

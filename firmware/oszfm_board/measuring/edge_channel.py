@@ -135,6 +135,7 @@ class EdgeChannel(Channel):
             if continuous:
                 self.work_to(before)
             self._skip_to(after)
+            self.capture.keep_up()
         return FULL and continuous and self.plan.period < FAST_PERIOD and self.sink.on_splice(self, before)
 
     def refresh(self) -> None:

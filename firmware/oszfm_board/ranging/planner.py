@@ -23,7 +23,7 @@ _FEWEST_TICKS = const(20)  # from edge to edge; the gate needs 16
 _ALWAYS_SHORT = const(8 * 1500)  # from edge to edge; no window is so long that this needs a slower tick
 _MOST_WIDENING = const(32)  # of a chosen N, where no divider is left to raise
 _BAND_BITS = const(14)  # a plan has room for a band's top, if that is at most 2**14 times the signal
-_SPARSE_RATE = const(100_000)  # captures a second; with fewer, the gate may not follow a fast stage's chirp
+_SPARSE_RATE = const(35_000)  # captures a second; with fewer, the gate may not follow a fast stage's chirp
 _GATE_WINDOWS = const(32)  # a gate holds this many lengthened windows, or more,
 _GATE_WINDOW_MS = const(20)  # which are no longer than this, so that its ends are sharp,
 _GATE_N = const(2000)  # and whose N stops doubling here, while it still needs no slower tick
@@ -65,7 +65,7 @@ class Planner:
         jumped = not ((plan.period and followed) or (plan.period >> 1 < period and period >> 1 < plan.period))
         sparse = plan.divider > 1 and period > self.millisecond // (_SPARSE_RATE // 1000 * plan.divider)
         shortest = plan.shortest
-        if plan.limit or not period >> (1 if sparse else 4) < shortest < period:
+        if plan.limit or not period >> (1 if sparse else 5 if plan.divider > 1 else 3) < shortest < period:
             plan.shortest = period
         plan.period = period
         self._make_room(plan)
@@ -106,6 +106,7 @@ class Planner:
             fastest: Any = self._densest(UNSEEN)
             fastest.limit = limit
         for plan in self.plans:
+            self.keep_up()
             plan.thinning = max(plan.thinning, plan.trial)
             plan.divider = min(plan.thinning, self._most)
             self.fit_window(plan)

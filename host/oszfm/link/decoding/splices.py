@@ -17,16 +17,16 @@ from oszfm.twin.records import Records
 from oszfm_kernel import wire
 from oszfm_kernel.divided import BLOCK
 
-FEWEST_EDGES = 8  # on each side of the change, for its period
+FEWEST_EDGES = 4  # on each side of the change, for its period
 MAX_MISS = 0.3  # cycles between the count across the change and a whole number
-LONGEST_GAP_S = 150e-6  # in which a stage that starts at 20 m/s2 cannot move that count by 0.7
+CHIRP_HZ_S = 126e6  # 20 m/s2 on a plane mirror, which may begin or end unseen within the gap
 
 
 class Splicer:
     """Gives one channel's rows one run and one count, wherever a SPLICE frame proves that right."""
 
     def __init__(self, timer_hz: int) -> None:
-        self._longest_gap = LONGEST_GAP_S * timer_hz
+        self._chirp = CHIRP_HZ_S / timer_hz**2
         self._payloads: dict[int, bytes] = {}  # by the low half of the sequence number that follows
         self._last: tuple[Range, np.void, float] | None = None  # the newest record, with its range and count
         self._merged = 0  # runs that were joined to the one before
@@ -75,19 +75,19 @@ class Splicer:
             return None
         origin = resumed + BLOCK * (new.divider > 1)
         times = (ticks - ticks[0]).view(np.int32).astype(np.float64)
-        between = cycles_between(times, int(anchors[0]), origin, old.divider, new.divider, self._longest_gap)
+        between = cycles_between(times, int(anchors[0]), origin, old.divider, new.divider, self._chirp)
         if between is None:
             return None
         return count + (old.n / 2 + beyond) * old.divider + _signed(slips - int(last["slips"])) + between
 
 
 def cycles_between(
-    times: Floats, start: int, stop: int, old: int, new: int, longest_gap: float
+    times: Floats, start: int, stop: int, old: int, new: int, chirp: float
 ) -> int | None:
     """From the edge at index `start`, which has the `old` divider, to that at `stop`, which has the `new`.
 
     `stop` may lie beyond the end. None unless the edges are regular on both sides of one short gap. What
-    lies within the gap is not used: a Pico leaves stale times there.
+    lies within the gap is not used: a Pico leaves stale times there. `chirp` is in cycles per square tick.
     """
     intervals = np.diff(times)
     period = min(np.median(intervals[:FEWEST_EDGES]) / old, np.median(intervals[-FEWEST_EDGES:]) / new)
@@ -98,12 +98,14 @@ def cycles_between(
     gap = times[right] - times[left]
     if not (max(start, FEWEST_EDGES) <= left and right <= min(stop, len(times) - 1 - FEWEST_EDGES)):
         return None
-    if not 0 <= gap <= longest_gap:
+    if gap < 0:
         return None
-    early_at, early = _rate(times[left::-1], old, gap / 2)
-    late_at, late = _rate(times[right:], new, gap / 2)
+    early_at, early = _rate(times[left::-1], old, gap / 4)
+    late_at, late = _rate(times[right:], new, gap / 4)
     cycles = gap * np.interp(times[left] + gap / 2, (early_at, late_at), (early, late))
-    if abs(cycles - round(cycles)) > MAX_MISS:
+    span = late_at - early_at
+    doubt = max(chirp, abs(late - early) / span) * gap * (2 * span - gap) / 8  # what a corner midway adds
+    if abs(cycles - round(cycles)) > min(MAX_MISS, 1 - doubt):
         return None
     return (left - start) * old + round(cycles) + (stop - right) * new
 
