@@ -43,7 +43,7 @@ def test_three_axes_come_back_within_20_nm(pico, split_hz):
     moves = [low, high], [], [high, low], [high]
     signals, gone_m = zip(*(beat(split_hz, move, seconds, at) for at, move in enumerate(moves)), strict=True)
     stream, series = run(pico, signals, seconds)
-    assert (stream.lost, stream.notes, stream.settings["range_changes"] > 0) == (0, [], True)
+    assert (stream.lost, stream.notes, "range_changes" in stream.settings) == (0, [], split_hz == 1.5e6)
     for number in 0, 2, 3:
         rows = oszfm.measure(series[number], series[1], PLANE_MIRROR)
         assert not (rows.flags & Flag.UNCOUNTED).any()

@@ -67,7 +67,7 @@ def test_the_boards_clock_and_cores_count():
     assert Planning(2).see(1.6e6, 1.5e6) == [1, 1]
     assert Planning(mhz=96).see(1.6e6) == [1]
     assert Planning(2, mhz=96).see(1.6e6, 1.5e6) == [2, 2]
-    assert Planning(4).see(*[1.5e6] * 4) == [2] * 4
+    assert Planning(4).see(*[1.5e6] * 4) == [4] * 4  # with room for twice that
     assert Planning(4, second_core=True).see(*[1.4e6] * 4) == [1] * 4
 
 
@@ -95,13 +95,22 @@ def test_jitter_at_a_boundary_does_not_flip_the_divider():
 
 
 def test_a_slowing_axis_keeps_its_divider_while_the_gate_follows_and_never_disturbs_the_others():
-    planning, hz = Planning(4, mhz=96), 2_400_000
-    resting = planning.see(hz, hz, hz, hz)
+    planning, hz = Planning(2, mhz=96), 6_400_000
+    resting = planning.see(hz, hz)
     while hz > 50_000:
         hz = hz * 4 // 5
         dividers = planning.see(hz)
         assert (hz // dividers[0] > 35_000, dividers[1:]) == (True, resting[1:])
         assert dividers == resting or hz < 300_000
+
+
+def test_three_axes_that_need_a_divider_reach_twice_the_split_with_no_change_of_range():
+    for split in range(2_200_000, 4_100_000, 300_000):
+        planning = Planning(4, second_core=True)
+        resting = planning.see(split, split, split, split)
+        for tenths in 13, 17, 20, 14, 9, 5, 3, 2:
+            beat = split * tenths // 10
+            assert planning.settle(beat, split, beat, beat) == resting, (split, tenths)
 
 
 def test_chosen_windows_suit_the_gate():

@@ -51,6 +51,8 @@ class Planner:
         self._most = 1 if request.hold_off_ns else chip.most_divider  # a hold-off needs every edge
         band, clocks = request.band_millihertz, 8000 * chip.timer_hz
         self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
+        self._sparse = millisecond // (_SPARSE_RATE // 1000)
+        self._axis_divider = 1
         self._eased = False  # a signal has given up its room since the last `relax`
         self._limit_for = self._max_period = 0  # an N and a divider, and the gate's limit for them
         for plan in self.plans:
@@ -63,12 +65,14 @@ class Planner:
         That is not so if the gate has `followed` it there.
         """
         jumped = not ((plan.period and followed) or (plan.period >> 1 < period and period >> 1 < plan.period))
-        sparse = plan.divider > 1 and period > self.millisecond // (_SPARSE_RATE // 1000 * plan.divider)
+        sparse = plan.divider > 1 and period > self._sparse // plan.divider
         shortest = plan.shortest
         if plan.limit or not period >> (1 if sparse else 5 if plan.divider > 1 else 3) < shortest < period:
             plan.shortest = period
         plan.period = period
         self._make_room(plan)
+        if FULL and jumped and len(self.plans) > 2:
+            self._make_room_for_axes()
         if jumped or plan.limit:
             self.choose(True)
         elif plan.shortest > shortest:
@@ -163,6 +167,21 @@ class Planner:
                 shortest = max(shortest, (period or longest) >> _BAND_BITS)
                 plan.shortest, plan.longest = min(plan.shortest or shortest, shortest), max(period, longest)
 
+    if FULL:
+
+        def _make_room_for_axes(self) -> None:
+            """Three inputs or more may be axes at rest, whose beats can reach twice the reference's frequency.
+
+            Changing all their ranges takes longer than a fast stage does to get there. So if they need a
+            divider at all, they begin with the one that they would need then.
+            """
+            reference, self._axis_divider = self.plans[1], 1
+            self._thin(4)
+            if reference.trial > 1 and not reference.limit:
+                self._axis_divider = min(
+                    max(2 * reference.trial, self._least_divider(reference, 8)), self._most, 8
+                )
+
     def _holds(self, faster: Plan) -> bool:
         """Whether the present choices still do, now that one signal has sped up."""
         for plan in self.plans:
@@ -191,6 +210,8 @@ class Planner:
         if plan.limit:
             return self._most
         divider = min(8, self._most) if 0 < plan.shortest < self.chip.outrunning * quarters >> 2 else 1
+        if FULL and 0 < plan.shortest < self._sparse // self._axis_divider:
+            divider = max(divider, self._axis_divider)
         interval = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
         while divider < self._most and 0 < plan.shortest < interval // divider:
             divider *= 2
@@ -198,10 +219,10 @@ class Planner:
 
     def _exceeded(self, quarters: int) -> int:
         budget, most = self.budget, self._most
-        self.keep_up()
         budget.clear()
         for plan in self.plans:
             if plan.shortest and not plan.limit:
+                self.keep_up()
                 m = self.request.m or self._periods_in_window(plan, plan.trial) >> 1
                 budget.add(plan.shortest, plan.trial if plan.trial < most else most, m)
         return budget.exceeded(quarters)

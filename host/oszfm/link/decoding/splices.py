@@ -81,9 +81,7 @@ class Splicer:
         return count + (old.n / 2 + beyond) * old.divider + _signed(slips - int(last["slips"])) + between
 
 
-def cycles_between(
-    times: Floats, start: int, stop: int, old: int, new: int, chirp: float
-) -> int | None:
+def cycles_between(times: Floats, start: int, stop: int, old: int, new: int, chirp: float) -> int | None:
     """From the edge at index `start`, which has the `old` divider, to that at `stop`, which has the `new`.
 
     `stop` may lie beyond the end. None unless the edges are regular on both sides of one short gap. What
