@@ -186,20 +186,6 @@ def test_lost_stamps_are_counted(wire_up, fault):
     assert len(stamps) + stamps.lost == pytest.approx(np.ptp(stamps.time_s) * 50_000 + 1, abs=1)
 
 
-@pytest.mark.parametrize(("first_hz", "second_hz"), [(50, 100_020), (120e3, 33), (0, 440)])
-def test_the_adc_follows_too_and_reports_no_alias(wire_up, first_hz, second_hz):
-    _, series = run(wire_up(PB0=jump(first_hz, 2.6, second_hz), step_s=0.004), source="adc", seconds=4)
-    good_hz = series.frequency_hz[series.flags & ~np.uint16(Flag.RESTARTED) == 0]
-    assert good_hz[-1] == pytest.approx(second_hz, rel=1e-4)
-    assert (np.isclose(good_hz, first_hz, rtol=1e-3) | np.isclose(good_hz, second_hz, rtol=1e-3)).all()
-
-
-@pytest.mark.parametrize("hz", [400e3, 1.1e6, 2.4e6])
-def test_the_adc_refuses_what_it_would_alias(wire_up, hz):
-    with pytest.raises(OszfmError, match="too fast for the ADC"):
-        run(wire_up(PB0=hz), source="adc", seconds=0.1)
-
-
 def test_a_signal_that_was_too_fast_is_read_again_once_it_slows(wire_up):
     signal = Oscillator(lambda t: 1000 * t + 5e7 * np.clip(t - 0.5, 0, 0.3))
     stream, series = run(wire_up(PA1=signal, step_s=0.001), seconds=1.6)

@@ -84,17 +84,17 @@ class Workspace:
     """The fitters, and the sieve or the detector's code. A `busy_sieve` gets room for large batches."""
 
     def __init__(self, engine: "Any", request: "Request", busy_sieve: bool) -> None:
-        gc.collect()
+        room = "thumb" if engine.NAME == "thumb" else "plain"
+        self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
+        if request.source == "adc":  # its state will be part of the ring's buffer
+            engine.new_detector(memoryview(b""))
+        gc.collect()  # after the last import, so that the fitters fill the hole that it leaves
         settings, channels = request.provisional, request.channels
         # Over half of the heap is for the rings.
         deepest = max(gc.mem_free() // (2 * (channels + 1) * _WINDOW_BYTES), _ALWAYS_OPEN)
         if settings.depth > deepest:
             raise ValueError(f"the board's memory holds {deepest} open windows; keep N / M within that")
-        room = "thumb" if engine.NAME == "thumb" else "plain"
-        self.sieve = __import__(f"oszfm_board.{room}.sieve", None, None, ("*",))
-        if request.source == "adc":  # its state will be part of the ring's buffer
-            engine.new_detector(memoryview(b""))
-        else:  # room for what the sieve lets through, of each channel in turn
+        if request.source != "adc":  # room for what the sieve lets through, of each channel in turn
             self.sifted = bytearray(
                 4 * (self.sieve.BATCH if busy_sieve else min(self.sieve.BATCH, _SMALL_BATCH))
             )

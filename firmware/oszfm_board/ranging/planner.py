@@ -78,7 +78,7 @@ class Planner:
         elif plan.shortest > shortest:
             plan.thinning, self._eased = 1, True  # it has at least halved, so this cannot flip
             self.choose(False)
-        elif plan.shortest < shortest and not self._holds(plan):
+        elif plan.shortest < shortest and not (FULL and self._holds(plan)):
             self.choose(False)
         else:
             self.fit_window(plan)
@@ -170,7 +170,7 @@ class Planner:
     if FULL:
 
         def _make_room_for_axes(self) -> None:
-            """Three inputs or more may be axes at rest, whose beats can reach twice the reference's frequency.
+            """Three inputs or more may be axes, whose beats can reach twice the reference's frequency.
 
             Changing all their ranges takes longer than a fast stage does to get there. So if they need a
             divider at all, they begin with the one that they would need then.
@@ -182,12 +182,14 @@ class Planner:
                     max(2 * reference.trial, self._least_divider(reference, 8)), self._most, 8
                 )
 
-    def _holds(self, faster: Plan) -> bool:
-        """Whether the present choices still do, now that one signal has sped up."""
-        for plan in self.plans:
-            plan.trial = plan.thinning
-        possible = faster.shortest >= self.chip.shortest and self._least_divider(faster, 4) <= faster.divider
-        return possible and not self._exceeded(4)
+        def _holds(self, faster: Plan) -> bool:
+            """Whether the present choices still do, now that one signal has sped up. This saves time."""
+            for plan in self.plans:
+                plan.trial = plan.thinning
+            possible = (
+                faster.shortest >= self.chip.shortest and self._least_divider(faster, 4) <= faster.divider
+            )
+            return possible and not self._exceeded(4)
 
     def _thin(self, quarters: int) -> int:
         """Find the least `trial` for signals `quarters` / 4 as fast. Returns the limit in the way, if any."""

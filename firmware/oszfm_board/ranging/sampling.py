@@ -38,10 +38,15 @@ class StepWatch:
 
     def restart(self, period: int) -> None:
         self._period, self._usual, self._batches = period, period >> 5, 1
+        self._excused = 0  # batches in a row
 
     def stepped(self, period: int, ticks: "bytearray | memoryview", count: int) -> bool:
         """`period` is that at the end of a batch of `count` edges, in eighths of a tick."""
         early, change, usual = self._period, abs(period - self._period), self._usual
+        if count < 3 and self._excused < 2 and (self._excused or change > early >> 2):
+            self._excused += 1  # it may be one extra or missing edge, and the gate flags it either way
+            return False
+        self._excused = 0
         self._period, self._batches = period, min(self._batches + 1, _USUAL_BATCHES)
         self._usual += (change - usual) // self._batches
         if change <= period >> _STEP_BITS or change // _STEP_SCATTER <= usual + 1:
@@ -70,8 +75,12 @@ class SamplePlanner(Planner):
         elif plan.confirmed:
             period *= survey.agree(period, plan.period)
         elif abs(period - plan.period) >= plan.period >> 2:
-            self.aliases += period > 0 and self._odds > 1
-            period = self.slowing = 0
+            if period >> 3 > _SAMPLES_PER_PERIOD * plan.interval:  # noise had made edges at the faster rate
+                self._sightings, self._odds, plan.shortest = 0, 1, period
+                plan.period = period
+            else:
+                self.aliases += period > 0 and self._odds > 1
+                period = self.slowing = 0
         if not period:
             plan.confirmed = False
         elif not plan.confirmed:

@@ -126,7 +126,8 @@ class Decoder:
             for at, (one, channel) in told
             if one.target_too_fast
         ]
-        return speeding + describe_faults(self.status, self._losses) + self._channels[0].hum.notes()
+        hum = self._channels[0].hum.notes() if self._channels[0].received else []
+        return speeding + describe_faults(self.status, self._losses) + hum
 
     def cpu_load(self) -> float:
         """The board's own figure, from 0 to 1, averaged over the stream."""
@@ -158,14 +159,15 @@ class Decoder:
         self._busy_s += status.cpu_load * (status.time_s - before.time_s)
         self._losses.account(before, status)
         self.status = status
-        if status.source == "adc":
+        if status.source == "adc" and status.ticks > before.ticks:
             self._channels[0].hum.report(
                 status.time_s, (status.inputs[0].wander - before.inputs[0].wander) % 2**22
             )
         if status.ticks > before.ticks and not status.final:  # the last status period is cut short
             for channel, state in zip(self._channels, present_states(before, status), strict=True):
                 channel.state = state
-        for channel, sequence, told in zip(self._channels, status.sequences, status.inputs, strict=True):
+        due = (status if status.final else before).sequences  # a status may come ahead of its last estimates
+        for channel, sequence, told in zip(self._channels, due, status.inputs, strict=True):
             channel.count_to(sequence)
             if not channel.received:
                 channel.use(told.range)

@@ -48,6 +48,6 @@ class Hum:
         if self.worst < NOTABLE:
             return []
         return [
-            f"channel 1: hum or drift moved the signal's level by {self.worst:.0%} of its amplitude; the"
-            " uncertainty allows for that, and a high-pass filter would lower it"
+            f"channel 1: hum, drift or noise moved the level by {self.worst:.0%} of the amplitude; the"
+            " uncertainty allows for that, and a filter would lower it"
         ]
