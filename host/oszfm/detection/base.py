@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from oszfm.detection.check.rebuild import Record
-from oszfm.detection.check.rows import ENOUGH, EdgeCheck, SampleCheck
+from oszfm.detection.check.rows import ENOUGH, Check, EdgeCheck, SampleCheck
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.fitting import BLOCK, fit_edges
+from oszfm.detection.edges.fitting import fit_edges
 from oszfm.detection.edges.rhythm import Rhythm
+from oszfm.detection.edges.uneven import evened, held_off
 from oszfm.detection.samples import Band
-from oszfm.detection.search.notes import unexplained_note
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers.channels import Channel, Waveform
 from oszfm.series import Series
+from oszfm.series.uncertainty import EdgeNoise
 from oszfm.timing.stamps import Stamps
 from oszfm_kernel.settings import MAX_N
 
@@ -76,7 +77,7 @@ class Input(ABC):
         """All the raw edges at once, as found for windows of `n`."""
         self.settle(n, max(n // 2, 1))
         timing, edges = self._edges(n)
-        return _stamps([ticks for ticks, _ in self.rhythm.counted(edges, timing, lambda share: None)], timing)
+        return _stamps(self.rhythm.held_off([np.concatenate([ticks for ticks, _ in edges])], timing), timing)
 
     def batches(
         self, lengths: Sequence[int], m: int, progress: Progress = lambda share: None
@@ -85,23 +86,30 @@ class Input(ABC):
         self.settle(lengths[0], m)
         timing, edges = self._edges(lengths[0])
         found: list[Ticks] = []
-        evened = self.rhythm.evens(lengths)
-        check = self._checking = self._check(timing, evened)
+        rhythm, evens = self.rhythm, self.rhythm.evens(lengths[0])
+        check = self._check = self._new_check(timing, evens or rhythm.hold_off_s > 0)
 
-        def noted() -> Iterator[Ticks]:
-            for ticks, forced in self.rhythm.counted(edges, timing, progress):
-                found.append(ticks)
-                if isinstance(check, EdgeCheck):
-                    check.see(ticks, forced)
+        def reported() -> Iterator[Ticks]:
+            for ticks, share in edges:
+                progress(share)
                 yield ticks
 
-        edges_to_fit, timing_to_fit = self.rhythm.evened(noted(), timing) if evened else (noted(), timing)
-        fitted = self._fit(edges_to_fit, timing_to_fit, lengths, m)
-        for series in map(check, fitted) if isinstance(check, EdgeCheck) else fitted:
+        def counted() -> Iterator[Ticks]:
+            for ticks, forced in held_off(reported(), round(rhythm.hold_off_s * timing.tick_hz)):
+                found.append(ticks)
+                check.see(ticks, forced)
+                yield ticks
+
+        cycles, fitted = counted(), timing
+        if evens:
+            noise = EdgeNoise(tuple(1 - lag / rhythm.pattern for lag in range(rhythm.pattern)))
+            cycles, fitted = evened(cycles, rhythm.pattern, timing.grid), replace(timing, noise=noise)
+        for series in self._fit(cycles, fitted, lengths, m):
             yield Batch([self._confined(each) for each in series], _stamps(found, timing))
             found.clear()
-        self.explained = check.explained
-        self.notes += self._last_notes(check, evened)
+        self.explained, told = check.explained, any("--band" in note for note in self.notes)
+        notes = rhythm.note(self.name, lengths[0], check.explained < ENOUGH), None if told else check.note
+        self.notes += filter(None, notes)
 
     def count(
         self, lengths: Sequence[int], m: int, progress: Callable[[int, int], None] | None = None
@@ -141,8 +149,7 @@ class Input(ABC):
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
     ) -> Iterator[list[Series]]:
-        check = self._checking
-        return fit_edges(edges, timing, lengths, m, check if isinstance(check, SampleCheck) else None)
+        return fit_edges(edges, timing, lengths, m, self._check)
 
     def _long_enough(self, n: int) -> int:
         """This length, or one with a margin over `shortest_n` if the record has room."""
@@ -150,25 +157,12 @@ class Input(ABC):
             return min(2 * self.shortest_n, max(self.shortest_n, int(self.cycles / 4)), MAX_N)
         return n
 
-    def _note_reversals(self) -> None:
-        self.notes.append(
-            f"channel {self.name} slows down and starts again, as fringes do when their target turns, so the "
-            "rows give speed without direction; for that, record a pair and give --quadrature"
-        )
-
-    def _check(self, timing: Timing, evened: bool) -> SampleCheck | EdgeCheck:
-        if evened or self.rhythm.hold_off_s or not self.waveforms:
-            return EdgeCheck(timing, 2 * BLOCK)
+    def _new_check(self, timing: Timing, by_edges: bool) -> Check:
+        if by_edges or not self.waveforms:
+            return EdgeCheck(timing)
         rate_hz, sought = self.waveforms[0].rate_hz, self.sought_hz
         band = sought and (sought[0] / rate_hz, min(sought[1] / rate_hz, 0.5))
         return SampleCheck(timing, Record(self.waveforms, band, self.carrier_hz / rate_hz), self.cycles)
-
-    def _last_notes(self, check: SampleCheck | EdgeCheck, evened: bool) -> list[str]:
-        notes = self.rhythm.notes(self.name, evened, forced=check.explained < ENOUGH)
-        told = any("--band" in note for note in self.notes)
-        if isinstance(check, SampleCheck) and math.isfinite(check.other_hz) and not told:
-            notes.append(unexplained_note(self.waveforms[0], check.own_hz, check.other_hz))
-        return notes
 
     def _confined(self, series: Series) -> Series:
         if self.band_hz is None:

@@ -1,13 +1,11 @@
 """Filters of finite length and linear phase. Frequencies are in cycles per sample."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.samples import Band, Samples, about, read
-from oszfm.readers.channels import Waveform
+from oszfm.detection.samples import Band, Samples
 from oszfm.series.uncertainty import EdgeNoise
 
 ONE_THREAD = 1 << 18  # multiplications in a matrix product; for more, BLAS starts threads of its own
@@ -83,18 +81,3 @@ class Decimator:
         for first in range(stride, len(matrix), stride):
             product += share(first)
         return product.view(self._matrix.dtype).ravel()[:count]
-
-
-def filtered(waveform: Waveform, taps: Floats, middle: float, up: int = 1) -> Waveform:
-    """The waveform through an odd number of taps, at `up` times its rate. Both ends come out missing."""
-    decimator, reach = Decimator((up * taps).astype(np.float32), 1), len(taps) // 2
-
-    def read_filtered(start: int, stop: int) -> Samples:
-        first, last = max(start - reach, 0), min(stop + reach, up * waveform.length)
-        values = np.full(stop - start + 2 * reach, np.nan, np.float32)
-        inside = values[first - start + reach : last - start + reach]
-        inside[:] = 0
-        inside[-first % up :: up] = about(read(waveform, -(-first // up), -(-last // up)), middle)
-        return decimator(values)
-
-    return replace(waveform, length=up * waveform.length, read=read_filtered, rate_hz=up * waveform.rate_hz)

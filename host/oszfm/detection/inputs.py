@@ -4,7 +4,7 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.base import Input
-from oszfm.detection.detectors.onsets import Onsets
+from oszfm.detection.detectors.plain import Onsets
 from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.listed import Listed
 from oszfm.detection.sampled import Sampled

@@ -10,10 +10,10 @@ import numpy as np
 from oszfm.detection import samples
 from oszfm.detection.base import Edges, Input
 from oszfm.detection.edges import Ticks, Timing
-from oszfm.detection.edges.fitting import fit_as_a_board, fit_edges
-from oszfm.detection.edges.gate import gate
-from oszfm.detection.edges.lengths import EXCERPT, reverses, suitable_n
-from oszfm.detection.edges.rhythm import Rhythm
+from oszfm.detection.edges.fitting import fit_as_a_board
+from oszfm.detection.edges.gate import NO_CYCLES, gate
+from oszfm.detection.edges.lengths import EXCERPT, suitable_n
+from oszfm.detection.edges.rhythm import Rhythm, reversal_notes
 from oszfm.detection.samples import Band, median
 from oszfm.errors import OszfmError
 from oszfm.readers.channels import EdgeList
@@ -50,8 +50,7 @@ class Listed(Input):
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
-        if reverses(self._sample):
-            self._note_reversals()
+        self.notes += reversal_notes(self.name, self._sample)
         counted = found if self.rhythm.whole_turns else self._sample
         self.cycles = edges.length * sum(map(len, counted)) / sum(map(len, found))
 
@@ -77,12 +76,9 @@ class Listed(Input):
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
     ) -> Iterator[list[Series]]:
-        fit = (
-            fit_as_a_board
-            if self.rate_hz and self._suits_a_board(max(lengths)) and not self.rhythm.evens(lengths)
-            else fit_edges
-        )
-        return fit(edges, timing, lengths, m)
+        if self.rate_hz and self._suits_a_board(max(lengths)) and not self.rhythm.evens(lengths[0]):
+            return (self._check(rows, NO_CYCLES) for rows in fit_as_a_board(edges, timing, lengths, m))
+        return super()._fit(edges, timing, lengths, m)
 
     def _suits_a_board(self, n: int) -> bool:
         return MIN_PERIOD <= min(self._periods) <= max(self._periods) <= Settings(n, n).max_period

@@ -15,9 +15,11 @@ Indices = NDArray[np.intp]
 Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
-FEWEST = 12  # samples in a record
+FEWEST = 12  # samples or intervals, from which anything can be told
 ALIKE = 0.15  # of an interval: how much the next may differ in a regular signal
+AROUND = np.arange(-15, 16)  # the intervals that one is compared with
 MAD = 0.6745  # the median size of a standard normal variable
+OUTLIER = 50  # times the median square: a gap or a step, not noise
 LARGEST = 1e16  # instruments write 9.9e37 for "out of range"
 
 
@@ -90,6 +92,12 @@ def quantile(values: Samples, share: float) -> float:
     """The nearest of those that are not NaN. NumPy's costs ten times as much on few values, and an import."""
     ordered = np.sort(values, axis=None)
     return float(ordered[int(share * (np.count_nonzero(ordered == ordered) - 1) + 0.5)])
+
+
+def around(values: Samples, at: Indices) -> Samples:
+    """A row of neighbours for each index, mirrored at the ends."""
+    last = len(values) - 1
+    return np.asarray(values.take(last - np.abs(last - np.abs(at[:, None] + AROUND)), mode="clip"))
 
 
 def stretches(marked: Mask) -> tuple[Indices, Indices]:

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from oszfm.detection.base import Edges
+from oszfm.detection.check.rebuild import BLOCK, Blocks, Record
+from oszfm.detection.check.rows import Cells
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.baseband import baseband
 from oszfm.detection.detectors.plain import Plain
@@ -64,14 +66,21 @@ class Trial:
     timing: Timing
     edges: list[Ticks]
     jitter: float
+    parts: Sequence[Waveform]  # the excerpts themselves
 
     @classmethod
-    def run(cls, detectors: Sequence[Detector], waveform: Waveform, frequency: float) -> "Trial":
+    def run(
+        cls,
+        detectors: Sequence[Detector],
+        waveform: Waveform,
+        frequency: float,
+        parts: Sequence[Waveform] = (),
+    ) -> "Trial":
         results = [in_ticks(detector, waveform, frequency) for detector in detectors]
         edges = [
             np.concatenate([np.empty(0, np.int64), *(ticks for ticks, _ in each)]) for _, each in results
         ]
-        return cls(results[0][0], edges, detectors[0].jitter)
+        return cls(results[0][0], edges, detectors[0].jitter, parts)
 
     @cached_property
     def cycles(self) -> list[Cycles]:
@@ -79,16 +88,31 @@ class Trial:
 
     def duration(self, n: int, band_hz: Band) -> float:
         """In seconds, of the cycles in this band whose runs have room for a window of `n`."""
-        total = 0.0
+        periods = []
         for cycles in self.cycles:
             starts, stops = cycles.runs()
-            periods = np.diff(cycles.time) / self.timing.tick_hz
-            periods = periods[ranges(starts, (stops - starts - 1) * (stops - starts > n))]
-            total += periods[(periods * band_hz[0] < 1) & (periods * band_hz[1] > 1 - 1e-9)].sum()
-        return total
+            periods.append(np.diff(cycles.time)[ranges(starts, (stops - starts - 1) * (stops - starts > n))])
+        seconds = np.concatenate(periods) / self.timing.tick_hz
+        return float(seconds[(seconds * band_hz[0] < 1) & (seconds * band_hz[1] > 1 - 1e-9)].sum())
 
-    def breaks(self) -> int:
-        return sum(len(cycles.runs()[0]) - 1 for cycles in self.cycles)
+    def runs(self) -> int:
+        return sum(len(cycles.runs()[0]) for cycles in self.cycles)
+
+    @cached_property
+    def explained(self) -> float:
+        """The share of the signal and its noise that is explained, where there are cycles."""
+        blocks = self.blocks(None, 0)
+        shares = blocks["own"] / (blocks["own"] + blocks["left"] + 1e-300)
+        return float(shares @ blocks["covered"] / max(blocks["covered"].sum(), 1))
+
+    def blocks(self, band: Band | None, block_periods: float) -> Blocks:
+        """What the check finds in two cells of a long record, or in up to eight of a short one."""
+        ticks, cells = self.timing.tick_hz / self.parts[0].rate_hz, []
+        for part, cycles in zip(self.parts, self.cycles, strict=True):
+            laid = Cells(Record((part,), band), cycles, ticks, 2, block_periods)
+            cells += [(laid, span) for span in laid.spans]
+        chosen = (cells[k] for k in spread(len(cells), 2 if len(self.parts) > 1 else 8))
+        return np.concatenate([np.empty(0, BLOCK), *(laid.rebuilt(span) for laid, span in chosen)])
 
     def uncertainty(self, n: int, m: int) -> float:
         """The usual one of its rows, in hertz. The excerpts are fitted together, with pauses between."""

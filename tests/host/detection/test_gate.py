@@ -5,8 +5,8 @@ import pytest
 
 from oszfm.analysis import analyze
 from oszfm.detection.edges import fitting
-from oszfm.detection.edges.bounce import held_off
 from oszfm.detection.edges.gate import NO_CYCLES, gate, gate_in_blocks
+from oszfm.detection.edges.uneven import held_off
 from oszfm.flags import Flag
 from oszfm.series import COLUMNS
 from oszfm.twin import Twin

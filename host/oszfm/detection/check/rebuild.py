@@ -13,7 +13,7 @@ import numpy as np
 
 from oszfm.arrays import Floats, Mask
 from oszfm.detection.filters import quick_size
-from oszfm.detection.samples import Band, Indices, Samples, averaged, read
+from oszfm.detection.samples import Band, Indices, Samples, averaged, median, read
 from oszfm.detection.search.lines import FLANK, THRESHOLD
 from oszfm.readers.channels import Waveform
 
@@ -56,7 +56,9 @@ def rebuild(record: Record, edges: Floats, joined: Mask, start: float, stop: flo
     if is_pair:  # unequal gains and skew add a mirror image
         left, shapes = fit.centred(values), [fit.centred(turn), fit.centred(turn.conj())]
     else:
-        shapes = list(accumulate([turn] * HARMONICS, np.multiply))
+        shapes = list(
+            accumulate([turn] * min(max(int(min(band[1], 0.5) / median(rates)), 1), HARMONICS), np.multiply)
+        )
     total, amplitudes = fit.energy(left), []
     for shape in shapes:
         amplitudes.append(fit.amplitude(left, shape))

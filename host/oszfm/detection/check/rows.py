@@ -1,32 +1,72 @@
 """Flags the rows that do not explain their part of the record, and sums up how much all of them do."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from oszfm.arrays import Floats, Mask
-from oszfm.detection.check.cells import Cells
-from oszfm.detection.check.rebuild import Blocks, Record
-from oszfm.detection.edges import Ticks, Timing
+from oszfm.detection.check.rebuild import BLOCK, Blocks, Record, rebuild
+from oszfm.detection.edges import Ticks, Timing, fitting
 from oszfm.detection.edges.gate import Cycles
+from oszfm.detection.edges.lengths import USUAL_N
+from oszfm.detection.samples import median
+from oszfm.detection.search.notes import band_option
 from oszfm.flags import Flag
 from oszfm.series import Series
 
 ENOUGH = 0.45  # a row must explain about half; the rows of one of two equal tones should not flicker
+BLOCK_PERIODS = 16  # at least; in fewer, a free amplitude would fit any record
+CELL_BLOCKS = 8  # of half a window each, so that a cell's spectrum parts any lines that a window can
 PROBES = 16  # cells of a long record that are checked first; of one with under four times as many, all
 
 
-class Check:
-    """Takes one batch of rows after another."""
+class Cells:
+    """The `spans` of samples that hold some of a run of `n` cycles or more. `ticks` make one sample."""
+
+    def __init__(self, record: Record, cycles: Cycles, ticks: float, n: int, block_periods: float) -> None:
+        self._record, self._time, self._ticks, self.spans = record, cycles.time, ticks, np.empty((0, 2))
+        starts, stops = cycles.runs()
+        self._starts, self._stops = starts[stops - starts > n], stops[stops - starts > n]
+        if not len(self._starts):
+            return
+        runs = cycles.time[np.stack((self._starts, self._stops - 1), axis=1)] / ticks
+        lengths, (first, last) = runs[:, 1] - runs[:, 0], runs.flat[[0, -1]]
+        period = lengths.sum() / (self._stops - self._starts - 1).sum()
+        self._block = max(block_periods, BLOCK_PERIODS) * period
+        if record.carrier:  # the periods that count are the fringes', as far as they fit
+            fringes = np.abs(1 - record.carrier * np.diff(cycles.time[::n]) / (ticks * n)) + 1e-9
+            longest = min((last - first) / CELL_BLOCKS, CELL_BLOCKS * USUAL_N * period)
+            self._block = max(self._block, min(BLOCK_PERIODS * period / median(fringes), longest))
+        size = CELL_BLOCKS * max(self._block, USUAL_N / 2 * period)
+        bounds = np.linspace(first, last, max(round((last - first) / size), 1) + 1)
+        self.spans = np.stack((bounds[:-1], bounds[1:]), axis=1)[
+            np.diff(_before(bounds, runs, lengths)) > period
+        ]
+
+    def rebuilt(self, span: Floats) -> Blocks:
+        first, last = np.searchsorted(self._time, (span * self._ticks).astype(np.int64))
+        index = np.arange(max(first - 1, 0), min(last + 1, len(self._time)))
+        run = np.searchsorted(self._starts, index[:-1], "right") - 1
+        joined = (run >= 0) & (index[1:] < self._stops[run])
+        return rebuild(self._record, self._time[index] / self._ticks, joined, span[0], span[1], self._block)
+
+
+class Check(ABC):
+    """Takes one batch of rows after another, with a series for each window length."""
+
+    explained = math.nan  # the mean share of the rows so far
+    note: str | None = None  # of what they left
 
     def __init__(self, timing: Timing) -> None:
         self._timing, self._sum, self._count = timing, 0.0, 0
 
-    @property
-    def explained(self) -> float:
-        """The mean share of the rows so far, or NaN."""
-        return self._sum / self._count if self._count else math.nan
+    def see(self, edges: Ticks, forced: Mask) -> None:  # noqa: B027
+        """The raw edges, before their rows."""
+
+    @abstractmethod
+    def __call__(self, lengths: list[Series], cycles: Cycles) -> list[Series]: ...
 
     def _windows(self, rows: Series) -> Floats:
         """Where each begins and ends, in ticks. That of a row without a frequency is NaN."""
@@ -36,8 +76,8 @@ class Check:
     def _flagged(self, rows: Series, shares: Floats) -> Series:
         """A row that was not checked counts as the mean of those that were."""
         if (checked := np.isfinite(shares)).any():
-            count = int(np.isfinite(rows.frequency_hz).sum())
-            self._sum, self._count = self._sum + count * float(shares[checked].mean()), self._count + count
+            self._sum, self._count = self._sum + len(rows) * shares[checked].mean(), self._count + len(rows)
+            self.explained = float(self._sum / self._count)
         return replace(rows, flags=rows.flags | (shares < ENOUGH) * np.uint16(Flag.UNEXPLAINED))
 
 
@@ -48,63 +88,84 @@ class SampleCheck(Check):
         super().__init__(timing)
         self._record, self._cycles, self._rate_hz = record, cycles, record.waveforms[0].rate_hz
         self._ticks, self._most = timing.tick_hz / self._rate_hz, 0.0
-        self.other_hz = self.own_hz = math.nan  # the strongest line that was left, and the signal beside it
 
-    def __call__(self, cycles: Cycles, lengths: list[Series]) -> list[Series]:
+    def __call__(self, lengths: list[Series], cycles: Cycles) -> list[Series]:
         """Of a long record, the cells with the most jitter stand for their neighbours unless one fails."""
         rows = lengths[0]
-        if not len(rows):
-            return lengths
         cells = Cells(self._record, cycles, self._ticks, rows.n, rows.n / 2)
-        share = len(cycles) / max(self._cycles, len(cycles))  # of the record
-        places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(len(cells) + 1)
+        if not len(rows) or not (count := len(cells.spans)):
+            return lengths
+        places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(count + 1)
         np.fmax.at(jitter, np.searchsorted(cells.spans[:, 1], places), rows.jitter_s)
-        probes = len(cells) if len(cells) < 4 * PROBES * share else round(PROBES * share)
-        groups = np.array_split(np.arange(len(cells)), max(probes, 1))
-        blocks = cells.blocks(
-            np.array([each[jitter[each].argmax()] for each in groups if len(each)], np.intp)
-        )
-        if probes < len(cells) and np.any(self._shares(rows, blocks) < ENOUGH):
-            blocks = cells.blocks(np.arange(len(cells)))
-
-        failing = blocks[blocks["own"] < ENOUGH * (blocks["own"] + blocks["other"])]
-        if len(failing) and (worst := failing[failing["other"].argmax()])["other"] > self._most:
-            own_hz = rows.frequency_hz[np.abs(places - worst["start"]).argmin()]
-            self._most, self.other_hz = worst["other"], worst["line"] * self._rate_hz
-            self.own_hz = own_hz - self._record.carrier * self._rate_hz
+        probes = PROBES * min(len(cycles) / max(self._cycles, 1), 1)
+        for number in count if count < 4 * probes else max(round(probes), 1), count:
+            worst = [each[jitter[each].argmax()] for each in np.array_split(np.arange(count), number)]
+            blocks = np.concatenate([np.empty(0, BLOCK), *map(cells.rebuilt, cells.spans[worst])])
+            failing = self._shares(rows, blocks) < ENOUGH
+            if number == count or not failing.any():
+                break
+        near = blocks[np.searchsorted(blocks["stop"], places[failing]).clip(max=len(blocks) - 1)]
+        if near["other"].max(initial=0) > self._most:
+            self._most, row, waveform = near["other"].max(), near["other"].argmax(), self._record.waveforms[0]
+            own_hz = rows.frequency_hz[failing][row] - self._record.carrier * self._rate_hz
+            hz = max(abs(near["line"][row]), 1 / waveform.length) * self._rate_hz
+            self.note = (
+                f"the rows flagged unexplained account for under half of what channel {waveform.name} holds "
+                f"there; beside {own_hz:.4g} Hz, the most is left near {hz:.4g} Hz; choose that with "
+                + band_option(hz, hz, abs(hz - abs(own_hz)))
+            )
+        if number == count and not self._record.carrier:
+            lengths = [
+                _by_power(each, np.divide(*self._sums(each, blocks, "own", "covered"))) for each in lengths
+            ]
         return [self._flagged(each, self._shares(each, blocks)) for each in lengths]
 
-    def _shares(self, rows: Series, blocks: Blocks) -> Floats:
-        """NaN for a row whose centre is in none of these blocks."""
-        if not len(blocks):
-            return np.full(len(rows), np.nan)
-        bounds = np.stack((blocks["start"], blocks["stop"]), axis=1).ravel() * self._ticks
-        windows = self._windows(rows)
-        own, other = (
-            np.diff(np.interp(windows, bounds, np.append(0, np.cumsum(each)).repeat(2)[1:-1]), axis=0)[0]
-            for each in (blocks["own"], blocks["other"])
+    def _sums(self, rows: Series, blocks: Blocks, *names: str) -> list[Floats]:
+        """Over each row's window; NaN if its centre is in none of these blocks."""
+        spans, windows = (
+            np.stack((blocks["start"], blocks["stop"]), axis=1) * self._ticks,
+            self._windows(rows),
         )
-        shares = 1 - other / (own + other + 1e-300)
-        return np.where(np.searchsorted(bounds, windows.mean(axis=0)) % 2, shares, np.nan)
+        inside = np.where(np.searchsorted(spans.ravel(), windows.mean(axis=0)) % 2, 1e-300, np.nan)
+        return [np.diff(_before(windows, spans, blocks[name]), axis=0)[0] + inside for name in names]
+
+    def _shares(self, rows: Series, blocks: Blocks) -> Floats:
+        own, other = self._sums(rows, blocks, "own", "other")
+        return 1 - (other - 1e-300) / (own + other)
 
 
 class EdgeCheck(Check):
     """Where edges are all there is: a window explains those that are its cycles, unless they are `forced`."""
 
-    def __init__(self, timing: Timing, memory: int) -> None:
-        super().__init__(timing)
-        self._memory, self._edges, self._forced = memory, np.empty(0, np.int64), np.empty(0, bool)
+    _edges, _forced = np.empty(0, np.int64), np.empty(0, bool)
 
     def see(self, edges: Ticks, forced: Mask) -> None:
-        self._edges = np.append(self._edges[-self._memory :], edges)
-        self._forced = np.append(self._forced[-self._memory :], forced)
+        self._edges = np.append(self._edges[-2 * fitting.BLOCK :], edges)
+        self._forced = np.append(self._forced[-2 * fitting.BLOCK :], forced)
 
-    def __call__(self, lengths: list[Series]) -> list[Series]:
+    def __call__(self, lengths: list[Series], cycles: Cycles) -> list[Series]:
         return [self._flagged(rows, self._shares(rows)) for rows in lengths]
 
     def _shares(self, rows: Series) -> Floats:
-        windows = self._windows(rows)
-        bounds = np.searchsorted(self._edges, np.nan_to_num(windows).astype(np.int64))
+        bounds = np.searchsorted(self._edges, np.nan_to_num(self._windows(rows)).astype(np.int64))
         seen, forced = np.diff((bounds, np.searchsorted(np.flatnonzero(self._forced), bounds)), axis=1)[:, 0]
         shares = np.minimum(seen - forced, rows.n + 1) / np.maximum(seen, rows.n + 1)
-        return np.where(np.isfinite(windows[0]), shares, np.nan)
+        return np.where(np.isfinite(rows.frequency_hz), shares, np.nan)
+
+
+def _by_power(rows: Series, power: Floats) -> Series:
+    """Few rows pool their jitter. If it grows as the signal fades, their u is shared out to grow likewise."""
+    known = (power > 0) & (rows.jitter_s > 0) & (rows.u_frequency_hz > 0)
+    logs = np.log([power[known], rows.jitter_s[known], rows.u_frequency_hz[known]])
+    if known.sum() < 4 or np.ptp(logs[0]) < 1 or not np.ptp(logs[1]) or np.corrcoef(logs[:2])[0, 1] > -0.7:
+        return rows
+    of_jitter, of_u = np.polyfit(logs[0], logs[1:].T, 1)[0]
+    u_hz = rows.u_frequency_hz.copy()
+    u_hz[known] *= np.exp((logs[0] - logs[0].mean()) * min(max(of_jitter, -0.5) - of_u, 0))
+    u_hz[known] *= np.linalg.norm(rows.u_frequency_hz[known]) / np.linalg.norm(u_hz[known])
+    return replace(rows, u_frequency_hz=u_hz)
+
+
+def _before(places: Floats, spans: Floats, amounts: Floats) -> Floats:
+    """How much lies before each place, of amounts that are spread evenly over these spans."""
+    return np.interp(places, spans.ravel(), np.append(0, np.cumsum(amounts)).repeat(2)[1:-1])

@@ -12,7 +12,6 @@ from oszfm.arrays import Floats, Mask
 from oszfm.detection.samples import Samples
 
 MOST_THREADS = 2  # to a channel; more would only queue for the interpreter's lock
-AHEAD = 4  # segments
 
 
 def turns(phasors: Samples) -> Floats:
@@ -74,7 +73,7 @@ def _in_threads(work: Callable[[int], Floats], items: range) -> Iterator[Floats]
         started: deque[Future[Floats]] = deque()
         for item in items:
             started.append(pool.submit(work, item))
-            if len(started) > AHEAD:
+            if len(started) > 2 * MOST_THREADS:
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

@@ -13,7 +13,6 @@ from oszfm.detection.samples import Band, Indices, Samples
 from oszfm.detection.search.lines import FLANK, HANN_BINS, between_bins, mean_of_noise, taper
 
 PRESENT = 12  # a peak over the noise in one bin; noise reaches it in one bin of 10**5
-FAINTEST = 1e-5  # of the surveyed amplitude; below it lies rounding
 DIP = 4  # frames; in a longer one the carrier is found absent
 FEWEST_BINS = 16
 FEWEST_BESIDE = 3  # bins on one side of a peak that can tell the noise
@@ -46,7 +45,7 @@ class RidgeFinder:
         if len(phasors) < self.size:
             return None
         line, amplitude, over_noise = self._peaks(phasors)
-        found, index = (over_noise > PRESENT) & (amplitude > FAINTEST), np.arange(len(line))
+        found, index = over_noise > PRESENT, np.arange(len(line))
         if not found.any():
             return None
         present = _with_neighbours(found.view(np.int8)) >= 2

@@ -14,11 +14,11 @@ import numpy as np
 from oszfm.arrays import Floats
 from oszfm.detection.detectors.baseband import LONG_RECORD, Baseband
 from oszfm.detection.detectors.phase import in_segments, turned_back, turns, whole_cycles
-from oszfm.detection.detectors.ridge import Ridge, RidgeFinder
+from oszfm.detection.detectors.ridge import FEWEST_BINS, Ridge, RidgeFinder
 from oszfm.detection.filters import Decimator, edge_noise, lowpass
 from oszfm.detection.samples import Band
-from oszfm.detection.search.lines import HANN_BINS
-from oszfm.detection.search.survey import Survey
+from oszfm.detection.search.lines import HANN_BINS, LOWEST_BIN
+from oszfm.detection.search.survey import SHARP, Survey
 
 NARROWEST = 3  # the cutoff, in edge rates over N; the window's own response ends at 1.43
 BROADEST = 24  # likewise; a wider filter would show the window nothing more, and only cost time
@@ -27,9 +27,6 @@ STOP_DB = 51  # with a transition as wide as the cutoff, this is flat to 0.3% up
 STOP = 1.6  # cutoffs; from here on the filter rejects
 AMPLE_SNR = 1000  # in the passband, or in a frame's bin; there is no gain in going narrower
 WORKABLE_SNR = 12  # in the passband; with less, noise slips cycles
-FADED_SNR = 6.5  # as the ridge reckons it, which is a fifth too low and varies by as much
-FRAME_PERIODS = 16  # at least
-RESOLVED = 6  # bins of a frame, at least, from the signal to zero and to any other
 NODE = 0.3  # cycles of the cutoff from one node to the next, at most
 SHORT_RECORD = 10  # the least cutoff, in cycles per record, if the noise allows; the filter eats the ends
 UNNOTICED = 400  # likewise, the cutoff at which its loss at the ends no longer matters
@@ -49,6 +46,7 @@ class Target:
     frame: float = math.inf  # samples; in a longer spectrum its line would be smeared
     shift: float = 0.0  # a carrier that is added to it
     grid: float = 0.0
+    decays: bool = False  # then the start matters most, and the filter should eat little of it
 
     @classmethod
     def of(cls, survey: Survey) -> "Target":
@@ -59,7 +57,8 @@ class Target:
             allowed=survey.band,
             clearance=survey.clearance,
             frame=survey.frame,
-            grid=float(survey.sharp),
+            decays=survey.decays,
+            grid=float(survey.steepness > SHARP),
         )
 
     @property
@@ -79,10 +78,10 @@ class Tracking:
         step, window_rate = baseband.step, target.fastest / n
         cutoff = _cutoff(target, n, baseband)
         frame = min(HANN_BINS * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
-        frame = max(frame, FRAME_PERIODS / target.fastest, RESOLVED / min(target.slowest, target.clearance))
+        frame = max(frame, FEWEST_BINS / target.fastest, LOWEST_BIN / min(target.slowest, target.clearance))
         # Frames are spaced to follow what the filter passes; a short record can afford more.
         spacing = 0.5 if baseband.length < SEGMENT // 16 or frame * cutoff > NIMBLE else 1
-        spacing = 2 if baseband.length > LONG_RECORD and frame * cutoff < 1.2 else spacing
+        spacing = 2 if baseband.length > LONG_RECORD and 2 * frame * cutoff < NIMBLE else spacing
         self._ridge = RidgeFinder(baseband, frame, spacing, target.allowed)
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.
@@ -131,19 +130,19 @@ class Tracking:
         return places
 
     def _least_envelope(self, ridge: Ridge) -> Floats:
-        """For each frame. It is infinite where the signal is too weak."""
+        """For each frame; infinite where the signal is too weak, which the ridge tends to overstate."""
         snr = ridge.carrier_to_noise / self._bandwidth
         noise = 5 / np.sqrt(snr + 1e-9)  # as far as it ever moves the envelope
         dip = np.clip(np.minimum(noise, 1 - noise), 0.1, 0.35)
-        return np.where(snr < FADED_SNR, np.inf, dip * ridge.amplitude)
+        return np.where(snr < WORKABLE_SNR / 2, np.inf, dip * ridge.amplitude)
 
 
 def _cutoff(target: Target, n: int, baseband: Baseband) -> float:
     """As wide as is of use; but wide enough for the window and the record, and clear of other lines."""
     window_rate, record_rate = target.fastest / n, 1 / (baseband.step * max(baseband.length, 1))
-    useful = min(
-        target.carrier_to_noise / (2 * AMPLE_SNR), max(BROADEST / 2 * window_rate, UNNOTICED * record_rate)
-    )
-    for_the_record = min(SHORT_RECORD * record_rate, target.carrier_to_noise / (3 * WORKABLE_SNR))
+    broadest = BROADEST * window_rate / (2 if baseband.length > LONG_RECORD else 1)  # which saves time
+    useful = min(target.carrier_to_noise / (2 * AMPLE_SNR), max(broadest, UNNOTICED * record_rate))
+    brief = max(SHORT_RECORD * record_rate, target.decays * broadest / 2)
+    for_the_record = min(brief, target.carrier_to_noise / (3 * WORKABLE_SNR))
     clear = min(WIDEST * target.slowest, target.clearance / STOP, NODE / baseband.step)
     return min(max(useful, NARROWEST * window_rate, for_the_record), clear)

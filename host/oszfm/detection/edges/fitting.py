@@ -10,7 +10,6 @@ from oszfm.detection.edges import Ticks, Timing
 from oszfm.detection.edges.gate import NO_CYCLES, Cycles, gate_in_blocks
 from oszfm.detection.edges.scatter import Scatter
 from oszfm.detection.samples import Indices, ranges
-from oszfm.flags import Flag
 from oszfm.series import Fits, Series, SeriesBuilder
 from oszfm.series.builder import FIT
 from oszfm.twin import ESTIMATE, Twin, fit
@@ -27,7 +26,7 @@ def fit_edges(
     timing: Timing,
     lengths: Sequence[int],
     m: int,
-    check: Callable[[Cycles, list[Series]], list[Series]] | None = None,
+    check: Callable[[list[Series], Cycles], list[Series]] = lambda rows, cycles: rows,
 ) -> Iterator[list[Series]]:
     """Block by block, a series for each of these window lengths, as `check` leaves them."""
     scatter = Scatter(max(lengths), timing.noise) if timing.analogue else None
@@ -37,8 +36,7 @@ def fit_edges(
     for new in gate_in_blocks(batches, timing.grid, max(BLOCK if m > 16 else BLOCK // 4, 4 * memory)):
         cycles = earlier + new
         profile = scatter.profile(cycles.time) if scatter else None
-        rows = [fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters]
-        yield check(cycles, rows) if check else rows
+        yield check([fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters], cycles)
 
         forgotten = max(len(cycles) - memory, 0)
         starts, _ = cycles[: forgotten + 1].runs()
@@ -97,38 +95,22 @@ class _Fitter:
         if not len(fits):
             return self._judge.push(fits)
 
-        fits["cycle"], fits["run"] = (
-            m * ranges(skipped, counts),
-            np.repeat(run + np.arange(len(counts)), counts),
-        )
+        fits["cycle"] = m * ranges(skipped, counts)
+        fits["run"] = np.repeat(run + np.arange(len(counts)), counts)
         first = np.repeat(starts, counts) + fits["cycle"]
         fits["centre"], fits["period"], fits["squares"] = _solve(self._settings, cycles.time, first)
         fits["quantum"] = self._grid
         for repair in DROPPED, BRIDGED:
             at = np.flatnonzero(cycles.flags & repair)
-            fits["flags"][np.searchsorted(at, first + n, "right") > np.searchsorted(at, first, "right")] |= (
-                repair
-            )
+            inside = np.searchsorted(at, first + n, "right") > np.searchsorted(at, first, "right")
+            fits["flags"][inside] |= repair
         before = fits["run"][0] if self._last_run is None else self._last_run
         fits["flags"][np.diff(fits["run"], prepend=before) > 0] |= RESTARTED
         self._last_run = int(fits["run"][-1])
         if profile is None:
             return self._judge.push(fits)
         bounds, variance = profile
-        series = self._judge.push(fits, variance[np.searchsorted(bounds, fits["centre"])] + 1 / 12)
-        return _doubt_enclosed(series) if 2 * m <= n else series
-
-
-def _doubt_enclosed(series: Series) -> Series:
-    """A window whose edges all lie in unsteady ones is no surer than they, whatever its own residual."""
-    unsteady = series.flags & Flag.UNSTEADY.value > 0
-    rows = 1 + np.flatnonzero(
-        unsteady[:-2] & ~unsteady[1:-1] & unsteady[2:] & (series.run[:-2] == series.run[2:])
-    )
-    u_hz = series.u_frequency_hz
-    lesser = np.fmin(u_hz[rows - 1], u_hz[rows + 1])
-    u_hz[rows] = np.where(lesser > u_hz[rows], lesser, u_hz[rows])
-    return series
+        return self._judge.push(fits, variance[np.searchsorted(bounds, fits["centre"])] + 1 / 12)
 
 
 def _solve(settings: Settings, times: Ticks, first: Indices) -> Floats:

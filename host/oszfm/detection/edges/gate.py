@@ -15,15 +15,13 @@ from numpy.typing import NDArray
 
 from oszfm.arrays import Floats, Mask
 from oszfm.detection.edges import Ticks
-from oszfm.detection.edges.intervals import AROUND, LIKELY, SURE_RUN, around, usual
-from oszfm.detection.edges.strokes import find_strokes
-from oszfm.detection.samples import Indices, ranges, stretches
+from oszfm.detection.edges.strokes import LIKELY, SURE_RUN, find_strokes
+from oszfm.detection.samples import AROUND, Indices, around, ranges, stretches
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.gate import MAX_SLOTS
 from oszfm_kernel.settings import TOLERANCE_SIXTEENTHS
 
 TOLERANCE = TOLERANCE_SIXTEENTHS / 16  # of a period, as on a board
-CLOSE = np.abs(AROUND) <= 5  # those of them that tell the period at a fault, even while the speed varies
 LONGEST_REPAIR = 8  # cycles; faults that nearly touch are repaired as one
 WANDER = 0.02  # periods for each cycle repaired, by which even a clean signal's phase may stray
 MOST_SCATTER = 0.125  # periods rms of the intervals; a signal at 10 dB has 0.04, and noise 0.16
@@ -98,7 +96,7 @@ def _faults(intervals: Floats, grid: float) -> Mask:
     jumps = np.abs(np.diff(intervals)) > _allowed(np.minimum(intervals[1:], intervals[:-1]), grid)
     faulty = np.append(jumps, False) | np.append(False, jumps)
     at = np.flatnonzero(faulty)
-    period = usual(intervals, at)
+    period = np.sort(around(intervals, at))[:, len(AROUND) // 2]
     faulty[at] = np.abs(intervals[at] - period) > _allowed(period, grid)
     faulty[intervals == 0] = True
     return np.asarray(faulty)
@@ -134,8 +132,7 @@ def _repaired(cycles: Cycles, intervals: Floats, faulty: Mask, grid: float) -> C
 def _rhythm(intervals: Floats, faulty: Mask, at: Indices) -> tuple[Floats, Floats]:
     """The period at these intervals, and the scatter in periods, which is infinite among many faults."""
     values, sound = around(intervals, at), ~around(faulty, at)
-    beside_fault = around(np.append(faulty[1:], False) | np.append(False, faulty[:-1]), at)
-    weights = sound * np.where(CLOSE & ~beside_fault, 1, 1e-3)
+    weights = sound / (1 + AROUND**2)  # the nearest tell the most while the speed varies
     period = np.maximum((values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-3), 1)
     squares = (sound * (values / period[:, None] - 1) ** 2).sum(axis=1)
     count = sound.sum(axis=1)

@@ -36,14 +36,13 @@ def suitable_n(excerpts: Sequence[Cycles], jitter: float = 0.0, misfit: float = 
 
 def reverses(excerpts: Sequence[Cycles]) -> bool:
     """Whether most cycles are in runs that are slower at both ends, as between a target's turns."""
-    slower = total = 0
+    strokes = []
     for cycles in excerpts:
         starts, stops = cycles.runs()
         starts, stops = starts[stops - starts > 4], stops[stops - starts > 4]
         first, middle, last = np.diff(cycles.time)[np.stack((starts, (starts + stops) // 2 - 1, stops - 2))]
-        slower += (stops - starts) @ (np.minimum(first, last) > (1 + ALIKE) * middle)
-        total += len(cycles)
-    return bool(2 * slower > total)
+        strokes += (stops - starts)[np.minimum(first, last) > (1 + ALIKE) * middle].tolist()
+    return len(strokes) > 2 and 2 * sum(strokes) > sum(map(len, excerpts))
 
 
 def suitable_m(n: int) -> int:

@@ -9,15 +9,14 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.edges import Ticks
+from oszfm.detection.samples import MAD, OUTLIER
 from oszfm.series.uncertainty import EdgeNoise
 
 FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 GROUP = 32  # differences that share a median
 POOL = np.array([1.0, 2, 2, 2, 1])  # weights of the groups around a window
-OUTLIER = 50  # times the median square: a gap or a step, not noise
 CLOSE = np.arange(-5, 6)  # differences whose median shows a fade; a step spoils fewer than half
 FADE = 6  # times the pool's variance; noise alone reaches it in a few blocks of a thousand
-MEDIAN_SQUARE = 0.455  # of a standard normal variable
 FEWEST = 48  # differences; with fewer the residuals know better
 
 
@@ -61,9 +60,9 @@ def _pooled(squares: Floats) -> Floats:
 
 def _with_fades(squares: Floats, pooled: Floats) -> Floats:
     """A signal may fade faster than the pool can follow. Then the few squares close by know better."""
-    large = np.convolve(squares > FADE * MEDIAN_SQUARE * pooled, np.ones(len(CLOSE)), "same")
+    large = np.convolve(squares > FADE * MAD**2 * pooled, np.ones(len(CLOSE)), "same")
     at = np.flatnonzero(large > 2)
     close = np.sort(squares.take(at[:, None] + CLOSE, mode="clip"))
-    local = close[np.arange(len(at)), np.isfinite(close).sum(axis=1) // 2] / MEDIAN_SQUARE
+    local = close[np.arange(len(at)), np.isfinite(close).sum(axis=1) // 2] / MAD**2
     pooled[at] = np.where(local > FADE * pooled[at], local, pooled[at])
     return pooled

@@ -7,16 +7,18 @@ parabola in the count, and noise has no such arches one after another.
 import numpy as np
 
 from oszfm.arrays import Floats, Mask
-from oszfm.detection.edges.intervals import AROUND, LIKELY, SURE_RUN, around, usual
-from oszfm.detection.samples import Indices, ranges, stretches
+from oszfm.detection.samples import AROUND, Indices, around, ranges, stretches
 
+SURE_RUN = 128  # cycles; noise has a fault every ten or so
+LIKELY = 0.03  # the chance that noise made a run, at most, if it is to be believed among others like it
 TURN = 1.6  # times the usual interval; the one at a turn has 1.8 or more, if a stroke has ten fringes
 
 
 def find_strokes(intervals: Floats, faulty: Mask) -> tuple[Mask, Mask]:
     """The intervals that belong to short strokes, and those of them that are no cycles."""
     at = np.flatnonzero(faulty)
-    near, typical = around(intervals, at), usual(intervals, at)
+    near = around(intervals, at)
+    typical = np.sort(near)[:, len(AROUND) // 2]
     turns = at[(intervals[at] > TURN * typical) & (intervals[at] == near[:, np.abs(AROUND) <= 3].max(axis=1))]
     before, after = np.append(0, intervals[:-1]), np.append(intervals[1:], 0)
     breaks = np.zeros(len(intervals), bool)

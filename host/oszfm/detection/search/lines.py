@@ -28,9 +28,7 @@ THRESHOLD = 9  # times the noise, where many bins tell the noise
 LOWEST_BIN = 6  # below it there are too few
 FLANK = 32  # bins on either side that tell the noise, at most
 DRIFT = 2  # bins that a line may move from one frame to the next
-CLICK = 0.7  # more noise than this logarithm over the quietest frame's is that of a click in the others
 BIN_ERROR = 0.3  # bins, at most, in a line's frequency
-IN_TUNE = 0.003  # of a harmonic's frequency, by which it may be off besides
 HIGHEST = 0.49  # cycles per sample; a faster tone cannot be parted from its image
 ROUNDING = 1e-13  # of the strongest bin; below it lies the arithmetic's own noise
 HANN_BINS = 1.5  # the taper's noise bandwidth
@@ -84,8 +82,7 @@ def find_lines(stretches: Samples) -> Lines:
     lines["frequency"] = (peak + between_bins(*level[1][trio].T)) / size
     lines["power"] = power[1][trio].sum(axis=1) / HANN_BINS
     noise = (below[:, row, peak] + above[:, row, peak]) / 2
-    noise = np.minimum(noise.mean(axis=0), noise.min(axis=0) + CLICK)
-    lines["density"] = np.exp(noise) * size / HANN_BINS
+    lines["density"] = np.exp(np.sort(noise, axis=0)[1]) * size / HANN_BINS
     return lines.compress((least > 0) & (lines["frequency"] < HIGHEST))
 
 

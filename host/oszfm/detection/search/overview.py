@@ -21,7 +21,6 @@ from oszfm.readers.channels import Waveform
 LONGEST_BLOCK = 2048  # samples
 PACE_SAMPLES = 128  # at the start of each block, which show how fast it varies
 EVEN_MOMENTS = 32
-EVENTS = 8  # parts of the record, in each of which the loudest event gets a look
 AFTER_ONSET = (0.5, 2, 8, 32)  # blocks: into a burst, or past a blow to the ringing that follows
 
 
@@ -75,9 +74,8 @@ def _places(swings: Floats, steps: Floats) -> Floats:
     """In blocks: evenly, after each event that those would miss, and where it is fastest and slowest."""
     even = (np.arange(EVEN_MOMENTS) + 0.5) * len(swings) / EVEN_MOMENTS
     places: list[Samples] = [even]
-    for part, seen in zip(
-        np.array_split(np.arange(len(swings)), EVENTS), np.split(even, EVENTS), strict=True
-    ):
+    groups = even.reshape(-1, len(AFTER_ONSET))  # an event gets as many looks as its part of the record
+    for part, seen in zip(np.array_split(np.arange(len(swings)), len(groups)), groups, strict=True):
         if len(part) and swings[part].max() > 2 * median(swings[seen.astype(np.intp)]):
             onset = part[(swings[part] > 0.8 * swings[part].max()).argmax()]
             places.append(onset + np.array(AFTER_ONSET))
