@@ -11,7 +11,7 @@ from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.plain import Onsets
 from oszfm.detection.detectors.tracking import Target
 from oszfm.detection.edges import Timing
-from oszfm.detection.edges.lengths import USUAL_N, suitable_n
+from oszfm.detection.edges.lengths import SHORT_N, USUAL_N, suitable_n
 from oszfm.detection.edges.rhythm import Rhythm, reversal_notes
 from oszfm.detection.edges.uneven import find_hold_off, held_off
 from oszfm.detection.samples import Band, excerpt, median, start_about
@@ -101,7 +101,9 @@ class Sampled(Input):
                 each for each, score in zip(trials, scores, strict=True) if CLEARLY * score >= max(scores)
             ]
         rounding = self._survey.fastest * Target.of(self._survey).grid / math.sqrt(12)
-        return self._long_enough(max(suitable_n(each.cycles, max(each.jitter, rounding)) for each in trials))
+        n = max(suitable_n(each.cycles, max(each.jitter, rounding)) for each in trials)
+        # A decay lasts some four time constants, and its windows should not outlast half of one.
+        return self._long_enough(min(n, max(int(self.cycles / 10), SHORT_N)) if self._survey.decays else n)
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
         detector = self._make(str(self.detector), self.waveform, n, self.rhythm.hold_off_s)

@@ -113,7 +113,12 @@ def _write_tdms(path: Path, recording: Recording, blocks: Blocks) -> None:
 
 
 def _write_wav(path: Path, recording: Recording, blocks: Blocks) -> None:
-    import soundfile
+    try:
+        import soundfile
+    except (ImportError, OSError) as error:  # the latter where its wheel does not carry the library
+        raise OszfmError(
+            "writing a WAV file needs soundfile and libsndfile; pip install soundfile, or save as .npz"
+        ) from error
 
     if recording.rate_hz != math.floor(recording.rate_hz) or recording.rate_hz >= 2**31:
         raise OszfmError("a WAV file's rate is a whole number below 2.1e9; round --rate, or save as .npz")
