@@ -168,4 +168,4 @@ def _by_power(rows: Series, power: Floats) -> Series:
 
 def _before(places: Floats, spans: Floats, amounts: Floats) -> Floats:
     """How much lies before each place, of amounts that are spread evenly over these spans."""
-    return np.interp(places, spans.ravel(), np.append(0, np.cumsum(amounts)).repeat(2)[1:-1])
+    return np.asarray(np.interp(places, spans.ravel(), np.append(0, np.cumsum(amounts)).repeat(2)[1:-1]))

@@ -109,4 +109,4 @@ def evened(batches: Iterable[Ticks], count: int, grid: float) -> Iterator[Ticks]
 
 
 def _unlike(first: Samples, second: Samples, grid: float) -> Mask:
-    return np.greater(np.abs(first - second), np.maximum(ALIKE * second, 1.1 * grid))
+    return np.asarray(np.abs(first - second) > np.maximum(ALIKE * second, 1.1 * grid))

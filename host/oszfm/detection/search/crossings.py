@@ -36,7 +36,7 @@ def find_crossings(values: Floats, places: dict[int, int], slack: int) -> Lines:
     return np.empty(0, LINE)
 
 
-def _line(values: Floats, regular: Floats, moment: int, place: int, slack: int) -> tuple[float, ...] | None:
+def _line(values: Floats, regular: Floats, moment: int, place: int, slack: int) -> tuple[object, ...] | None:
     """From the nearest regular periods, so that neither a pause nor a blow beside them counts."""
     starts, intervals = regular[:, np.argsort(np.abs(regular[0] - place))]
     usual = median(near := intervals[:FEWEST])

@@ -71,7 +71,7 @@ def _leader(lines: Lines) -> Lines:
     best = lines[np.lexsort((merit(lines), lines["centred"]))[-1]]
     # The harmonics of logic, and their aliases, are all over the spectrum; its crossings know better.
     if len(logic := lines[lines["two_level"] & (lines["power"] > best["power"] / 2.5)]):
-        return logic[np.argsort(merit(logic))[-1:]]
+        return logic.take([merit(logic).argmax()])
     # A longer frame than those that show the line may reach a time when the signal itself was that slow.
     longest = lines["frame"][same_frequency(lines, best)].max()
     lower = lines[(lines["power"] > FUNDAMENTAL_SHARE * best["power"]) & (lines["frame"] <= longest)]
