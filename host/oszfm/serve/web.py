@@ -217,8 +217,7 @@ class Action(Handler):
             case "clear-points":
                 instrument.points.clear()
             case "clear-charts":
-                for channel in instrument.channels.values():
-                    channel.clear()
+                instrument.clear_charts()
                 self.site.curves.clear()
             case "record":
                 instrument.recordings.start(every_window=bool(body.get("every_window")))

@@ -34,7 +34,8 @@ class Channel:
     That is exact, and lets the user change the air or the sign without losing the count.
     """
 
-    def __init__(self, number: int, optics: Optics) -> None:
+    def __init__(self, number: int, optics: Optics, charted: bool) -> None:
+        self._charted = charted
         self.number, self.optics, self.counted_with = number, optics, optics
         self.zero = Zero()
         self.fault: str | None = None  # why there is no reading now
@@ -109,14 +110,14 @@ class Channel:
             self.newest = None
         elif len(gates) and gates.time_s[-1] - self._gate_s / 2 > self._zeroed_s:
             self.newest = gates[-1:]
-        self.phases.push(windows)
         if windows.windows is not None:
             self._window_s = float(windows.windows["length_s"].max(initial=0)) or self._window_s
         self.estimates += int(np.count_nonzero(windows.flags & Flag.GAP.value == 0))
         self.flagged += int(np.count_nonzero(windows.flags))
-        for name, rows in ("windows", windows), ("gates", gates):
-            if len(rows):
-                self._chart(name, self.shown(rows))
+        if self._charted:
+            self.phases.push(windows)
+            self._chart("windows", windows)
+            self._chart("gates", gates)
         if fault:
             self.mark_absent(self.epoch_s + now_s)
         return windows, gates
@@ -137,6 +138,9 @@ class Channel:
         return self._pipeline.scaled(replace(rows, **columns))
 
     def _chart(self, history: str, rows: Measurement) -> None:
+        if not len(rows):
+            return
+        rows = self.shown(rows)
         uncounted = rows.flags & Flag.UNCOUNTED.value > 0
         columns = {name: column for name, column in rows.columns().items() if name in CHARTED}
         columns |= {"flagged": 1.0 * (rows.flags & ~np.uint16(Flag.UNCOUNTED)), "uncounted": 1.0 * uncounted}

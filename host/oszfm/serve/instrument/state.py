@@ -57,6 +57,9 @@ class Instrument:
         if not self.away:  # the last run ended by itself
             self.end_run(STARTING)
         self._epoch_s, self._run_s = self.now_s, 0.0
+        if not self.about:  # the clock starts with the first run, not with the wait for it
+            self._epoch_s = 0.0
+            self.clear_charts()
         self.about, self.away, self._heard, self._lost_before = about, None, time.monotonic(), self.lost
         self.presence = Presence(self.settings.channels)
         self._pipelines = [Pipeline(self.setup, [None] * len(self.axes), max_lag_s=MAX_LAG_S)]
@@ -164,6 +167,10 @@ class Instrument:
             self._acquisitions.append(acquisition)
         return acquisition
 
+    def clear_charts(self) -> None:
+        for channel in self.channels.values():
+            channel.clear()
+
     def abort(self, why: str) -> None:
         for acquisition in self._acquisitions:
             acquisition.fail(why)
@@ -191,7 +198,9 @@ class Instrument:
     def _wire(self) -> None:
         count, optics = self.settings.channels, self.setup.optics
         numbers = [n for n in range(1, count + 1) if n != 2 or not self.setup.has_time_base]
-        self.channels = {n: Channel(n, Optics() if n == 2 else optics) for n in numbers}
+        self.channels = {n: Channel(n, optics, charted=True) for n in numbers}
+        if 2 in numbers:
+            self.channels[2] = Channel(2, Optics(), charted=not self.settings.has_reference)
         self.presence = Presence(count)
 
     def _pipeline(self, channel: Channel) -> Pipeline:
