@@ -7,6 +7,7 @@ from micropython import const
 from oszfm_board.edition import FULL, SECOND_CORE
 from oszfm_board.link.outbox import Outbox
 from oszfm_board.link.protocol import Protocol
+from oszfm_board.link.stamps import send_stamps
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
@@ -79,6 +80,8 @@ class Streamer(Sink):
         protocol: "type[Protocol]" = Protocol,
     ) -> None:
         self._port, ppb = port, _saved_ppb()
+        if trace:  # now, since an import after a large allocation breaks up the heap
+            from oszfm_board.link.tracer import Tracer
         self.kind, self.estimate_bytes = protocol.estimate_kind, protocol.estimate_bytes
         self.stamp_bytes, self.traced = int(stamps), trace
         if FULL and request.source == "timer" and request.channels < 3:
@@ -103,15 +106,8 @@ class Streamer(Sink):
         else:
             self.away_us = 2500 * _ROUND_MS
         if protocol.stamped_hz:
-            from oszfm_board.link.stamps import send_stamps
-
-            self._send_stamps = send_stamps
             self.stamped_period = 8 * capture.board.timer_hz // protocol.stamped_hz
-        self._tracer: Any = None
-        if trace:
-            from oszfm_board.link.tracer import Tracer
-
-            self._tracer = Tracer(capture, self._outbox, self.kind == wire.COMPACT)
+        self._tracer: Any = Tracer(capture, self._outbox, self.kind == wire.COMPACT) if trace else None
 
     def start(self) -> None:
         self.capture.start()
@@ -186,7 +182,7 @@ class Streamer(Sink):
         self._tracer.send(channel, ticks, start, stop)
 
     def on_stamps(self, channel: Channel, ticks: "bytearray | memoryview", count: int) -> None:
-        self._send_stamps(self._outbox, channel, ticks, count)
+        send_stamps(self._outbox, channel, ticks, count)
 
     def on_break(self, channel: Channel) -> None:
         if self._tracer:

@@ -53,11 +53,12 @@ class Lane:
 
     def divide(self, divider: int) -> int:
         """While the input is too fast, the counter goes on watching it and the change waits."""
-        self._wanted, head = divider, self.stream.ring.head()
+        self._wanted, ring = divider, self.stream.ring
         if divider < _FAST and self.divider < _FAST:
             self.divider = divider
-            self._slow.set_pull_threshold(divider)
-        elif divider != self.divider and not self._too_fast:
+            return -self._slow.set_pull_threshold(divider, ring.counter) % ring.size
+        head = ring.head()
+        if divider != self.divider and not self._too_fast:
             if min(divider, self.divider) < _FAST and not self.outrun():
                 return self._hand_over(divider)
             self.join(divider)
@@ -97,17 +98,16 @@ class Lane:
         if divider >= _FAST:
             self._judge()
         if not self._too_fast:
-            self._follow()
+            self.stream.follow(self.machine)
+            self.machine.overflowed()
 
     def _hand_over(self, divider: int) -> int:
         """The old machine goes on until the new one has the time, so that a moving target is never lost."""
-        old, stream = self.machine, self.stream
+        old = self.machine
         self._choose(divider)
         self._synchronise()
-        old.sm.active(False)
-        stream.pause()
-        head = stream.ring.head()
-        self._follow()
+        head = self.stream.hand_over(old, self.machine)
+        self.machine.overflowed()  # as it has, while it waited for the ring
         return head
 
     def _choose(self, divider: int) -> None:
@@ -140,10 +140,6 @@ class Lane:
             sm.put(high, 16)
             sm.put(self.divider - programs.FAST_OVERHEAD)
         sm.active(True)
-
-    def _follow(self) -> None:
-        self.stream.follow(self.machine)
-        self.machine.overflowed()  # as it may have, while it waited for the ring
 
     def _start_counter(self) -> None:
         self._slow.sm.init(programs.count_edges, in_base=self._pin)

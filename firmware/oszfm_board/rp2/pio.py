@@ -22,9 +22,13 @@ class Machine:
         self._shifts = base + reg.PIO0_SM0_SHIFTCTRL + reg.PIO0_SM_SPACING * number
         self._flags, self._full = base + reg.PIO0_FDEBUG, 1 << reg.PIO0_FDEBUG_RXSTALL + number
 
-    def set_pull_threshold(self, bits: int) -> None:
-        shift = reg.PIO0_SM0_SHIFTCTRL_PULL_THRESH
-        mem32[self._shifts] = mem32[self._shifts] & (1 << shift) - 1 | bits << shift
+    def set_pull_threshold(self, bits: int, watched: int) -> int:
+        """Gives what the `watched` register held just before."""
+        shift, shifts = reg.PIO0_SM0_SHIFTCTRL_PULL_THRESH, self._shifts
+        value = mem32[shifts] & (1 << shift) - 1 | bits << shift
+        before = mem32[watched]
+        mem32[shifts] = value
+        return before
 
     def overflowed(self) -> bool:
         """Whether it has found its FIFO full since the last call."""
