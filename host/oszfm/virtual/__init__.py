@@ -1,4 +1,7 @@
-"""A board without hardware: the firmware's own files, run against stand-in peripherals."""
+"""A board without hardware: the firmware's own files, run against stand-in peripherals.
+
+It may import `firmware` and `signals`.
+"""
 
 from oszfm.virtual.board import VirtualBoard
 from oszfm.virtual.inputs import Edges, Oscillator
