@@ -43,8 +43,12 @@ class Ring:
         """Inside a `with` block the cursor and the channel's fitter are the caller's alone."""
         cursor = self.cursor
         cursor[PAUSED] += 1
-        while cursor[BUSY]:
-            time.sleep_us(1)
+        try:
+            while cursor[BUSY]:
+                time.sleep_us(1)
+        except BaseException:  # Ctrl-C, which a program may catch and go on
+            cursor[PAUSED] -= 1
+            raise
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         self.cursor[PAUSED] -= 1
