@@ -112,6 +112,8 @@ class Streamer(Sink):
     def start(self) -> None:
         self.capture.start()
         self.capture.keep_up = self._keep_up
+        if SECOND_CORE and self.second_core:
+            self.capture.keep_up = self.capture.pump.keeper(self._outbox)
 
     def on_survey(self) -> None:
         if not 0 <= time.ticks_diff(time.ticks_ms(), self._heard_ms) < wire.STATUS_PERIOD_MS:
@@ -142,7 +144,7 @@ class Streamer(Sink):
             capture.drain()
             if not capture.attend(ending):
                 continue
-            self._keep_up()
+            capture.keep_up()
             now_us = time.ticks_us()
             self._note_load(time.ticks_diff(now_us, began_us))
             began_us = now_us
@@ -151,7 +153,7 @@ class Streamer(Sink):
                 return
             port.keep_nonblocking()
             self._report(False)
-            self._keep_up()
+            capture.keep_up()
             if self._tracer:
                 self._tracer.take_turn()
 

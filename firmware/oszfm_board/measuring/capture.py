@@ -202,6 +202,8 @@ class Capture:
             self.drain = self.keep_up = self.pump.drain
             if SECOND_CORE and self.second_core:
                 self.pump.launch()
+        if self.request.source == "timer" and not self.request.hold_off_ns:
+            self.keep_up = _rest  # the survey only counts such edges, so a lap does no harm
         self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()

@@ -57,6 +57,12 @@ class Outbox:
             queue[_QUEUE_HEAD] = head & _QUEUE_SIZE - 1
         return queue[_QUEUE_HEAD] == queue[_QUEUE_TAIL]
 
+    def relieve(self) -> None:
+        """Flush only if the queue is a third full."""
+        queue = self.queue
+        if queue[_QUEUE_TAIL] - queue[_QUEUE_HEAD] & _QUEUE_SIZE - 1 > _QUEUE_SIZE // 3:
+            self.flush()
+
     def sleep_ms(self, duration_ms: int) -> int:
         """As the port's sleeper, with the least bytecode: USB stands still from one burst to the next.
 

@@ -45,6 +45,7 @@ _JOB_SIEVE = const(76)  # its sieve's state and the room for what that lets thro
 _JOB_MERGE = const(84)  # and the routine that merges estimates into a gate time and its sums, or else 0
 
 _SIFTED_EDGES = const(64)  # at a time; a round's worth of the fastest signal that needs slower ticks
+_POLLS = const(0b1111)  # the events that ask for a channel to be polled
 _KEPT_RECORDS = const(2)  # for a sink with no frames: with N = 2 it takes two windows to see any jitter
 _EXIT_US = const(500)  # from the routine's return until MicroPython has let the core go; it takes about 50
 _STOP_US = const(100_000)  # a round lasts no longer than a ring, so a core that takes this long has crashed
@@ -113,7 +114,7 @@ class Pump(one_core.Pump):
         if not control[_GO]:
             return super().drain(eager)
         events = control[_RAISED] ^ control[_SERVED]
-        control[_SERVED] ^= events
+        control[_SERVED] ^= events if eager else events & _POLLS  # an alarm waits for one who will act on it
         if not control[_QUEUE]:
             self._make_room()
         for channel in self._channels if events or eager else ():
@@ -125,13 +126,27 @@ class Pump(one_core.Pump):
                 channel.poll()
         return events < one_core.SURGED
 
+    def keeper(self, outbox: "Any") -> "Callable[[], None]":
+        """A `keep_up` for a stream. A change of range calls it often, and is more urgent than USB."""
+        control, drain, relieve = self._control, self.drain, outbox.relieve
+
+        def keep_up() -> None:
+            if (control[_RAISED] ^ control[_SERVED]) & _POLLS:
+                drain()
+            relieve()
+
+        return keep_up
+
     def run(self, duration_us: int, _outbox: object, sleep_ms: "Callable[[int], Any]") -> int:
         control, idle_us, began, ending = self._control, 0, time.ticks_us(), False
         while True:
             ended = ending and not control[_LAST_ROUND]
             if not ending and time.ticks_us() - began & _TICKS_MASK >= duration_us:
                 ending, control[_LAST_ROUND] = True, 1
-            if (control[_RAISED] != control[_SERVED] and not self.drain()) or ended:
+            if control[_RAISED] != control[_SERVED] and not self.drain():
+                control[_SERVED] ^= one_core.SURGED
+                return idle_us
+            if ended:
                 return idle_us
             idle_us += sleep_ms(1)
 
