@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -38,6 +39,8 @@ class _Parser(argparse.ArgumentParser):
 
 def run() -> NoReturn:
     """The program. At its end the system frees all memory, so Python need not search it for garbage."""
+    # Our matrices are small, and idle BLAS threads would spin on the cores that our own threads want.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main()
     gc.freeze()
     sys.exit(status)
