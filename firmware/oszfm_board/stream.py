@@ -205,7 +205,7 @@ class Streamer(Sink):
         if FULL and self.kind == wire.COMPACT:
             self._protocol.send_loads(self._load, self._second_load)
             self.capture.keep_up()
-        self._protocol.send_report(max(self._load, self._second_load), final)
+        self._protocol.send_report(max(self._load, self._second_load) if FULL else self._load, final)
 
     def _keep_up(self) -> None:
         self.capture.drain()

@@ -202,7 +202,7 @@ class Capture:
             self.drain = self.keep_up = self.pump.drain
             if SECOND_CORE and self.second_core:
                 self.pump.launch()
-        if self.request.source == "timer" and not self.request.hold_off_ns:
+        if FULL and self.request.source == "timer" and not self.request.hold_off_ns:
             self.keep_up = _rest  # the survey only counts such edges, so a lap does no harm
         self._plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
@@ -218,7 +218,7 @@ class Capture:
             self.ranger.arm(channel)
         if self.running:
             self.sink.on_ready()
-            if len(self.buffer) < _LARGE_BUFFER:
+            if not FULL or len(self.buffer) < _LARGE_BUFFER:
                 self._plugs = None
                 self._plugs = plug_holes()  # again, since the survey has left new ones
             if SECOND_CORE and self.second_core:
@@ -226,7 +226,8 @@ class Capture:
         self._attended = self._period_start = time.ticks_ms()
         for channel in self.channels:
             channel.started()
-            channel.ring.take_fill()  # which was the survey's
+            if FULL:
+                channel.ring.take_fill()  # which was the survey's
             channel.ring.cursor[PAUSED] -= 1
 
     def _survey(self) -> None:

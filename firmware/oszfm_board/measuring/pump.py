@@ -9,6 +9,7 @@ from time import ticks_us
 from micropython import const
 from uctypes import addressof
 
+from oszfm_board.edition import FULL
 from oszfm_board.thumb.fitter import feed_state, pack_state
 from oszfm_board.thumb.framing import crc_table, seal_with
 from oszfm_board.thumb.pump_code import pump
@@ -100,7 +101,7 @@ class Pump:
             if done - woke & _TICKS_MASK <= (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US:
                 idle = sleep_ms(1)
                 woke = self._tick = ticks_us()
-                asleep += woke - done & _TICKS_MASK if idle is None else idle
+                asleep += idle if FULL and idle is not None else woke - done & _TICKS_MASK
             else:
                 woke = done
 

@@ -6,6 +6,8 @@ from array import array
 from machine import mem32
 from micropython import const
 
+from oszfm_board.edition import FULL, SECOND_CORE
+
 POSITION = const(0)  # in a cursor: the next slot to read,
 GUARD = const(1)  # what the slot before it held,
 CONSUMED = const(2)  # a count of the slots read, which the reader clears,
@@ -41,22 +43,27 @@ class Ring:
 
     def __enter__(self) -> None:
         """Inside a `with` block the cursor and the channel's fitter are the caller's alone."""
-        cursor = self.cursor
-        cursor[PAUSED] += 1
-        try:
-            while cursor[BUSY]:
-                time.sleep_us(1)
-        except BaseException:  # Ctrl-C, which a program may catch and go on
-            cursor[PAUSED] -= 1
-            raise
+        if not SECOND_CORE:
+            self.cursor[PAUSED] += 1
+        else:
+            cursor = self.cursor
+            cursor[PAUSED] += 1
+            try:
+                while cursor[BUSY]:
+                    time.sleep_us(1)
+            except BaseException:  # Ctrl-C, which a program may catch and go on
+                cursor[PAUSED] -= 1
+                raise
 
     def __exit__(self, _kind: object, _error: object, _trace: object) -> None:
         self.cursor[PAUSED] -= 1
 
-    def take_fill(self) -> int:
-        """The fullest that the ring was found since the last call, in thousandths."""
-        slots, self.cursor[FULLEST] = self.cursor[FULLEST], 0
-        return 1000 * slots // self.size
+    if FULL:
+
+        def take_fill(self) -> int:
+            """The fullest that the ring was found since the last call, in thousandths."""
+            slots, self.cursor[FULLEST] = self.cursor[FULLEST], 0
+            return 1000 * slots // self.size
 
     def head(self) -> int:
         """The slot that will be written next."""
