@@ -159,7 +159,7 @@ class Channel:
                     fitter.configure(chosen.settings, self.sink.kind == wire.COMPACT)
                 self.capture.keep_up()
             self.refresh()
-            if was_feeding and self.plan.limit:  # which may be over before the next inspection
+            if FULL and was_feeding and self.plan.limit:  # which may be over before the next inspection
                 self.count(wire.TOO_FAST)
             if changed or self.feeding > was_feeding:
                 self.forget()

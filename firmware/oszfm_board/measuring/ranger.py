@@ -8,6 +8,7 @@ import gc
 
 from micropython import const
 
+from oszfm_board.edition import FULL
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.ring import MAX_SPAN, MIN_SPAN, SPAN_EDGES, SURGE
 from oszfm_board.ranging import survey
@@ -97,7 +98,7 @@ class Ranger:
         channel.feeding = False
 
     def arm(self, channel: Channel) -> None:
-        """Have the pump watch for a surge, and for a signal an eighth faster or a third slower."""
+        """Have the pump watch for a surge, and a signal an eighth faster or too slow for its divider."""
         plan, cursor = channel.plan, channel.ring.cursor
         if plan.interval:  # the ring holds samples
             return
@@ -105,23 +106,26 @@ class Ranger:
         cursor[SURGE] = max(usual, SURGE_BOUNCES if channel.hold_off else _SURGE_EDGES)
         span = SPAN_EDGES * plan.divider if plan.shortest < FAST_PERIOD else 0
         cursor[MIN_SPAN] = 7 * span * plan.shortest >> 6
-        cursor[MAX_SPAN] = span * plan.period // 6 if plan.divider > 1 else 0
+        if FULL:
+            slow = max(plan.period * 4 // 3, self.planner.sparse // plan.divider)
+            cursor[MAX_SPAN] = span * slow >> 3 if plan.divider > 1 else 0
 
     def apply(self, observed: "Channel | None", jumped: bool) -> None:
         """Have the channels follow their plans: all, or the `observed` one and any that must change."""
         lasts_ms = UNSEEN
         for channel in self.channels:
             plan, chosen = channel.plan, channel.range
+            lasts_ms = min(lasts_ms, self.planner.lasts_ms(plan))
             if not chosen.serves(plan):
                 chosen = self.range_for(plan, not jumped)
-            elif observed and channel is not observed and channel.feeding != bool(plan.limit):
-                lasts_ms = min(lasts_ms, self.planner.lasts_ms(plan))
+            elif channel is not (observed or channel) and (
+                channel.feeding != bool(plan.limit) or not self.capture.running
+            ):
                 continue
             self.capture.keep_up()
             channel.adopt(chosen, jumped and channel is observed)
             self.arm(channel)
             self.capture.keep_up()
-            lasts_ms = min(lasts_ms, self.planner.lasts_ms(plan))
         self.lasts_ms = lasts_ms
 
     def range_for(self, plan: Plan, may_pause: bool) -> Range:
@@ -140,9 +144,8 @@ class Ranger:
         period = channel.survey(thorough)
         ticks = (period >> plan.shift) * plan.divider >> 3
         if period and (thorough or not plan.low <= ticks <= plan.high):
-            self._follow(
-                channel, max(period, 0), not thorough and survey.agree(ticks, channel.fitter.period())
-            )
+            followed = FULL and not thorough and survey.agree(ticks, channel.fitter.period())
+            self._follow(channel, max(period, 0), followed)
 
     def _follow(self, channel: Channel, period: int, followed: bool = False) -> None:
         self.planner.keep_up = self.capture.keep_up

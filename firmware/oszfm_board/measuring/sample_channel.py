@@ -23,8 +23,11 @@ class SampleChannel(Channel):
         self._input, self._detector = capture.input, capture.detector
         self._planner: SamplePlanner = capture.ranger.planner
         self._steps = StepWatch()
-        self._lowest, self._highest = _FULL_SCALE, 0  # crossing levels since the last count
-        self._wander = 0  # their span, in 256ths of the amplitude, which is twice the hysteresis
+        self._lowest, self._highest, self._hysteresis = (
+            _FULL_SCALE,
+            0,
+            1,
+        )  # of the levels since the last count
         self._edges = 0  # since the last count
         self._outrun = False  # the ring was lapped during a search
         self.ring.cursor[BATCH] = self.ring.size * 7 >> 4
@@ -33,7 +36,7 @@ class SampleChannel(Channel):
         """The survey took many periods and several sample rates, so the time starts again."""
         super().begin()
         self._edges = 0
-        self.count(wire.WANDER, self._wander)  # the survey's, which stands for the first status period's
+        self._count_wander()  # the survey's, which stands for the first status period's
         self.clock.reset()
 
     def started(self) -> None:
@@ -62,7 +65,7 @@ class SampleChannel(Channel):
             self.remember(detector.ticks, count)
             level, back = detector.level(), min(count, 8)
             self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
-            self._wander = max(self._wander, 128 * (self._highest - self._lowest) // detector.hysteresis())
+            self._hysteresis = detector.hysteresis()
             if self.feeding and self.remembered > back:
                 period = 8 * survey.interval(self.history, HISTORY - 1, back) // back
                 if self._steps.stepped(period, detector.ticks, count):
@@ -96,8 +99,8 @@ class SampleChannel(Channel):
         self.ring.cursor[CONSUMED] = 0  # which counts samples here
         edges, self._edges = self._edges, 0
         if self.capture.running:
-            self.count(wire.WANDER, self._wander)
-            self._lowest, self._highest, self._wander = _FULL_SCALE, 0, 0
+            self._count_wander()
+            self._lowest, self._highest = _FULL_SCALE, 0
         return edges
 
     def diagnose(self, state: int) -> int:
@@ -106,6 +109,10 @@ class SampleChannel(Channel):
             self._planner.aliases = 0
             return wire.WEAK
         return wire.CLIPPED if clipped and state == MEASURING else state
+
+    def _count_wander(self) -> None:
+        """The amplitude is twice the hysteresis."""
+        self.count(wire.WANDER, 128 * max(self._highest - self._lowest, 0) // self._hysteresis)
 
     def _sample(self, chosen: Range) -> None:
         self._input.prepare(chosen.interval)

@@ -17,7 +17,7 @@ _SIEVE_CYCLES = const(340)  # an edge's share of the bytecode around the sieve
 _TRACED_RATE = const(50_000)  # edges a second that the link carries raw, beside the estimates
 _TRACING_CYCLES = const(90)  # for each of them, besides its four bytes' way to USB
 _FOLLOWING_CYCLES = const(50)  # the divided gate's extra for each edge,
-_FOLLOWED = const(8 * 320)  # where they are this far apart
+_FOLLOWED = const(8 * 320)  # where they are this far apart; a BlackPill's reserve covers it
 _STRETCH_CYCLES = const(640)  # the Thumb fitter pays this at least once in
 _STRETCH = const(8 * 7680)  # so long
 
@@ -62,7 +62,7 @@ class Budget:
     def add(self, period: int, divider: int, m: int) -> None:
         interval = (period if period < NEGLIGIBLE else NEGLIGIBLE) * divider
         self.fitting += (self._edge[divider > 1] + self._estimate // m) // interval
-        if divider > 1 and interval >= _FOLLOWED:
+        if FULL and divider > 1 and interval >= _FOLLOWED:
             self.fitting += self.cycle * _FOLLOWING_CYCLES // interval
         if interval > _STRETCH // (m if m < 90 else 90):
             self.fitting += self.cycle * _STRETCH_CYCLES // max(interval, _STRETCH)

@@ -45,15 +45,14 @@ class Planner:
         if FULL:
             longest_ms = min(request.gate_ms // _GATE_WINDOWS, _GATE_WINDOW_MS)
             self._gate_window = 0 if needs.traced else longest_ms * millisecond
-        if request.gate_ms:  # a signal slower than the gate gets an estimate for each period
-            self._window, self._least_n = min(request.gate_ms, 4 * needs.window_ms) * (millisecond >> 2), 2
+            self.sparse, self._axis_divider = millisecond // (_SPARSE_RATE // 1000), 1
+            if request.gate_ms:  # a signal slower than the gate gets an estimate for each period
+                self._window = min(request.gate_ms, 4 * needs.window_ms) * (millisecond >> 2)
+                self._least_n = 2
         self._away = millisecond // 100 * needs.away_us // 10
         self._most = 1 if request.hold_off_ns else chip.most_divider  # a hold-off needs every edge
         band, clocks = request.band_millihertz, 8000 * chip.timer_hz
         self._band = (max(clocks // band[1], 1), clocks // band[0]) if band else None
-        self._sparse = millisecond // (_SPARSE_RATE // 1000)
-        self._axis_divider = 1
-        self._eased = False  # a signal has given up its room since the last `relax`
         self._limit_for = self._max_period = 0  # an N and a divider, and the gate's limit for them
         for plan in self.plans:
             self._make_room(plan)
@@ -64,20 +63,20 @@ class Planner:
 
         That is not so if the gate has `followed` it there.
         """
-        jumped = not ((plan.period and followed) or (plan.period >> 1 < period and period >> 1 < plan.period))
-        sparse = plan.divider > 1 and period > self._sparse // plan.divider
-        shortest = plan.shortest
-        if plan.limit or not period >> (1 if sparse else 5 if plan.divider > 1 else 3) < shortest < period:
+        jumped = not (plan.period >> 1 < period and period >> 1 < plan.period)
+        shortest, room = plan.shortest, 3  # the plan stays ready for a signal up to 2**room times faster
+        if FULL:
+            jumped &= not (followed and plan.period)
+            if plan.divider > 1:
+                room = 1 if period > self.sparse // plan.divider else 5
+        if plan.limit or not period >> room < shortest < period:
             plan.shortest = period
         plan.period = period
         self._make_room(plan)
         if FULL and jumped and len(self.plans) > 2:
             self._make_room_for_axes()
-        if jumped or plan.limit:
+        if jumped or plan.limit or plan.shortest > shortest:
             self.choose(True)
-        elif plan.shortest > shortest:
-            plan.thinning, self._eased = 1, True  # it has at least halved, so this cannot flip
-            self.choose(False)
         elif plan.shortest < shortest and not (FULL and self._holds(plan)):
             self.choose(False)
         else:
@@ -86,7 +85,7 @@ class Planner:
 
     def relax(self) -> bool:
         """Give up the room for periods that the signals have not reached since the last call, if any."""
-        slower, self._eased = self._eased, False
+        slower = False
         for plan in self.plans:
             recent, plan.recent = plan.recent, UNSEEN
             if plan.divider > 1 and recent < UNSEEN >> 3 + plan.shift:
@@ -195,7 +194,8 @@ class Planner:
         """Find the least `trial` for signals `quarters` / 4 as fast. Returns the limit in the way, if any."""
         for plan in self.plans:
             plan.trial = self._least_divider(plan, quarters)
-        ceiling = min(self._most, 8)  # a Pico's change to 16 leaves a gap, so all the others go first
+        # A Pico's change to 16 leaves a gap, so all the others go first.
+        ceiling = min(self._most, 8) if FULL else self._most
         while limit := self._exceeded(quarters):
             while not (densest := self._densest(ceiling)):
                 if ceiling >= self._most * (1 if self.request.n else _MOST_WIDENING):
@@ -212,7 +212,7 @@ class Planner:
         if plan.limit:
             return self._most
         divider = min(8, self._most) if 0 < plan.shortest < self.chip.outrunning * quarters >> 2 else 1
-        if FULL and 0 < plan.shortest < self._sparse // self._axis_divider:
+        if FULL and 0 < plan.shortest < self.sparse // self._axis_divider:
             divider = max(divider, self._axis_divider)
         interval = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
         while divider < self._most and 0 < plan.shortest < interval // divider:

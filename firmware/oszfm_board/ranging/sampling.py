@@ -124,10 +124,10 @@ class SamplePlanner(Planner):
         if settled and least <= plan.interval < 2 * interval < 4 * plan.interval:
             interval = plan.interval
         plan.limit = INPUT * (interval < least or 0 < clocks < _FEWEST_SAMPLES_PER_PERIOD * interval)
-        patience = max(5 * (plan.longest >> 4), _SHORTEST_TIMEOUT_MS * (timer_hz // 1000))
+        patience = max(5 * (plan.longest >> 4), _SHORTEST_TIMEOUT_MS * (self.millisecond >> 3))
         if plan.limit or not plan.period:
             interval = interval if plan.confirmed and not plan.limit else search
-            patience, plan.shift = _SEARCH_MS * (timer_hz // 1000), 0
+            patience, plan.shift = _SEARCH_MS * (self.millisecond >> 3), 0
         elif not plan.confirmed:  # these intervals need not be exact, and so share no grain
             interval += interval * _DETUNINGS[(self._sightings - 1) % len(_DETUNINGS)] >> 6
             grain = grain if self._sightings == 1 else 1
@@ -145,7 +145,7 @@ class SamplePlanner(Planner):
         self.bound(plan)
 
     def lasts_ms(self, plan: Plan) -> int:
-        return plan.interval * plan.slots // (self.chip.timer_hz // 1000)
+        return plan.interval * plan.slots // (self.millisecond >> 3)
 
     def refusal(self, plan: Plan) -> str:
         most, rate = self.chip.timer_hz // self.fastest, self.request.rate

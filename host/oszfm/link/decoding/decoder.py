@@ -58,6 +58,13 @@ class Decoder:
         """Estimates that the board made or had to skip, and that did not arrive."""
         return sum(channel.made - channel.received for channel in self._channels)
 
+    @property
+    def lost_so_far(self) -> int:
+        """For a display: `lost`, less what may still be on its way behind the newest status."""
+        if self.status and self.status.final:
+            return self.lost
+        return sum(max(channel.due, channel.numbered) - channel.received for channel in self._channels)
+
     def feed(self, frames: Iterable[bytes]) -> list[Series]:
         """A series for each channel, perhaps empty; no series at all before the first status."""
         if not self.status:
@@ -166,8 +173,8 @@ class Decoder:
         if status.ticks > before.ticks and not status.final:  # the last status period is cut short
             for channel, state in zip(self._channels, present_states(before, status), strict=True):
                 channel.state = state
-        due = (status if status.final else before).sequences  # a status may come ahead of its last estimates
-        for channel, sequence, told in zip(self._channels, due, status.inputs, strict=True):
+        for channel, sequence, told in zip(self._channels, status.sequences, status.inputs, strict=True):
+            channel.due = channel.made
             channel.count_to(sequence)
             if not channel.received:
                 channel.use(told.range)
@@ -177,6 +184,7 @@ class _Channel:
     def __init__(self, told: Input, timer_hz: int, ppm: float) -> None:
         self.made = self.received = 0  # estimates that the board is known to have made, and those that came
         self.state, self.overspeed = told.state, Overspeed()
+        self.due = self.numbered = 0  # those made by the status before the newest, and up to the newest row
         self.changes = 0  # of range, from one estimate to the next
         self._timer_hz, self._correction = timer_hz, 1 + ppm * 1e-6
         self.range, self._builder = told.range, self._new_builder(told.range)
@@ -190,7 +198,8 @@ class _Channel:
             self.use(chosen)
             self._doubt_outrun(records)
             self.received += len(records)
-            self.count_to(int(records["sequence"][-1]) + 1)
+            self.count_to(following := int(records["sequence"][-1]) + 1)
+            self.numbered = self.made - (self.made - following) % (1 << 32)
         series = self.splicer.join(chosen, records, self._builder.push(records))
         if chosen.sample_step:
             return self.hum.widen(series, self._timer_hz / (chosen.prescale * chosen.sample_step))
