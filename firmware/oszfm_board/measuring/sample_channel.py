@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from oszfm_board.measuring.capture import Capture
 
 _FULL_SCALE = const(4095)
+_SLOWING = const(2)  # a search that is lapped, or that noise gives too many edges, goes 2**2 times slower
 
 
 class SampleChannel(Channel):
@@ -23,11 +24,8 @@ class SampleChannel(Channel):
         self._input, self._detector = capture.input, capture.detector
         self._planner: SamplePlanner = capture.ranger.planner
         self._steps = StepWatch()
-        self._lowest, self._highest, self._hysteresis = (
-            _FULL_SCALE,
-            0,
-            1,
-        )  # of the levels since the last count
+        self._lowest, self._highest = _FULL_SCALE, 0  # of the crossing levels since the last count
+        self._hysteresis = 1
         self._edges = 0  # since the last count
         self._outrun = False  # the ring was lapped during a search
         self.ring.cursor[BATCH] = self.ring.size * 7 >> 4
@@ -65,7 +63,7 @@ class SampleChannel(Channel):
             self.remember(detector.ticks, count)
             level, back = detector.level(), min(count, 8)
             self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
-            self._hysteresis = detector.hysteresis()
+            self._hysteresis = max(detector.hysteresis(), 1)
             if self.feeding and self.remembered > back:
                 period = 8 * survey.interval(self.history, HISTORY - 1, back) // back
                 if self._steps.stepped(period, detector.ticks, count):
@@ -80,7 +78,8 @@ class SampleChannel(Channel):
         plan, outrun, self._outrun = self.plan, self._outrun, False
         period = self.remembered_period() << self.range.shift
         unsteady = thorough and not period and self.remembered == HISTORY and not plan.confirmed
-        if (outrun or unsteady) and (plan.period or self._planner.slow_down()):
+        if outrun or unsteady:
+            self._planner.slowing += _SLOWING * (not plan.period)
             return -1
         return period
 

@@ -15,7 +15,7 @@ _FEWEST_SAMPLES_PER_PERIOD = const(4)
 _LOWEST_RATE = const(20_000)
 _PAUSE_CYCLES = const(500_000)  # the ring must outlast a batch and the longest chore
 _RING_CYCLES = const(255_000)  # of bytecode, for the three batches in which a ring is read
-_MOST_SLOWING = const(6)
+_SLOWINGS = const(8)  # from here the search goes round to its fastest again
 _SEARCH_MS = const(300)  # the detector's patience with an unknown signal: three periods of 10 Hz
 _SHORTEST_TIMEOUT_MS = const(20)
 _MAX_BLOCK = const(1 << 20)  # these three as in oszfm_kernel.detector, which need not be loaded
@@ -64,7 +64,7 @@ class StepWatch:
 
 class SamplePlanner(Planner):
     fastest = 0  # the least interval that was last found affordable
-    slowing = 0  # the search is 2**slowing times slower than it can be, for a reader that is away
+    slowing = 0  # the search is 2**slowing times slower than it can be
     aliases = 0  # signals in a row that the search found and another rate did not confirm
     _sightings = _odds = 0  # of the signal so far, where the search made the first
 
@@ -97,11 +97,6 @@ class SamplePlanner(Planner):
         self._sightings, self._odds, plan.confirmed = 2, 1, False
         self.fit_window(plan)
 
-    def slow_down(self) -> bool:
-        """The search's ring was lapped, or noise made too many edges. False if it is as slow as it gets."""
-        before, self.slowing = self.slowing, min(self.slowing + 2, _MOST_SLOWING)
-        return self.slowing > before
-
     def choose(self, _may_fall: bool) -> None:
         """There is no divider to choose."""
         self.fit_window(self.plans[0])
@@ -111,7 +106,7 @@ class SamplePlanner(Planner):
         timer_hz, rate, grain, budget = self.chip.timer_hz, self.request.rate, self.source.grain, self.budget
         wanted = (timer_hz + rate // 2) // rate if rate else 0
         budget.clear()
-        search = -(-self._least(plan) * 5 // (4 * grain)) * grain << self.slowing
+        search = -(-self._least(plan) * 5 // (4 * grain)) * grain << self.slowing % _SLOWINGS
         if plan.shortest:
             budget.add(plan.shortest, 1, self.request.m or plan.n >> 1)
         self.fastest = least = self._least(plan)
