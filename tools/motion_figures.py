@@ -161,7 +161,7 @@ def cyclic() -> Iterator[str]:
         for seed, remove in product(SEEDS, (False, True)):
             found = rows(carrier / turn * (1 + leak), seed, remove)
             assert found.cyclic
-            smoothing = ideal.displacement_m - np.interp(ideal.time_s, time_s, path)
+            smoothing = ideal.columns()["displacement_m"] - np.interp(ideal.time_s, time_s, path)
             true = np.interp(found.time_s, time_s, path) + np.interp(found.time_s, ideal.time_s, smoothing)
             errors = found.displacement_m - (true - true[0])
             covered = np.nanmean(np.abs(errors) < 2 * found.columns()["u_displacement_m"])

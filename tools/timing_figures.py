@@ -83,7 +83,7 @@ def bound() -> None:
         ]
         relative = 3e-8 * 1e5 * np.sqrt(12 / count**3)
         covered(f"N={n}, {count} edges", [error_and_u(measure(a), 1e5) for a, _ in pairs], 1e5 * relative)
-        covered("  ratio", [error_and_u(measure(*pair), 1, True) for pair in pairs], np.sqrt(2) * relative)
+        covered("  ratio", [error_and_u(measure(a, b), 1, True) for a, b in pairs], np.sqrt(2) * relative)
     for jitter_s in 0, 1e-9, 4e-9:
         rates = 1.25e6 * (1 + np.geomspace(1e-8, 1e-4, 100))
         records = (measure(fitted(stamped(steady(hz, 60_000), jitter_s, 75e6), 180, 90)) for hz in rates)

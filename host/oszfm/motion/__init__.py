@@ -1,4 +1,7 @@
-"""From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md."""
+"""From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md.
+
+It may import `series`.
+"""
 
 from oszfm.motion.air import air_index
 from oszfm.motion.cyclic.report import CyclicError

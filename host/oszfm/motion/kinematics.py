@@ -56,7 +56,7 @@ class Kinematics:
         acceleration = self._scale * chirp
         beat_windows, reference_windows = (rows[name].view(WINDOW) for name in ("window", "reference_window"))
         noise = beat_windows["u_cycles"].astype(float) ** 2 + reference_windows["u_cycles"].astype(float) ** 2
-        displacement = self._from_origin(rows, displacement, noise)
+        displacement = self._from_origin(rows, displacement, noise + beat_windows["u_cycle"] ** 2)
         phase_variance = (
             noise
             + self._origin_variance

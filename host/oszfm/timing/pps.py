@@ -79,7 +79,7 @@ class TimeBase:
     def report(self) -> dict[str, Any]:
         gate = self.gate
         counts = {"pulses": gate.accepted, "missed": gate.missed, "false": gate.seen - gate.accepted}
-        if not gate.accepted:
+        if not self._sums[0]:
             return counts
         rate, variance, interval_variance = self._sums[1:] / self._sums[0]
         return counts | {
@@ -239,7 +239,7 @@ def discipline(
 
 def pps_doubts(report: Mapping[str, Any] | None) -> Iterator[str]:
     """What to tell the user if the pulses do not look like a receiver's."""
-    if not report or not report["pulses"]:
+    if not report or "clock_ppm" not in report:
         return
     if report["false"] > report["pulses"]:
         yield f"is channel 2 really 1 PPS? It had {report['false']} false pulses and {report['pulses']} true"
