@@ -9,7 +9,7 @@ from pathlib import Path
 metadata(description="A gap-free frequency counter and laser-interferometer readout", version="0.1.0")
 options.defaults(family="stm32")
 
-left_out = {"startup", "stm32", "rp2"} - {options.family}
+left_out = {"selftest", "startup", "stm32", "rp2"} - {options.family}
 for folder in Path("shared_algo/oszfm_kernel"), Path("firmware/oszfm_board"):
     files = [
         path.relative_to(folder).as_posix()

@@ -22,7 +22,7 @@ MPY_VERSION = 0x1F06  # sys.implementation._mpy: format 6.3, for ARMv7E-M with s
 
 def modules(family: str | None = None) -> dict[str, Path]:
     """The kernel's and the firmware's files by module name: all, or those that one chip family needs."""
-    left_out = {"startup", *(other for other in FAMILIES if family and other != family)}
+    left_out = {"selftest", "startup", *(other for other in FAMILIES if family and other != family)}
     found = {}
     for package in PACKAGES:
         folder = _folder(package)
@@ -46,6 +46,11 @@ def profile(name: str) -> SimpleNamespace:
 def startup_file(name: str) -> Path:
     """One of the files that `install` puts around the firmware, such as `main.py`."""
     return _folder("oszfm_board") / "startup" / name
+
+
+def selftest_file(name: str) -> Path:
+    """One of the files that `selftest` sends into a board's RAM."""
+    return _folder("oszfm_board") / "selftest" / name
 
 
 def packed_file(name: str) -> Path:
