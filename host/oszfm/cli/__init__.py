@@ -20,6 +20,7 @@ COMMANDS = {
     "install": "put the firmware on a stock MicroPython board",
     "stream": "measure with a board",
     "serve": "show a board's reading in the browser, and offer it over SCPI",
+    "selftest": "have a board measure signals of its own, and report how it did",
     "verify": "check a board's kernel against the twin, bit for bit",
     "calibrate": "find a board's crystal error from a known input",
     "analyze": "measure from a file",
