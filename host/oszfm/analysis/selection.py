@@ -10,7 +10,6 @@ from typing import Protocol
 
 from oszfm.analysis.request import Request, Selector
 from oszfm.detection import Input, prepare
-from oszfm.detection.quadrature.pairs import prepare_pair
 from oszfm.detection.sampled import Sampled
 from oszfm.detection.samples import excerpt
 from oszfm.errors import OszfmError
@@ -140,6 +139,8 @@ def _prepared(channel: Channel, request: Request) -> Input:
 
 
 def _paired(in_phase: Channel, quadrature: Channel, request: Request) -> Input:
+    from oszfm.detection.quadrature.pairs import prepare_pair
+
     pair = _cropped(in_phase, request), _cropped(quadrature, request)
     prepared = partial(prepare_pair, pair, request.detector, request.band_hz, ellipse=request.ellipse)
     if request.ellipse_from is None:

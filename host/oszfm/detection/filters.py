@@ -1,6 +1,7 @@
 """Filters of finite length and linear phase. Frequencies are in cycles per sample."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from oszfm.series.uncertainty import EdgeNoise
 ONE_THREAD = 1 << 18  # multiplications in a matrix product; for more, BLAS starts threads of its own
 
 
+@lru_cache(maxsize=16)
 def lowpass(cutoff: float, transition: float, stop_db: float) -> Floats:
     """Kaiser's design: half the gain at `cutoff`, amid a transition this wide."""
     reach = math.ceil((stop_db - 8) / (28.7 * transition))
@@ -53,24 +55,30 @@ class Decimator:
         for column in range(group):
             self._matrix[column * step :, column][: len(taps)] = taps
 
-    def __call__(self, values: Samples) -> Samples:
-        filtered = self._product(values)
+    def __call__(self, values: Samples, middle: float = 0.0) -> Samples:
+        """`middle` is first taken off, in the values' own precision."""
+        filtered = self._product(values, middle)
         if np.isnan(filtered.sum()):
             missing = np.isnan(values)
-            filtered = self._product(np.where(missing, 0, values))
+            filtered = self._product(np.where(missing, middle, values), middle)
             before = np.append(0, np.cumsum(missing))
             filtered[(before[self.length :] > before[: -self.length])[:: self.step]] = np.nan
         return filtered
 
-    def _product(self, values: Samples) -> Samples:
-        count = (len(values) - self.length) // self.step + 1
+    def _product(self, given: Samples, middle: float) -> Samples:
+        count = (len(given) - self.length) // self.step + 1
         if count <= 0:
             return np.empty(0, self._matrix.dtype)
-        matrix, stride = self._matrix.view(values.dtype), self._group * self.step
+        kind = self._matrix.dtype if given.dtype.kind == "c" else self._matrix.real.dtype
+        matrix, stride = self._matrix.view(kind), self._group * self.step
         rows = -(-count // self._group)
         together = min(max(ONE_THREAD // (stride * matrix[0].nbytes // 4), 1), rows)
         rows = -(-rows // together) * together
-        values = np.append(values, np.zeros(rows * stride + len(matrix) + stride - len(values), values.dtype))
+        values = np.empty(rows * stride + len(matrix) + stride, kind)
+        np.subtract(
+            given, middle, values[: len(given)], dtype=np.result_type(given, kind), casting="same_kind"
+        )
+        values[len(given) :] = 0
 
         def share(first: int) -> Samples:
             """Of these rows of the matrix. Spans that overlap would have to be copied."""

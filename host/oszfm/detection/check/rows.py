@@ -19,7 +19,7 @@ from oszfm.series import Series
 ENOUGH = 0.45  # a row must explain about half; the rows of one of two equal tones should not flicker
 BLOCK_PERIODS = 16  # at least; in fewer, a free amplitude would fit any record
 CELL_BLOCKS = 8  # of half a window each, so that a cell's spectrum parts any lines that a window can
-PROBES = 16  # cells of a long record that are checked first; of one with under four times as many, all
+PROBES = 8  # cells of a long record that are checked first; of one with under eight times as many, all
 
 
 class Cells:
@@ -98,7 +98,7 @@ class SampleCheck(Check):
         places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(count + 1)
         np.fmax.at(jitter, np.searchsorted(cells.spans[:, 1], places), rows.jitter_s)
         probes = PROBES * min(len(cycles) / max(self._cycles, 1), 1)
-        for number in count if count < 4 * probes else max(round(probes), 1), count:
+        for number in count if count < 8 * probes else max(round(probes), 1), count:
             worst = [each[jitter[each].argmax()] for each in np.array_split(np.arange(count), number)]
             blocks = np.concatenate([np.empty(0, BLOCK), *map(cells.rebuilt, cells.spans[worst])])
             failing = self._shares(rows, blocks) < ENOUGH

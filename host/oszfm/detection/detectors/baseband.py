@@ -1,20 +1,20 @@
 """The band that holds a signal, as phasors at a much lower rate than the waveform's."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from oszfm.arrays import Floats
-from oszfm.detection.filters import Decimator, analytic
-from oszfm.detection.samples import Band, Samples, about, averaged, read
+from oszfm.detection.filters import Decimator, analytic, quick_size
+from oszfm.detection.samples import Band, Samples, averaged, read
 from oszfm.detection.search.lines import HIGHEST
-from oszfm.detection.search.survey import NEAR_REACH, REACH, Survey
+from oszfm.detection.search.survey import REACH, Survey
 from oszfm.readers.channels import Waveform
 
 STOP_DB = 72  # what folds onto the signal when the rate is lowered is this much weaker
-LONG_RECORD = 250_000  # periods; beyond it, a narrower band saves a third of the time
+LONG_RECORD = 250_000  # periods; beyond it, a narrower band saves much of the time
+LONG_REACH = 1.15  # that band's, beyond the frequencies seen
 AMPLE_PERIOD = 64  # samples; a slower signal is first averaged down to about this many
 
 
@@ -42,21 +42,19 @@ def baseband(waveform: Waveform, survey: Survey, long_windows: bool) -> Baseband
         min(survey.fastest * factor, HIGHEST),
     )
     thrifty = long_windows and waveform.length * survey.frequency > LONG_RECORD
-    reach = NEAR_REACH if thrifty else REACH
+    reach = LONG_REACH if thrifty else REACH
     low, high = slowest / (reach if thrifty else 2), min(fastest * reach, 0.5)
     transition = 2 * min(slowest - low, high - fastest)
     taps = 1j * analytic((low, high), transition, STOP_DB) * (2 / survey.swing)
     step = max(int(1 / (high - low + transition / 2)), 1)  # nothing folds into the band
-    decimator, offsets = Decimator(taps.astype(np.complex64), step), np.arange(len(taps)) - len(taps) // 2
+    decimator = Decimator(taps.astype(np.complex64), step)
 
     def read_phasors(start: int, stop: int) -> Samples:
-        values = about(read(coarse, start * step, (stop - 1) * step + len(taps)), survey.middle)
-        return decimator(values.astype(np.float32, copy=False))
+        return decimator(read(coarse, start * step, (stop - 1) * step + len(taps)), survey.middle)
 
     def gain(frequencies: Floats) -> Floats:
-        known = np.linspace(low, high, 65)
-        response = np.abs(np.exp(1j * math.tau * np.outer(known, offsets)) @ taps)
-        return np.asarray(np.interp(frequencies * factor, known, response / response.max()))
+        response = np.abs(np.fft.fft(taps.conj(), size := quick_size(4 * len(taps))))
+        return np.asarray(np.interp(frequencies * factor, np.arange(size) / size, response / response.max()))
 
     return Baseband(
         length=max((coarse.length - len(taps)) // step + 1, 0),

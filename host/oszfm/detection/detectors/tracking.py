@@ -31,7 +31,7 @@ NODE = 0.3  # cycles of the cutoff from one node to the next, at most
 SHORT_RECORD = 10  # the least cutoff, in cycles per record, if the noise allows; the filter eats the ends
 UNNOTICED = 400  # likewise, the cutoff at which its loss at the ends no longer matters
 NIMBLE = 2.5  # cycles of the cutoff to a frame; with fewer the ridge is quick enough without overlap
-SEGMENT = 1 << 16  # phasors, at least, that are filtered together
+SEGMENT = 1 << 15  # phasors, at least, that are filtered together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,12 +76,13 @@ class Tracking:
     def __init__(self, baseband: Baseband, target: Target, n: int) -> None:
         self._baseband, self._target, self.grid = baseband, target, target.grid
         step, window_rate = baseband.step, target.fastest / n
-        cutoff = _cutoff(target, n, baseband)
+        long = baseband.length * step * target.fastest > LONG_RECORD
+        cutoff = _cutoff(target, n, baseband, long)
         frame = min(HANN_BINS * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
         frame = max(frame, FEWEST_BINS / target.fastest, LOWEST_BIN / min(target.slowest, target.clearance))
         # Frames are spaced to follow what the filter passes; a short record can afford more.
-        spacing = 0.5 if baseband.length < SEGMENT // 16 or frame * cutoff > NIMBLE else 1
-        spacing = 2 if baseband.length > LONG_RECORD and 2 * frame * cutoff < NIMBLE else spacing
+        spacing = 0.5 if baseband.length < SEGMENT // 8 or frame * cutoff > NIMBLE else 1
+        spacing = 2 if long and 2 * frame * cutoff < NIMBLE else spacing
         self._ridge = RidgeFinder(baseband, frame, spacing, target.allowed)
 
         # The phase is needed only at nodes, as many as the filter and the window can tell apart.
@@ -98,7 +99,7 @@ class Tracking:
 
         # Segments start on a frame and on a node, so that both are the same however the record is cut.
         unit = math.lcm(node, self._ridge.hop)
-        unit = unit if unit < SEGMENT // 16 else node
+        unit = unit if unit < SEGMENT // 8 else node
         self._margin = -(-(len(taps) + 3 * max(self._ridge.size, self._ridge.hop)) // unit) * unit
         self._segment = max(SEGMENT // self._margin, 8) * self._margin
 
@@ -137,10 +138,10 @@ class Tracking:
         return np.where(snr < WORKABLE_SNR / 2, np.inf, dip * ridge.amplitude)
 
 
-def _cutoff(target: Target, n: int, baseband: Baseband) -> float:
+def _cutoff(target: Target, n: int, baseband: Baseband, long: bool) -> float:
     """As wide as is of use; but wide enough for the window and the record, and clear of other lines."""
     window_rate, record_rate = target.fastest / n, 1 / (baseband.step * max(baseband.length, 1))
-    broadest = BROADEST * window_rate / (2 if baseband.length > LONG_RECORD else 1)  # which saves time
+    broadest = BROADEST * window_rate / (2 if long else 1)  # which saves time
     useful = min(target.carrier_to_noise / (2 * AMPLE_SNR), max(broadest, UNNOTICED * record_rate))
     brief = max(SHORT_RECORD * record_rate, target.decays * broadest / 2)
     for_the_record = min(brief, target.carrier_to_noise / (3 * WORKABLE_SNR))

@@ -90,8 +90,9 @@ def _leader(lines: Lines) -> Lines:
 def _with_company(own: np.void, lines: Lines) -> Lines:
     """This line, and those of like strength but for its harmonics, in the frame that shows them best."""
     group, best = np.array([own]), -np.inf
-    for frame in set(lines["frame"][lines["height"] > 0]):
-        here = np.sort(lines[(lines["frame"] == frame) & (lines["height"] > 0)], order="power")
+    lines = np.sort(lines[lines["height"] > 0], order="power")
+    for frame in set(lines["frame"][~same_frequency(lines, own)]):
+        here = lines[lines["frame"] == frame]
         line = [own, *here[same_frequency(here, own)]][-1]
         ratio = here["frequency"] / line["frequency"]
         apart = (

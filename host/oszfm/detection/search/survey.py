@@ -16,7 +16,7 @@ from oszfm.errors import OszfmError
 from oszfm.readers.channels import Waveform
 
 REACH = 1.7  # how far beyond the frequencies seen the signal may go; less than an octave
-NEAR_REACH = 1.35  # the same where a strong harmonic must be kept well out, or the record is long
+NEAR_REACH = 1.35  # the same where a strong harmonic must be kept well out
 SHARP = 0.7  # of the swing within one sample; the samples cannot tell where between them such an edge fell
 
 
