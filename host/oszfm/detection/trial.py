@@ -45,7 +45,9 @@ def in_ticks(detector: Detector, waveform: Waveform, frequency: float) -> tuple[
         noise=detector.noise,
         analogue=not detector.grid,
     )
-    return timing, (((edges * scale + 0.5).astype(np.int64), share) for edges, share in detector.edges())
+    return timing, (
+        (np.rint(edges * scale, out=edges).astype(np.int64), share) for edges, share in detector.edges()
+    )
 
 
 def excerpt_bounds(length: int, moments: Indices, period: float, n: int) -> list[tuple[int, int]]:

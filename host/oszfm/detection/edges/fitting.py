@@ -17,7 +17,7 @@ from oszfm.twin.records import residual_squares
 from oszfm_kernel.estimate import BRIDGED, DROPPED, RESTARTED
 from oszfm_kernel.settings import Settings
 
-BLOCK = 1 << 18  # edges at a time, or fewer if each makes a row; each call has its cost
+BLOCK = 1 << 17  # edges at a time, or fewer if each makes a row; each call has its cost
 FAINT_JITTER = 10  # of the kernel's ticks, rms; above this, rounding to them loses nothing
 
 
@@ -33,7 +33,7 @@ def fit_edges(
     memory = max(lengths) + (scatter.reach if scatter else 0)
     fitters = [_Fitter(n, m, timing) for n in lengths]
     earlier, cycle, run = NO_CYCLES, 0, 0  # the numbers are those of `earlier[0]`
-    for new in gate_in_blocks(batches, timing.grid, max(BLOCK if m > 16 else BLOCK // 8, 4 * memory)):
+    for new in gate_in_blocks(batches, timing.grid, max(BLOCK if m > 16 else BLOCK // 4, 4 * memory)):
         cycles = earlier + new
         profile = scatter.profile(cycles.time) if scatter else None
         yield check([fitter.push(cycles, len(earlier), cycle, run, profile) for fitter in fitters], cycles)

@@ -34,11 +34,11 @@ class Scatter:
         if len(edges) // self._block < FEWEST + 4:
             return np.empty(0), np.full(1, np.nan)
         blocks = edges[: len(edges) // self._block * self._block].reshape(-1, self._block)
-        means = np.einsum("ij->i", blocks - edges[:1], dtype=np.float64) / self._block
-        squares, steps = np.diff(means, 4) ** 2, np.diff(means)
+        steps = np.diff(np.einsum("ij->i", blocks)) / self._block  # the sums may wrap, but not these
+        means, squares = blocks[0].mean() + np.append(0, np.cumsum(steps)), np.diff(steps, 3) ** 2
         periods = np.minimum(steps[1:-2], steps[2:-1]) / self._block
         squares[squares > periods**2] = np.nan  # these span a gap
-        return edges[0] + (means[2:-3] + means[3:-2]) / 2, _with_fades(squares, _pooled(squares)) / self._gain
+        return (means[2:-3] + means[3:-2]) / 2, _with_fades(squares, _pooled(squares)) / self._gain
 
 
 def _pooled(squares: Floats) -> Floats:

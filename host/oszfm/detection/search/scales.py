@@ -26,10 +26,11 @@ def search(waveform: Waveform, overview: Overview, band: Band) -> Lines:
     lines, factor, moments, longest = np.empty(0, LINE), 1, overview.moments, int(FRAMES[-1])
     while True:
         view = _View(coarse, moments // factor, 2 * longest)
-        frames = np.minimum(FRAMES if factor == 1 else FRAMES[-3:], view.size // 2).tolist()
-        found = np.concatenate([lines[:0], *(view.lines(each) for each in sorted(set(frames)) if each > 22)])
-        # Where the spectra show a line at every moment, crossings are needed only to know logic.
-        every = 4 if len(set(found["moment"])) == len(moments) and view.size < coarse.length else 1
+        found, every = lines[:0], 1
+        for frame in sorted(set(np.minimum(FRAMES if factor == 1 else FRAMES[-3:], view.size // 2).tolist())):
+            found = np.append(found, view.lines(frame, every)) if frame > 22 else found
+            # Once a long record shows a line at every moment, a few of them tell the rest.
+            every = 4 if len(set(found["moment"])) == len(moments) and coarse.length > 8 * CHUNK else 1
         crossed = view.crossed(overview.block // factor, every)
         found = np.append(
             found, view.crossed(overview.block // factor, 1) if crossed["two_level"].any() else crossed
@@ -66,9 +67,11 @@ class _View:
         means = np.nansum(self._rows, axis=1) / np.maximum(np.isfinite(self._rows).sum(axis=1), 1)
         self._filled = np.where(np.isnan(self._rows), means[:, None].astype(np.float32), self._rows)
 
-    def lines(self, frame: int) -> Lines:
+    def lines(self, frame: int, every: int = 1) -> Lines:
         firsts = np.clip(self._places - frame, 0, self.size - 2 * frame)
-        lines = find_lines(np.array([self._filled[row, k : k + 2 * frame] for row, k in enumerate(firsts)]))
+        rows = [self._filled[row, k : k + 2 * frame] for row, k in enumerate(firsts)]
+        lines = find_lines(np.array(rows[::every]))
+        lines["moment"] *= every
         lines["centred"] = (np.abs(firsts + frame - self._places) <= frame // 8)[lines["moment"]]
         return lines
 
