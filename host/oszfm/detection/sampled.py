@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oszfm.detection.base import DETECTORS, Edges, Input
-from oszfm.detection.check.choice import CLEARLY, filter_helps, find_signal
+from oszfm.detection.check.choice import filter_helps, find_signal
 from oszfm.detection.detectors import Detector
 from oszfm.detection.detectors.plain import Onsets
 from oszfm.detection.detectors.tracking import Target
@@ -14,7 +14,7 @@ from oszfm.detection.edges import Timing
 from oszfm.detection.edges.lengths import SHORT_N, USUAL_N, suitable_n
 from oszfm.detection.edges.rhythm import Rhythm, reversal_notes
 from oszfm.detection.edges.uneven import find_hold_off, held_off
-from oszfm.detection.samples import Band, excerpt, median, start_about
+from oszfm.detection.samples import CLEARLY, Band, excerpt, median, start_about
 from oszfm.detection.search.pairing import in_quadrature
 from oszfm.detection.trial import MOST_SAMPLES, Trial, detector_for, excerpt_bounds, in_ticks
 from oszfm.errors import OszfmError

@@ -16,6 +16,7 @@ Band = tuple[float, float]  # the lowest and highest frequency
 
 CHUNK = 1 << 18  # samples in memory at a time; small enough to stay in the cache
 FEWEST = 12  # samples or intervals, from which anything can be told
+CLEARLY = 1.1  # times as much of anything that is itself estimated
 ALIKE = 0.15  # of an interval: how much the next may differ in a regular signal
 AROUND = np.arange(-15, 16)  # the intervals that one is compared with
 MAD = 0.6745  # the median size of a standard normal variable

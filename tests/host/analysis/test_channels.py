@@ -111,3 +111,17 @@ def test_the_commands_memory_does_not_grow_with_its_rows(tmp_path, capsys):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 8 * 450_000  # less than one number a row
+
+
+def test_a_number_that_is_another_channels_name_gets_a_note(tmp_path):
+    time = np.arange(2000) / 1e6
+    columns = time, np.sin(2 * np.pi * 12300 * time), np.sin(2 * np.pi * 45600 * time)
+    np.savetxt(
+        path := tmp_path / "scope.csv",
+        np.transpose(columns),
+        delimiter=",",
+        header="Time (s),CH2,CH4",
+        comments="",
+    )
+    assert "is CH4; if you meant CH2" in " ".join(analyze(path, channel=2).notes)
+    assert not analyze(path, channel="CH2").notes

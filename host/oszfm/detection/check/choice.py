@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from oszfm.detection.edges.lengths import USUAL_N
-from oszfm.detection.samples import Band, excerpt, spread, start_about
+from oszfm.detection.samples import CLEARLY, Band, excerpt, spread, start_about
 from oszfm.detection.search.leaders import FAR, LIKE_STRENGTH
 from oszfm.detection.search.lines import DRIFT, Lines
 from oszfm.detection.search.survey import Survey, survey
 from oszfm.detection.trial import Trial, detector_for
 from oszfm.readers.channels import Waveform
-
-CLEARLY = 1.1  # times as much explained, or as little uncertainty
 
 
 def find_signal(waveform: Waveform, band_hz: Band | None = None) -> Survey:

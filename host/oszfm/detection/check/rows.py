@@ -11,7 +11,7 @@ from oszfm.detection.check.rebuild import BLOCK, Blocks, Record, rebuild
 from oszfm.detection.edges import Ticks, Timing, fitting
 from oszfm.detection.edges.gate import Cycles
 from oszfm.detection.edges.lengths import USUAL_N
-from oszfm.detection.samples import median
+from oszfm.detection.samples import CLEARLY, median
 from oszfm.detection.search.notes import band_option
 from oszfm.flags import Flag
 from oszfm.series import Series
@@ -19,7 +19,8 @@ from oszfm.series import Series
 ENOUGH = 0.45  # a row must explain about half; the rows of one of two equal tones should not flicker
 BLOCK_PERIODS = 16  # at least; in fewer, a free amplitude would fit any record
 CELL_BLOCKS = 8  # of half a window each, so that a cell's spectrum parts any lines that a window can
-PROBES = 8  # cells of a long record that are checked first; of one with under eight times as many, all
+WHOLE = 64  # cells; a record with more is probed
+PROBES = 4  # cells of it at least, and any with more jitter than those that passed
 
 
 class Cells:
@@ -87,23 +88,28 @@ class SampleCheck(Check):
     def __init__(self, timing: Timing, record: Record, cycles: float) -> None:
         super().__init__(timing)
         self._record, self._cycles, self._rate_hz = record, cycles, record.waveforms[0].rate_hz
-        self._ticks, self._most = timing.tick_hz / self._rate_hz, 0.0
+        self._ticks = timing.tick_hz / self._rate_hz
+        self._due = self._roughest = self._most = 0.0  # probes; jitter that passed; energy that was left
 
     def __call__(self, lengths: list[Series], cycles: Cycles) -> list[Series]:
         """Of a long record, the cells with the most jitter stand for their neighbours unless one fails."""
-        rows = lengths[0]
+        rows, share = lengths[0], min(len(cycles) / max(self._cycles, 1), 1)
+        self._due += PROBES * share
+        roughest = float(np.fmax.reduce(rows.jitter_s * rows.frequency_hz, initial=0))
+        if not len(rows) or (self._due < 1 and roughest < CLEARLY * self._roughest):
+            return lengths
         cells = Cells(self._record, cycles, self._ticks, rows.n, rows.n / 2)
-        if not len(rows) or not (count := len(cells.spans)):
+        if not (count := len(cells.spans)):
             return lengths
         places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(count + 1)
         np.fmax.at(jitter, np.searchsorted(cells.spans[:, 1], places), rows.jitter_s)
-        probes = PROBES * min(len(cycles) / max(self._cycles, 1), 1)
-        for number in count if count < 8 * probes else max(round(probes), 1), count:
+        for number in count if count < WHOLE * share else min(max(int(self._due), 1), count), count:
             worst = [each[jitter[each].argmax()] for each in np.array_split(np.arange(count), number)]
             blocks = np.concatenate([np.empty(0, BLOCK), *map(cells.rebuilt, cells.spans[worst])])
             failing = self._shares(rows, blocks) < ENOUGH
             if number == count or not failing.any():
                 break
+        self._due, self._roughest = self._due % 1, 0.0 if failing.any() else max(self._roughest, roughest)
         near = blocks[np.searchsorted(blocks["stop"], places[failing]).clip(max=len(blocks) - 1)]
         if near["other"].max(initial=0) > self._most:
             self._most, row, waveform = near["other"].max(), near["other"].argmax(), self._record.waveforms[0]

@@ -70,12 +70,8 @@ class RidgeFinder:
     def _peaks(self, phasors: Samples) -> tuple[Floats, Samples, Samples]:
         """Each frame's peak: its fractional bin, its amplitude, and its power over the noise in a bin."""
         frames = sliding_window_view(phasors, self.size)[:: self.hop]
-        if self.size > 4 * FEWEST_BINS:  # this norm stays in single precision
-            spectra = np.fft.fft(frames * taper(self.size), norm="forward").T[self._bins % self.size]
-        else:  # many short ones are quicker as a matrix product
-            turns = np.outer(self._bins, np.arange(self.size)) / self.size
-            spectra = (np.exp(-1j * math.tau * turns) * taper(self.size) / self.size).astype("c8") @ frames.T
-        power = (spectra.real**2 + spectra.imag**2) * self._flatten  # a column for each frame
+        spectra = np.fft.fft(frames * taper(self.size), norm="forward")  # this norm stays in single precision
+        power = (np.abs(spectra) ** 2).T[self._bins % self.size] * self._flatten  # a column for each frame
         level = np.log(np.fmax(power, 1e-30))
 
         inner = level[1:-1]
