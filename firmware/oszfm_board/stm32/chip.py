@@ -5,6 +5,7 @@ import time
 import pyb
 from machine import mem32
 
+from oszfm_board.edition import FULL
 from oszfm_board.stm32 import registers as reg
 
 TYPE_CHECKING = False
@@ -23,6 +24,8 @@ class Chip:
     ring_bytes = 32768
     counter_bytes = 20480
     collection_ms = 8
+    if FULL:
+        set_clock = None  # USB's clock comes from the same PLL
 
     def __init__(self, profile: "Any") -> None:
         self.profile = profile
