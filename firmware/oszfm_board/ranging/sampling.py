@@ -79,7 +79,8 @@ class SamplePlanner(Planner):
                 self._sightings, self._odds, plan.shortest = 0, 1, period
                 plan.period = period
             else:
-                self.aliases += period > 0 and self._odds > 1
+                # A fast signal was seen too well to have been noise, so that it has gone tells as much.
+                self.aliases += self._odds > 1 and (period > 0 or plan.period < 8 * survey.BOUNCE_TICKS)
                 period = self.slowing = 0
         if not period:
             plan.confirmed = False
