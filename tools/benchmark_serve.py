@@ -7,6 +7,7 @@ played at its own pace. One browser is Chromium, and the delay is from the end o
 number in the page. Three ask as the page does, and one asks and never reads. Every estimate is recorded.
 """
 
+import mmap
 import os
 import socket
 import sys
@@ -88,7 +89,7 @@ def browse(served: Any, stop: threading.Event) -> None:
 
 
 def resident_mb() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
 
 def main(seconds: float, folder: str, recording: Path) -> None:
