@@ -39,6 +39,21 @@ def run(
 
     With `ranges` each channel follows its own signal, and the frames are of the kinds that can tell of that.
     """
+    if FULL and request.gate_ms and request.source == "timer" and not request.hold_off_ns:
+        chip = Board().chip
+        if chip.set_clock:
+            from oszfm_board.measuring.reclock import avoid_whole_ticks
+
+            try:
+                avoid_whole_ticks(request, chip)
+                return _run(request, duration_ms, trace, ranges, stamps)
+            finally:
+                if Board().chip.cpu_hz != chip.cpu_hz:
+                    chip.set_clock(chip.cpu_hz)
+    return _run(request, duration_ms, trace, ranges, stamps)
+
+
+def _run(request: Request, duration_ms: int, trace: bool, ranges: bool, stamps: bool) -> None:
     protocol = Protocol
     if not ranges:
         from oszfm_board.link.first_protocol import FirstProtocol

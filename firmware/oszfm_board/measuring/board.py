@@ -11,6 +11,7 @@ chip.Chip(profile)
     cores                   1, or 2 if the package has `second_core`, and then:
     second_share            the thousandths of that core which a plan may take
   * sleep_ms(ms)            it ends on time
+    set_clock(cpu_hz)       None, or a way to change the core's clock; it gives whether it could
     usb_cycles, usb_rate    what a byte to the host costs the core, and the bytes a second that get through
     ring_bytes              the most that a ring is worth
     counter_bytes           the most that `Counter` takes for all its rings

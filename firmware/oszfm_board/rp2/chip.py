@@ -39,6 +39,14 @@ class Chip:
             )
         self.timer_hz = self.cpu_hz // 2  # the state machines count with every second instruction
 
+    def set_clock(self, cpu_hz: int) -> bool:
+        """For the next `Chip`, while nothing is captured. False if the PLL cannot make it."""
+        try:
+            machine.freq(cpu_hz)
+        except ValueError:
+            return False
+        return True
+
 
 class Stopwatch:
     """The time in ticks, to the microsecond, from the system timer. It shares the state machines' crystal.

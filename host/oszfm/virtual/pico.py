@@ -102,7 +102,7 @@ class VirtualPico(VirtualBoard):
                 mem32=Memory(self.chip, 32),
                 Pin=Pin,
                 ADC=lambda _: None,
-                freq=lambda: CPU_HZ,
+                freq=chip.core_clock,
             ),
             "rp2": Namespace(
                 asm_pio=lambda **_: lambda function: function.__name__,

@@ -64,6 +64,15 @@ class Rp2350:
         owners[address], self._buffers[address] = buffer, memoryview(buffer).cast("B")
         return address
 
+    def core_clock(self, hz: int | None = None) -> int:
+        """`machine.freq`. Nothing may be capturing when it changes."""
+        if hz:
+            self.settle()
+            self.now = self._settled = self.now * hz // (2 * self.timer_hz)
+            self.origin = self.origin and self.origin * hz // (2 * self.timer_hz)
+            self.timer_hz = hz // 2
+        return 2 * self.timer_hz
+
     def dma_running(self) -> bool:
         return any(self._get(channel + BUSY) for channel in CHANNELS)
 

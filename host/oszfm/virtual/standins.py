@@ -88,7 +88,9 @@ def hardware_modules(
     chip: "Chip", vcp: Vcp, clocks: "tuple[int, int, int, int]", sleep: "Callable[[int], None]"
 ) -> "dict[str, Namespace]":
     """By module name. `clocks` is what `pyb.freq()` says, and `sleep` lets so many timer clocks pass."""
-    per_ms = chip.timer_hz // 1000
+
+    def per_ms() -> int:
+        return chip.timer_hz // 1000
 
     class Pin:
         ALT, ANALOG, PULL_DOWN = 2, 3, 2
@@ -97,12 +99,12 @@ def hardware_modules(
             chip.pins["P" + name] = "analog" if mode == Pin.ANALOG else alt
 
     time = Namespace(
-        ticks_ms=lambda: chip.now // per_ms % TICKS_PERIOD,
-        ticks_us=lambda: chip.now * 1000 // per_ms % TICKS_PERIOD,
+        ticks_ms=lambda: chip.now // per_ms() % TICKS_PERIOD,
+        ticks_us=lambda: chip.now * 1000 // per_ms() % TICKS_PERIOD,
         ticks_add=lambda ticks, delta: (ticks + delta) % TICKS_PERIOD,
         ticks_diff=lambda new, old: (new - old + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2,
-        sleep_ms=lambda ms: sleep(ms * per_ms - chip.now % per_ms),
-        sleep_us=lambda us: sleep(us * per_ms // 1000),
+        sleep_ms=lambda ms: sleep(ms * per_ms() - chip.now % per_ms()),
+        sleep_us=lambda us: sleep(us * per_ms() // 1000),
     )
     return {
         "machine": Namespace(mem16=Memory(chip, 16), mem32=Memory(chip, 32), Pin=Pin),
