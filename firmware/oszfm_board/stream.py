@@ -99,8 +99,8 @@ class Streamer(Sink):
             from oszfm_board.link.tracer import Tracer
         self.kind, self.estimate_bytes = protocol.estimate_kind, protocol.estimate_bytes
         self.stamp_bytes, self.traced = int(stamps), trace
-        if FULL and request.source == "timer" and request.channels < 3:
-            self.spare_pieces = 1  # the heap's fragments hold that many channels, and their rings need it all
+        if request.source == "timer":  # a start takes 5 to 7 kB, and a change of range needs some more
+            self.spare_pieces = 3 + request.channels // 2
         self.capture = capture = Capture(request, self, protocol.ranger)
         compact = self.kind == wire.COMPACT and not (trace or stamps)
         if SECOND_CORE and capture.second_core:
