@@ -23,6 +23,7 @@ from oszfm_kernel.kernel import Kernel
 from oszfm_kernel.settings import Settings
 from tests.test_micropython import MICROPYTHON
 from tools.packing.archive import archive
+from tools.packing.editions import mip_files
 
 PROFILE = "oszfm_weact_f411_blackpill"
 STOCK_BOOT = (
@@ -219,3 +220,17 @@ def test_a_picos_traceback_names_the_file_and_the_line(board):
     assert (
         f'File "oszfm_kernel/settings.py", line {here.traceback[-1].lineno + 1}' in caught.value.__notes__[0]
     )
+
+
+def test_mip_upgrades_a_blackpill_that_an_older_mip_has_filled(board):
+    sizes = {"_oszfm.bin": 40666, "_oszfm.py": 1614, "oszfm_board.py": 173, "oszfm_kernel.py": 173}
+    sizes |= {"oszfm_pybv11.py": 314, f"{PROFILE}.py": 283}
+    board.put({"/flash/pybcdc.inf": None, "/flash/main.py": b"mine()"})
+    board.put({f"/flash/lib/{name}": b"#" * size for name, size in sizes.items()})
+    for name, path in mip_files("stm32_small").items():  # one by one, and in place
+        files = board.fresh()
+        files.apply({f"/flash/lib/{name}": None})
+        files.apply({f"/flash/lib/{name}": path.read_bytes()})
+    board.repl.enter()
+    board.repl.require_firmware()
+    assert board.repl.evaluate("kernel.__file__", "from oszfm_kernel import kernel").startswith("/oszfm/")
