@@ -10,7 +10,7 @@ import itertools
 import keyword
 import string
 from collections import Counter
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 
 from tools.linker.merge import SYMBOL
 from tools.linker.scopes import Scope, is_assembly, is_class, rename, scopes, variable, walk
@@ -35,8 +35,11 @@ def shorten(modules: Mapping[str, ast.Module], public: Set[str], spare_heap: boo
     ours = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     ours |= {name for scope in every_scope if is_class(scope) or not scope.outer for name in scope.bindings}
     uses = Counter(filter(None, map(variable, nodes))) + Counter(node.attr for node in attributes)
+    # Each module spells a name once, so those of most modules get the shortest. The rest stay in their order,
+    # in which their new names then compress well.
+    spellings = Counter(name for tree in modules.values() for name in dict.fromkeys(_names(tree)))
     wanted = [
-        name for name, _ in uses.most_common() if name in ours and name not in kept and name[:2] != "__"
+        name for name, _ in spellings.most_common() if name in ours and name not in kept and name[:2] != "__"
     ]
     pairs = map("".join, itertools.product(string.ascii_letters, string.ascii_lowercase))
     short = [name for name in interned_names() if spare_heap and name not in uses and name not in spelled]
@@ -67,6 +70,10 @@ def shorten(modules: Mapping[str, ast.Module], public: Set[str], spare_heap: boo
         if _meanings(scopes(tree)) != _meanings(before[name]):
             raise LinkError(f"shortening the names of {name} would change what they mean")
     return new
+
+
+def _names(tree: ast.Module) -> Iterator[str]:
+    return filter(None, (getattr(node, "attr", None) or variable(node) for node in walk([tree])))
 
 
 def _foreign(nodes: list[ast.AST], modules: Mapping[str, ast.Module]) -> set[str]:

@@ -22,9 +22,9 @@ from oszfm.firmware.mpy import ASSEMBLY, Compiled
 
 Group = tuple[bytes, ...]  # the modules of one stream
 
-DICTIONARY_BYTES = 1536  # as in the loader
+DICTIONARY_BYTES = 768  # as in the loader
 OFFSET_BITS = 18
-LONGEST_SKIP = 6000  # bytes that an import inflates in vain, in some 20 ms; more would save little
+LONGEST_SKIP = 8000  # bytes that an import inflates in vain, in some 25 ms; more would save little
 LARGE_MODULE = 4000  # bytes; it gains next to nothing by following another
 NAME = re.compile(rb"[\x04-\x7e][A-Za-z_][\w.]+\x00")  # in an .mpy file: twice the length, text, and 0
 
@@ -35,9 +35,10 @@ def archive(files: dict[str, bytes], window_bits: int = 0) -> bytes:
     streams: dict[Group, bytes] = {(module,): module for module in modules}
     start, body, entries = 4 + 8 * len(files), b"", {}
     if window_bits:
-        deflater = _Deflater(_shared_names(modules), window_bits)
+        groups = _groups(modules, _Deflater(_shared_names(modules), window_bits))
+        deflater = _Deflater(_shared_names(map(b"".join, groups)), window_bits)
         body = deflater.opening()
-        streams = {group: deflater.smallest(group) for group in _groups(modules, deflater)}
+        streams = {group: deflater.smallest(group) for group in groups}
     for group, stream in streams.items():
         if (start + len(body)) >> OFFSET_BITS:
             raise ValueError("the firmware has outgrown the archive's index")
@@ -113,7 +114,10 @@ def _parts(module: bytes) -> set[int]:
 def _shared_names(modules: Iterable[bytes]) -> bytes:
     """The names that most modules have, in the order in which they come, so that runs of them match too."""
     uses = Counter(
-        name for module in modules for name in NAME.findall(module) if name[0] == 2 * len(name) - 4
+        name
+        for module in modules
+        for name in dict.fromkeys(NAME.findall(module))
+        if name[0] == 2 * len(name) - 4
     )
     chosen, room = set(), DICTIONARY_BYTES
     for name in sorted(uses, key=lambda name: (1 - uses[name]) * (1 - 3 / len(name))):  # a match takes 3

@@ -55,7 +55,7 @@ class Archive:
             file.seek(start)
             stream = deflate.DeflateIO(file, deflate.RAW, window, True)
             gc.collect()  # so that its window takes the last one's place, and modules lie close together
-            skip(stream, 1536)  # the dictionary
+            skip(stream, 768)  # the dictionary
         file.seek(entry & 0x3FFFF)
         skip(stream, entry >> 18)  # the modules before it in its stream
         return stream
