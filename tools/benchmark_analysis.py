@@ -16,6 +16,8 @@ import numpy as np
 
 from oszfm.signals import Harmonic, Recording
 
+assert sys.platform != "win32"  # which has no wait4
+
 RATE_HZ = 20e6
 OPTIONS = "--rate", "20e6", "--reference", "2", "--wavelength", "632.8e-9"
 

@@ -1,6 +1,6 @@
 """Score `analyze` on the corpus of tools/signal_kinds.py: right, refused, or silently wrong.
 
-python tools/score_corpus.py [KIND ...] [--seeds 20] [--first 0]
+python tools/score_corpus.py [KIND ...] [--seeds 20] [--first 0] [--held-out]
 """
 
 import argparse
@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from oszfm import Analysis, Flag, OszfmError, analyze
 from oszfm.arrays import Floats, Mask
+from tools.held_out_kinds import HELD_OUT
 from tools.signal_kinds import KINDS, Case
 
 RIGHT, REFUSED, WRONG = VERDICTS = "right", "refused", "silently wrong"
@@ -26,7 +27,7 @@ MOST = 0.7  # the share of the signal's time that needs rows
 
 def score(name: str, seed: int) -> tuple[str, str]:
     """The verdict and its reason. A result that lacks much of the signal, and says so, counts as refused."""
-    case = KINDS[name](np.random.default_rng([seed, zlib.crc32(name.encode())]))
+    case = (KINDS | HELD_OUT)[name](np.random.default_rng([seed, zlib.crc32(name.encode())]))
     absent = case.present is not None and not case.present.any()
     try:
         result = analyze(case.data, rate_hz=None if "edges" in case.options else 1, **case.options)
@@ -91,9 +92,10 @@ def main() -> None:
     parser.add_argument("kinds", nargs="*", metavar="KIND", help=f"any of {', '.join(KINDS)} (default: all)")
     parser.add_argument("--seeds", type=int, default=20, help="records of each kind")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--held-out", action="store_true", help="score the kinds that nothing was tuned on")
     options = parser.parse_args()
     total: Counter[str] = Counter()
-    for name in options.kinds or KINDS:
+    for name in options.kinds or (HELD_OUT if options.held_out else KINDS):
         counts: Counter[str] = Counter()
         for seed in range(options.first, options.first + options.seeds):
             verdict, reason = score(name, seed)
@@ -103,7 +105,7 @@ def main() -> None:
         print(f"{name}: " + ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS), flush=True)
         total += counts
     print("all: " + ", ".join(f"{total[verdict]} {verdict}" for verdict in VERDICTS))
-    sys.exit(total[WRONG] > 0)
+    sys.exit(total[WRONG] > 0 and not options.held_out)
 
 
 if __name__ == "__main__":

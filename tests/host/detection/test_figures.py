@@ -84,3 +84,8 @@ def test_dropouts_are_flagged_and_spoil_no_good_row(detector, snr_db):
     assert np.abs(errors / good.u_frequency_hz).max() < 4.5
     drift = rows.displacement_m - SCENE.displacement_m(rows.time_s)
     assert np.nanmax(drift) - np.nanmin(drift) < 20e-9
+
+
+def test_a_long_record_under_its_noise_slips_no_cycle():
+    reference = Recording(scene=SCENE, seconds=0.18, snr_db=-10, seed=3).samples()[:, 1]
+    assert slips(analyze(reference, rate_hz=20e6, n=180).beat, SCENE.reference_cycles) == 0

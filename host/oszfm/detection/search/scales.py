@@ -29,8 +29,9 @@ def search(waveform: Waveform, overview: Overview, band: Band) -> Lines:
         found, every = lines[:0], 1
         for frame in sorted(set(np.minimum(FRAMES if factor == 1 else FRAMES[-3:], view.size // 2).tolist())):
             found = np.append(found, view.lines(frame, every)) if frame > 22 else found
-            # Once a long record shows a line at every moment, a few of them tell the rest.
-            every = 4 if len(set(found["moment"])) == len(moments) and coarse.length > 8 * CHUNK else 1
+            # If even short frames show a line at every moment of a long record, a few moments tell the rest.
+            if frame <= FRAMES[2] and len(set(found["moment"])) == len(moments) and coarse.length > 8 * CHUNK:
+                every = 4
         crossed = view.crossed(overview.block // factor, every)
         found = np.append(
             found, view.crossed(overview.block // factor, 1) if crossed["two_level"].any() else crossed
