@@ -154,6 +154,15 @@ def test_numbers_take_units():
         assert "write it as" in refusal(parse, line), line
 
 
+def test_an_echo_is_told_from_typing():
+    said = b"oszfm frequency counter\r\n1: no signal\r\n1: 1000.123 Hz +/- 0.012  ok\r\n"
+    for start, stop in (0, len(said)), (0, 9), (25, len(said) - 7), (0, 0):
+        echo = Bench().load("link.echo").Echo()
+        echo.note(said)
+        received = said[start:stop].replace(b"\r", b"\r\n") + b"status\r1"
+        assert bytes(byte for byte in received if not echo.claims(bytes([byte]))) == b"status\r1"
+
+
 def test_a_typo_gets_a_helpful_reply():
     parse = Bench().load("link.commands").parse
     assert "did you mean 'channels NUMBER'" in refusal(parse, "chanels 2")

@@ -212,6 +212,20 @@ def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, see
         np.testing.assert_array_equal(replayed, rest[len(rest) - len(replayed) :])
 
 
+def test_a_checkpoint_without_a_local_span_is_of_a_gate_that_follows_blocks_only():
+    ticks = np.cumsum(np.linspace(2000, 2600, 600)).astype(np.uint32)
+    older, checkpoint = Kernel(Settings(20, 10, 8)), bytearray(packing.CHECKPOINT_SIZE)
+    older.gate.slow_span = 1 << 40
+    older.feed(ticks[:100].tolist())
+    packing.pack_checkpoint(checkpoint, 0, older)
+    checkpoint[33], twin = 0, Twin(20, 10, 8)  # it has no roughness either
+    twin.adopt(bytes(checkpoint[:72]))
+    replayed, expected = twin.feed(ticks[100:]), to_records(older.feed(ticks[100:].tolist()))
+    assert expected["flags"].any()
+    np.testing.assert_array_equal(replayed, expected[len(expected) - len(replayed) :])
+    assert len(replayed) >= len(expected) - 2
+
+
 @settings(max_examples=40)
 @given(WINDOWS, DIVIDERS, SEEDS)
 def test_both_engines_merge_windows_alike(window, divider, seed):

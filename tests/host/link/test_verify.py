@@ -35,6 +35,7 @@ def test_comparing_nothing_is_no_success(wire_up):
             "(bit 2 is the lowest",
         ),
         ("oszfm_kernel.divided", "python", "slips += slip", "slips -= slip", "slips is"),
+        ("oszfm_kernel.divided", "python", "span = SLOW_SPAN", "span = 1 << 40", "run 'oszfm install'"),
     ],
 )
 def test_one_corrupted_bit_fails(tmp_path, monkeypatch, capsys, module, kernel, right, wrong, named):
