@@ -235,3 +235,11 @@ def test_a_reader_that_stalls_gets_whole_lines_and_word_of_the_lost_ones():
         assert all(re.fullmatch(r"1234\.56\d{10}", line) for line in lines)
     finally:
         board.unplug()
+
+
+def test_the_adc_takes_a_gate_and_a_calibration(terminal):
+    terminal.command("source adc", "ok")
+    terminal.command("gate 0.3", "ok")
+    terminal.expect(r"1: (440\.00|439\.99)\d+ Hz \+/- [\d.]+  ok")
+    terminal.board.write(b"calibrate 440.0044\r")
+    assert float(terminal.expect(r"off by (\S+) ppm")[1]) == pytest.approx(10, abs=0.5)

@@ -213,7 +213,7 @@ def test_the_twin_carries_on_from_either_engines_checkpoint(window, divider, see
 
 
 def test_a_checkpoint_without_a_local_span_is_of_a_gate_that_follows_blocks_only():
-    ticks = np.cumsum(np.linspace(2000, 2600, 600)).astype(np.uint32)
+    ticks = np.cumsum(np.linspace(2000, 4400, 600)).astype(np.uint32)
     older, checkpoint = Kernel(Settings(20, 10, 8)), bytearray(packing.CHECKPOINT_SIZE)
     older.gate.slow_span = 1 << 40
     older.feed(ticks[:100].tolist())
