@@ -7,6 +7,8 @@ from oszfm.virtual.inputs import Oscillator, Signal
 from oszfm.virtual.pico import VirtualPico
 
 ADC_TONE_HZ = 50_000.0
+COUNTED_HZ = 1_000_000.123, 10e6  # a signal, and a standard
+FAST_CRYSTAL = 1 + 17.3e-6
 OTHER_AXES = 0.5, -0.25  # how far the second and the third axis move, for each step of the first
 
 
@@ -42,6 +44,11 @@ def preset(port: str) -> VirtualBoard:
         return wired_to(Harmonic(), name="WEACT_F411_BLACKPILL", cpu_hz=96_000_000)
     if port == "sim:pico2":
         return pico_wired_to(Harmonic())
+    if port == "sim:counter":
+        inputs = {
+            pin: Oscillator(hz / FAST_CRYSTAL) for pin, hz in zip(("GP2", "GP3"), COUNTED_HZ, strict=True)
+        }
+        return VirtualPico(inputs, real_time=True)
     raise OszfmError(
-        f"there is no virtual board {port!r}; choose sim, sim:impact, sim:blackpill or sim:pico2"
+        f"there is no virtual board {port!r}; choose sim, sim:impact, sim:counter, sim:blackpill or sim:pico2"
     )
