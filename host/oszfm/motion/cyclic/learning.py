@@ -34,14 +34,14 @@ class Estimate:
         return bool(self._information[:2, :2].trace() > 2 / LEARNED**2)
 
     def learn(self, stroke: Shifts, noise: EdgeNoise) -> None:
-        time_s, terms = stroke["time_s"], self.terms
+        time_s, assumed = stroke["time_s"], _beyond_noise(self.terms, self.covariance)
         place = (time_s - time_s[0]) / np.ptp(time_s)
         taper = np.sin(np.pi * (place * (len(place) - 1) + 0.5) / len(place))  # the root of Hann's weights
         degree = min(max(round(np.ptp(stroke["phase"])) + 2, 5), len(stroke) // 5 + 1, 9)
-        smooth = np.linalg.qr(taper[:, None] * np.polynomial.legendre.legvander(2 * place - 1, degree))[0]
+        smooth = np.linalg.qr(taper[:, None] * np.vander(2 * place - 1, degree + 1, True))[0]
         by_slope = np.abs(stroke["hz"] * stroke["reach_s"]).mean() > FAST
         for _ in range(MOST_FITS):
-            shapes = solve(stroke, terms, noise)
+            shapes = solve(stroke, assumed, noise)
             information, evidence = _fit(stroke, stroke["phase"], shapes.phase, place, taper, smooth)
             if by_slope:
                 lever_s = stroke["reach_s"].mean() / math.sqrt(12)  # which gives it the phase's noise
@@ -55,8 +55,9 @@ class Estimate:
             kept = np.sqrt(np.clip((FINEST**-2 - new) / old, np.minimum(USUAL**-2 / old, 1), 1))
             earlier = self._information * np.outer(kept, kept)
             covariance = np.linalg.inv(earlier + information)
-            before, terms = terms, covariance @ (earlier @ self.terms + evidence)
-            if np.abs(terms - before).max() < SETTLED:
+            terms = covariance @ (earlier @ self.terms + evidence)
+            before, assumed = assumed, _beyond_noise(terms, covariance)
+            if np.abs(assumed - before).max() < SETTLED:
                 break
         # An error that changes has changed within the stroke too, and within that of the origin.
         change = (terms - self.terms) ** 2 / 3 * self.learned
@@ -86,6 +87,11 @@ class Estimate:
             steady_hz=float(rate_hz) if second / weight < (1 + STEADY**2) * rate_hz**2 else None,
             removed=removed,
         )
+
+
+def _beyond_noise(terms: Floats, covariance: Floats) -> Floats:
+    """All or nothing. Ideal optics then cost one evaluation of the model for each stroke, not a dozen."""
+    return terms if (terms**2 > 9 * covariance.diagonal()).any() else np.zeros(6)
 
 
 def _fit(
