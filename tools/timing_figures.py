@@ -93,7 +93,7 @@ def bound() -> None:
 def waveforms() -> None:
     """Decays of 2 kHz in a record of 1 s, against the Cramér-Rao bound; and short 8-bit square waves."""
     time_s = np.arange(20_000) / 20e3
-    for tau_s, snr_db in (1, 10), (0.3, 20), (0.3, 40), (0.15, 30), (0.1, 20), (0.05, 30):
+    for tau_s, snr_db in (1, 10), (0.3, 20), (0.3, 40), (0.15, 30), (0.1, 20), (0.1, 40), (0.05, 30):
         envelope, noise, results = np.exp(-time_s / tau_s), 10 ** (-snr_db / 20), []
         for _ in range(100):
             signal = envelope * np.sin(2 * np.pi * (2087.3 * time_s + random.random()))

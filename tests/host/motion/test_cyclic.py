@@ -94,7 +94,15 @@ def test_nothing_is_learned_from_less_than_a_fringe_and_u_says_so():
     rows = measure(*pair, REMOVING)
     assert np.array_equal(rows.displacement_m, measure(*pair, OPTICS).displacement_m)
     assert (np.abs(errors_m(rows, path)) < 2 * rows.u_displacement_m).all()
-    assert "nothing to learn from" in rows.cyclic.notes()[0]
+    assert "could not learn" in rows.cyclic.notes()[0]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rumble_is_not_taken_for_a_cyclic_error(seed):
+    time_s, hz = np.arange(20_000) * 1e-6, np.fft.rfftfreq(20_000, 1e-6)
+    path = np.fft.irfft(np.fft.rfft(np.random.default_rng(seed).normal(size=20_000)) / (1 + (hz / 50) ** 2))
+    pair = leaking(lambda t: np.interp(t, time_s, path * 9e-7 / path.std()), 0.02, lambda t: 0)
+    assert not measure(*pair, OPTICS).cyclic.amplitude_m
 
 
 def test_a_slow_change_is_followed():

@@ -17,6 +17,7 @@ SETTLED = 5e-4  # a fit that moves the terms by more is made again, since it has
 FAST = 0.5  # fringes in a window, from which its slope shows more of the error than its mean
 MOST_FITS = 4
 NEIGHBOURS = np.array([-5, -4, -3, -2, 2, 3, 4, 5])  # bins whose noise stands for that at a harmonic
+BRIEF = 4  # fringes in a stroke, beyond which what the polynomial misses soon stops leaking into a harmonic
 CAUTION = 1.5  # for a variance from so few
 SURE = 5  # standard uncertainties that a harmonic must reach; with noise so roughly known, once in 1,000
 STEADY = 0.03  # the rms spread of speeds, as a share, within which they count as one
@@ -79,6 +80,8 @@ class Estimate:
         sizes = np.hypot(self.terms[::2], self.terms[1::2])
         variances = np.linalg.inv(self._information).diagonal().reshape(3, 2).mean(axis=1)
         sizes *= metres_per_cycle * (sizes > np.maximum(SURE * np.sqrt(variances), FINEST))
+        if not sizes.any() and variances[0] > (USUAL[0] / SURE) ** 2:  # even a usual one would be hidden
+            return CyclicError(None, removed=removed)
         rate_hz = first / weight
         return CyclicError(
             amplitude_m=math.hypot(*sizes),
@@ -112,10 +115,16 @@ def _fit(
     left = phase - design @ terms
     overlap = max(stroke["reach_s"].mean() * len(stroke) / np.ptp(stroke["time_s"]), 1)
     freedom = max(taper @ taper - (smooth.shape[1] + 6) * 0.75, 1)
-    white = max(min(white, overlap * (left @ left) / freedom), FINEST**2 / 100)
+    stated, white = white, max(min(white, overlap * (left @ left) / freedom), FINEST**2 / 100)
     waves = taper[:, None] * (shapes[:, ::2] + 1j * shapes[:, 1::2])
-    beside = (np.exp(2j * np.pi * NEIGHBOURS[:, None] * place) * left) @ waves
-    local = (np.abs(beside) ** 2).mean(axis=0) / ((np.abs(waves) ** 2).sum(axis=0) + 1e-300)
+    probes = np.exp(2j * np.pi * NEIGHBOURS[:, None] * place)[:, None] * waves.T
+    energy = (np.abs(waves) ** 2).sum(axis=0)
+    unfitted = np.maximum(energy - (np.abs(probes @ smooth) ** 2).sum(axis=2), energy / 100) + 1e-300
+    # Motion is seldom white, so the noisier side counts.
+    local = (np.abs(probes @ left) ** 2 / unfitted).reshape(2, -1, 3).mean(axis=1).max(axis=0)
+    # And over a few fringes any of it may pass for a harmonic.
+    rough = max(left @ left / freedom - stated / overlap, 0)
+    local += rough * (taper @ taper) / 2 * min(BRIEF / np.ptp(stroke["phase"]), 1) ** 6
     scale = np.repeat(np.maximum(CAUTION * local, 0.75 * white), 2) ** -0.5  # Hann's weights pass 3/4
     information = normal * np.outer(scale, scale)
     return information, information @ terms

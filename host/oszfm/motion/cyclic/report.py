@@ -18,7 +18,7 @@ class CyclicError:
     def notes(self) -> list[str]:
         if self.amplitude_m is None:
             return [
-                "--cyclic had nothing to learn from; it needs a stroke of three fringes and 30 rows"
+                "--cyclic could not learn the error; it needs a smooth stroke of three fringes and 30 rows"
             ] * self.removed
         if not self.amplitude_m:
             return []

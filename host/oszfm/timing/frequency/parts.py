@@ -67,9 +67,12 @@ def measure_part(blocks: Table, head: Table, tail: Table, joined: bool) -> Part:
         faint = np.logical_and.accumulate((density > FAINT * density.min())[::-1])
         if (dropped := min(faint.sum(), len(blocks) - 3)) > 0:
             blocks, density, tail = blocks[:-dropped], density[:-dropped], blocks[:-dropped]
+        density = _exponential(blocks["time_s"], density)
     hz, u_white_hz, wander_hz = _line(blocks, density)
     u_rounding_hz = abs(hz) * _u_rounding(blocks)
     expected = u_white_hz**2 + u_rounding_hz**2
+    if fades:  # its noise is then less well known, and its few strong rows decide
+        expected = max(expected, wander_hz**2)
     noise = np.sort(blocks["own_density"] * np.abs(blocks["hz"]))
     return Part(
         first=_end(head, density[0]),
@@ -112,6 +115,13 @@ def _density(blocks: Table) -> Floats:
     # And near a whole number of ticks it holds a bound on rounding, which is judged afresh for the part.
     sharp = (blocks["jitter_squared"] < (blocks["tick_s"] * blocks["depth"]) ** 2).any()
     return stated * (min(float(ratio.mean() * (1 + 4 / independent)), 1) if sharp else 1)
+
+
+def _exponential(time_s: Floats, density: Floats) -> Floats:
+    """A decay's noise grows so. Where the rows' own figure is lower, it lags or is low by chance."""
+    time_s = time_s - time_s.mean()
+    logs = np.log(density)
+    return np.asarray(np.maximum(density, np.exp(logs.mean() + time_s * (time_s @ logs) / (time_s @ time_s))))
 
 
 def _line(blocks: Table, density: Floats) -> tuple[float, float, float]:
