@@ -64,7 +64,7 @@ def _named_pipe(path: PathLike, cleanup: ExitStack) -> IO[bytes] | None:
         raise OszfmError("this is a directory; name a file in it")
     if stat.S_ISREG(mode):
         return None
-    if not stat.S_ISFIFO(mode) or os.name != "posix":
+    if sys.platform == "win32" or not stat.S_ISFIFO(mode):
         raise OszfmError("this is a device; save the data to a file first, or use `oszfm stream` for a board")
     import select
 
