@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.interpolate import make_interp_spline
 
 from oszfm import Optics, analyze
 from oszfm.arrays import Floats
@@ -96,7 +97,7 @@ def compared(kind: str, seed: int, samples: int = 100_000) -> tuple[float, float
         pair, rate_hz=RATE_HZ, quadrature=2, optics=Optics(wavelength_m=2e-9 * FRINGE_NM)
     ).measurement
     assert rows.displacement_m is not None
-    ours = 1e9 * rows.displacement_m - np.interp(rows.time_s, time_s, record.position_nm)
+    ours = 1e9 * rows.displacement_m - make_interp_spline(time_s, record.position_nm, 9)(rows.time_s)
     return (
         float(np.nanstd(ours)),
         float(np.std(rival_nm(pair) - record.position_nm)),

@@ -145,6 +145,55 @@ def test_never_worse_than_an_arctangent(kind):
     assert flagged < 0.01
 
 
+@pytest.mark.parametrize(("hz", "amplitude_m"), [(50e3, 300e-9), (200e3, 10e-9), (8e3, 1e-6)])
+def test_motion_that_curves_between_samples_is_within_the_noise_of_one(hz, amplitude_m):
+    def position(time_s):
+        return amplitude_m * np.sin(2 * np.pi * hz * time_s) + 2e-4 * time_s
+
+    rows = motion(pair(position(TIME[:5000]), 0.002), quadrature=2).measurement
+    assert np.std(rows.displacement_m - position(rows.time_s)) < 0.002 * HALF_WAVE_M / (2 * np.pi)
+
+
+def unflagged_within_u(rows, position):
+    error = rows.displacement_m - np.interp(rows.time_s, TIME, position)
+    error -= error[np.isfinite(error)][0]
+    return np.all((np.abs(error) < 5 * rows.u_displacement_m)[rows.flags == 0])
+
+
+@pytest.mark.parametrize(("fringes", "loss", "noise"), [(0.8, 0.03, 0.015), (1, 0.3, 0.003), (2, 0.1, 0.01)])
+def test_fading_in_a_single_pass_is_within_u(fringes, loss, noise):
+    share = TIME / TIME[-1]
+    position = fringes * HALF_WAVE_M * share
+    rows = motion(pair(position, noise) * (1 - loss * share)[:, None], quadrature=2).measurement
+    assert not rows.flags.any()
+    assert unflagged_within_u(rows, position)
+
+
+@pytest.mark.parametrize("power", [0.8, 0.95])
+def test_a_step_in_power_is_within_u_or_flagged(power):
+    position = position_m(TIME, 3e-6)
+    result = motion(pair(position, 0.005) * np.where(TIME < 0.0133, 1, power)[:, None], quadrature=2)
+    assert not result.measurement.flags[result.measurement.time_s < 0.01].any()
+    assert unflagged_within_u(result.measurement, position)
+    assert "near 0.013" in result.notes[0]
+
+
+@pytest.mark.parametrize("dark", [0.25, 0.5, 0.75])
+def test_a_dark_level_inside_the_ring_is_no_standstill(dark):
+    position = position_m(TIME, 3e-6)
+    columns = pair(position, 0.005)
+    columns[13_000:17_000] = np.random.default_rng(1).normal([2.4 + dark, -0.7], 0.005, (4000, 2))
+    rows = motion(columns, quadrature=2).measurement
+    assert np.mean(rows.flags[rows.time_s < 0.011] > 0) < 0.01
+    assert rows.flags[rows.time_s > 0.0131].all()
+
+
+def test_rounding_without_noise_is_within_u():
+    position = np.interp(TIME, [0.005, 0.006, 0.02, 0.021], [0, 700e-9, 700e-9, 250e-9])
+    rows = motion(np.rint(30 * pair(position, 0.001, 1.1, 5)), quadrature=2).measurement
+    assert unflagged_within_u(rows, position)
+
+
 @pytest.mark.parametrize(("hz", "amplitude_m"), [(17e3, 30e-9), (61e3, 0.5e-9)])
 def test_a_fast_vibration_on_a_slow_drift_is_kept_or_noted(hz, amplitude_m):
     columns = pair(amplitude_m * np.sin(2 * np.pi * hz * TIME) + 12e-6 * TIME, 0.005)

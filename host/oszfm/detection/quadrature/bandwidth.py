@@ -6,62 +6,49 @@ so the same difference of the radius tells the noise, whatever its spectrum.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from oszfm.arrays import Floats
+from oszfm.detection.edges.lengths import SHORT_N
 from oszfm.detection.quadrature.fringes import SEGMENT, Fringes
-from oszfm.detection.samples import Samples
+from oszfm.detection.quadrature.lissajous import Lissajous
 
-OCTAVES = 8  # that are looked at in each segment; the means of the last go on to the next round
-SLOW_NOISE = 0.02  # radii rms; the means of the radius vary by more only if the signal fades
+GAIN = 20  # of a third difference, on the power of white noise
+SLOW_NOISE = 0.02  # radii rms; the means of the radius vary by more only if the signal fades or clips
+CLIPPED = 16  # times the power of the noise, where one channel alone gives the phase
 
 
-def longest_window(fringes: Fringes, ovality: float, finest: float, width: float) -> tuple[int, bool]:
-    """In phasors, and whether the motion sets it rather than the length of the record or its bursts.
-
-    Noise along the ring may have up to `ovality` times the power that it has across. Motion of less than
-    `finest` radians rms is not followed, nor what a ring of this `width` would feign.
-    """
+def longest_window(fringes: Fringes, figure: Lissajous, finest: float) -> tuple[int, bool]:
+    """In phasors, and whether motion over `finest` radians rms sets it, rather than the record's length."""
     count, along, across, peak = _octaves(fringes).T
     size = 2.0 ** np.arange(len(count))
     along, across = along / np.maximum(count, 1), across / np.maximum(count, 1)
-    noise = np.maximum(np.minimum(across, 20 * max(SLOW_NOISE, width) ** 2), across[0] / size)
-    noise = np.maximum(noise * min(along[0] / (across[0] + 1e-30), ovality), 20 * finest**2)
+    ovality = figure.typical.ovality * (CLIPPED if figure.clipped else 1)
+    noise = np.minimum(across, GAIN * max(SLOW_NOISE, figure.width * figure.clipped) ** 2)
+    noise = np.maximum(noise, across[0] / size) * min(along[0] / (across[0] + 1e-30), ovality)
+    noise = np.maximum(noise, GAIN * finest**2)
     # Noise passes either test in about one record of 10,000. A spike, unlike a movement, fades in the means.
     lasting = along > noise * (1.5 + 12 / np.sqrt(count + 1))
-    brief = (peak > 36 * ovality * noise) & (np.append((peak / noise)[1:], 0) > peak / noise)
-    room = (count > 12) & (count * size > 0.7 * count[0])
+    brief = (peak > 6**2 * ovality * noise) & (np.append((peak / noise)[1:], 0) > peak / noise)
+    room = (count > 12) & (count * size > 0.7 * count[0])  # for a dozen windows, and in most of the bursts
     octave = int(np.argmax(lasting | brief | ~room))
-    return (
-        (max(1 << octave, 2), True)
-        if room[octave]
-        else (max(1 << octave, min(8, int(count[0]) // 2), 2), False)
-    )
+    return max(1 << octave, 1 if room[octave] else min(SHORT_N, int(count[0]) // 2 + 2)), bool(room[octave])
 
 
 def _octaves(fringes: Fringes) -> Floats:
     """A row for each: the count of differences, their summed squares along and across, and the largest."""
-    totals, coarse, reached = np.zeros((OCTAVES, 4)), [], 0.0
+    totals = np.zeros((SEGMENT.bit_length(), 4))
     for start in range(0, fringes.baseband.length, SEGMENT):
-        phase, size, sound = fringes.phase(start, start + SEGMENT + 1)
-        phase += reached - phase[0]
-        reached, means = phase[-1], np.where(sound, math.tau * phase + 1j * size, np.nan)[:SEGMENT]
-        for total, (row, halved) in zip(totals, _halvings(means, OCTAVES), strict=True):
-            total[:3], total[3], means = total[:3] + row[:3], max(total[3], row[3]), halved
-        coarse.append(means)
-    means = np.concatenate(coarse)
-    return np.vstack((totals, *(row for row, _ in _halvings(means, len(means).bit_length() + 1))))
-
-
-def _halvings(means: Samples, count: int) -> Iterator[tuple[Floats, Samples]]:
-    for _ in range(count):
-        second = np.diff(means, 2)
-        third = np.diff(second)
-        # The fit is of time against phase, to which a steady acceleration gives a third derivative as well.
-        along = (third.real - 3 * second.real[1:] ** 2 / (64 * math.tau)) * np.minimum(means.imag[1:-2], 1)
-        known = np.isfinite(along)
-        along, across = along[known] ** 2, third.imag[known] ** 2
-        means = (means[:-1:2] + means[1::2]) / 2
-        yield np.array([len(along), along.sum(), across.sum(), along.max(initial=0)]), means
+        phase, size, sound = fringes.phase(start, start + SEGMENT)
+        means = np.where(sound, math.tau * phase + 1j * size, np.nan)
+        for total in totals:
+            second = np.diff(means, 2)
+            third = np.diff(second)
+            # The fit is of time against phase, to which a steady acceleration gives a third derivative too.
+            along = third.real - 3 * second.real[1:] ** 2 / (64 * math.tau)
+            known = np.isfinite(along)
+            along, across = (along * np.minimum(means.imag[1:-2], 1))[known] ** 2, third.imag[known] ** 2
+            total[:3] += len(along), along.sum(), across.sum()
+            total[3], means = along.max(initial=total[3]), (means[:-1:2] + means[1::2]) / 2
+    return totals

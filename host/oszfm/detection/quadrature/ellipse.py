@@ -29,6 +29,12 @@ class Ellipse(NamedTuple):
         skew = -math.asin(min(max(xy / math.sqrt(xx * yy), -0.9999), 0.9999))
         return cls(float(centre[0]), float(centre[1]), math.sqrt(2 * xx), math.sqrt(yy / xx), skew)
 
+    @property
+    def ovality(self) -> float:
+        """The most power that like noise on both channels has along the ring, over that across."""
+        lean = abs(math.sin(self.skew))
+        return float(min(max(self.gain, 1 / self.gain), 2) ** 2 * (1 + lean) / (1 - lean))
+
     def phasors(self, x: Samples, y: Samples) -> Samples:
         """`exp(1j * a)` for points on the ellipse."""
         phasors = np.empty(len(x), np.complex64)
@@ -45,6 +51,14 @@ class Ellipse(NamedTuple):
         ahead = (phasors * way.conj()).real
         more = np.sqrt(ahead**2 + np.maximum(1 - np.abs(phasors) ** 2, 0)) - np.abs(ahead)
         return np.asarray(phasors + more * way, np.complex64)
+
+    def moves(self, angle: Samples) -> Samples:
+        """How each parameter moves the ring at these phases: outwards (real) and along it (imaginary)."""
+        _, _, radius, gain, skew = self
+        back, lag, one = np.exp(-1j * angle), angle - skew, np.ones(len(angle))
+        by_x, by_y = back * (1 + 1j * np.tan(skew)), back * 1j / (gain * np.cos(skew))
+        moves = by_x / radius, by_y / radius, one / radius, by_y * np.sin(lag), -by_y * gain * np.cos(lag)
+        return np.stack(moves, axis=1, dtype=np.complex64)
 
 
 def width(phasors: Samples) -> float:
@@ -68,33 +82,6 @@ def evenly(x: Floats, y: Floats) -> Indices:
 
 
 def fit_ellipse(x: Floats, y: Floats) -> Ellipse | None:
-    ellipse = _conic(x, y)
-    for _ in range(3):  # the mean points of its sectors have little noise to bias the fit
-        if ellipse is None:
-            break
-        phasors = ellipse.phasors(x, y)
-        on = np.abs(np.abs(phasors) - 1) < ASTRAY
-        counts = np.bincount(sector := sectors(phasors[on]), minlength=SECTORS)
-        filled = counts > counts.mean() / 10
-        means = (np.bincount(sector, each[on], SECTORS)[filled] / counts[filled] for each in (x, y))
-        ellipse = _conic(*means)
-    return ellipse
-
-
-def is_determined(ellipse: Ellipse, x: Floats, y: Floats) -> bool:
-    """An arc that a cubic fits nearly as well could be part of many an ellipse."""
-    radii = np.abs(ellipse.phasors(x, y))
-    if (on := np.abs(radii - 1) < ASTRAY).sum() < 6 or width(radii[on]) > THIN:
-        return False
-    points, radii = np.stack((x[on] - ellipse.x0, y[on] - ellipse.y0)), radii[on]
-    across, along = np.linalg.eigh(np.cov(points))[1].T @ points
-    terms = np.vander((along - along.mean()) / along.std(), 4)
-    off_cubic = across - terms @ np.linalg.lstsq(terms, across)[0]
-    # A ring laid through mere noise halves its mean square, or a little better.
-    return bool(np.sum(off_cubic**2) > 4 * np.sum((points * (1 - 1 / radii)) ** 2))
-
-
-def _conic(x: Floats, y: Floats) -> Ellipse | None:
     """Least squares on the conic's equation, after a map that makes the figure about round."""
     if len(x) < 6 or not np.ptp(x) or not np.ptp(y):
         return None
@@ -114,3 +101,16 @@ def _conic(x: Floats, y: Floats) -> Ellipse | None:
     if size <= 0:
         return None
     return Ellipse.from_moments(mean + unmap @ centre, size / 2 * unmap @ inverse @ unmap.T)
+
+
+def is_arc(ellipse: Ellipse, x: Floats, y: Floats) -> bool:
+    """Of this ellipse and no other. Points that a cubic fits nearly as well could be part of many."""
+    radii = np.abs(ellipse.phasors(x, y))
+    if (on := np.abs(radii - 1) < ASTRAY).sum() < 6 or width(radii[on]) > THIN:
+        return False
+    points, radii = np.stack((x[on] - ellipse.x0, y[on] - ellipse.y0)), radii[on]
+    across, along = np.linalg.eigh(np.cov(points))[1].T @ points
+    terms = np.vander((along - along.mean()) / along.std(), 4)
+    off_cubic = across - terms @ np.linalg.lstsq(terms, across)[0]
+    # A ring laid through mere noise halves its mean square, or a little better.
+    return bool(np.sum(off_cubic**2) > 4 * np.sum((points * (1 - 1 / radii)) ** 2))

@@ -8,7 +8,6 @@ import numpy as np
 
 from oszfm.arrays import Floats
 from oszfm.detection.inputs import raw_edges
-from oszfm.detection.quadrature.drift import KNOTS
 from oszfm.detection.quadrature.ellipse import Ellipse
 from oszfm.detection.quadrature.lissajous import Lissajous
 from oszfm.detection.quadrature.paired import CARRIER, Paired
@@ -47,8 +46,7 @@ class Encoder(Paired):
 
         skips = int(skipped.sum()) // 2
         note = f"channels {a.name} and {b.name} change together {skips} time(s); sample them faster"
-        variance = np.full(len(KNOTS), self.finest**2 / 4)
-        figure = Lissajous(np.array([Ellipse()]), 0, variance, note=note if skips else "")
+        figure = Lissajous(np.array([Ellipse()]), [self.finest / 2], 0, notes=[note] if skips else [])
         super().__init__((wave(a.name, 0.25), wave(b.name, 0)), figure, "auto", None)
         self.waveforms = ()
 

@@ -1,4 +1,4 @@
-"""A clean pair in quadrature: each phasor gives the phase, on a carrier of one cycle to a phasor."""
+"""A clean pair in quadrature: each phasor gives the phase, which is put on a carrier to make edges."""
 
 import math
 from collections.abc import Iterator
@@ -14,22 +14,27 @@ from oszfm.series.uncertainty import EdgeNoise
 
 AROUND = 33  # phasors whose mean turn tells which way each of them turned, even at nearly half a cycle
 SEGMENT = 1 << 16  # phasors
+QUICK = 4  # phasors; motion that needs so short a window curves between them, so it gets a spline
+SPLINE = 7  # the degree of one that follows motion up to a third of the phasors' rate within 1%
+JUMP = 0.4  # cycles by which one turn may differ from the last; a larger one may have gone either way
 
 
 @dataclass
 class Fringes:
     baseband: Baseband
     scatter: float  # the noise across the ring, in radii rms
-    largest: float = 2.0  # radii; beyond this, as near the centre, there is no signal
+    sizes: tuple[float, float]  # in radii; outside these there is no signal
+    window: int = 0  # that the motion needs, in phasors, if known; for 1 the carrier has two cycles to each
 
-    noise = EdgeNoise((1.0, 0.25))  # edges are interpolated between phasors, so two share some of their noise
     grid = interpolation = 0.0
 
     def __post_init__(self) -> None:
-        self.jitter = self.scatter / math.tau / 2
+        self.jitter, self._curves = self.scatter / math.tau / 2, 0 < self.window <= QUICK
+        # Edges are interpolated between phasors, so neighbours share some of their noise.
+        self.noise = EdgeNoise((1.0, 0.6, 0.1) if self.window == 1 else (1.0, 0.05 if self._curves else 0.25))
 
     def edges(self) -> Iterator[tuple[Floats, float]]:
-        return in_segments(self._edges_from, range(0, self.baseband.length, SEGMENT), self.baseband.step / 4)
+        return in_segments(self._edges_from, range(0, self.baseband.length, SEGMENT), self.baseband.step / 8)
 
     def phase(self, start: int, stop: int) -> tuple[Floats, Samples, Mask]:
         """Of these phasors: the angle in cycles, the size, and whether the angle can be believed."""
@@ -38,25 +43,26 @@ class Fringes:
         angle = np.nan_to_num(np.angle(phasors)).astype(np.float64) / math.tau
         turns = np.diff(angle)
         turns -= np.rint(turns)
-        if np.abs(turns).max(initial=0) > 0.25:
-            mean = _sums(steps)
-            guide = np.angle(mean) / math.tau * (np.abs(mean) > 0.8 * _sums(np.abs(steps)))
+        if np.abs(turns).max(initial=0) > 0.25:  # noise may carry such a turn past half a cycle
+            mean, most = (np.convolve(each, np.ones(AROUND))[AROUND // 2 :] for each in (steps, abs(steps)))
+            guide = (np.angle(mean) / math.tau * (np.abs(mean) > 0.8 * most))[: len(steps)]  # if they agree
             turns -= np.rint(turns - guide)
-        sound = (size > min(max(5 * self.scatter, 0.1), 0.3)) & (size < self.largest)
-        sound[1:-1] &= np.abs(np.diff(turns)) < 0.4  # a larger jump may have gone either way
+        sound = (size > self.sizes[0]) & (size < self.sizes[1])
+        sound[1:-1] &= np.abs(np.diff(turns)) < JUMP
         return np.cumsum(np.append(angle[:1], turns)), size, sound
 
     def _edges_from(self, start: int) -> Floats:
         first = max(start - AROUND, 0)
         phase, _, sound = self.phase(first, start + SEGMENT + AROUND)
-        places = first + whole_cycles(phase + np.arange(len(phase)), sound, 1)
-        inside = slice(*np.searchsorted(places, (start - 1, start + SEGMENT)))
-        return np.asarray(self.baseband.origin + self.baseband.step * places[inside])
+        phase += (2 if self.window == 1 else 1) * np.arange(len(phase))
+        places = whole_cycles(phase, sound, SPLINE if self._curves else 1)
+        if self._curves and len(phase) > SPLINE:
+            from scipy.interpolate import make_interp_spline
 
-
-def _sums(values: Samples) -> Samples:
-    sums = np.cumsum(np.pad(values, (AROUND // 2 + 1, AROUND // 2)), dtype=np.result_type(values, np.float64))
-    return np.asarray(sums[AROUND:] - sums[:-AROUND])
+            spline = make_interp_spline(np.arange(len(phase)), phase, SPLINE)
+            places -= ((spline(places) + 0.5) % 1 - 0.5) / spline(places, 1)  # one step of Newton's
+        inside = slice(*np.searchsorted(first + places, (start - 1, start + SEGMENT)))
+        return np.asarray(self.baseband.origin + self.baseband.step * (first + places[inside]))
 
 
 def speed_and_scatter(baseband: Baseband) -> tuple[float, float]:

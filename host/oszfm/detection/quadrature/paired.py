@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,14 +15,10 @@ from oszfm.detection.detectors.tracking import Target, Tracking
 from oszfm.detection.edges import Ticks, Timing
 from oszfm.detection.edges.lengths import USUAL_N, suitable_n
 from oszfm.detection.quadrature.bandwidth import longest_window
-from oszfm.detection.quadrature.drift import KNOTS
-from oszfm.detection.quadrature.ellipse import ASTRAY, THIN
 from oszfm.detection.quadrature.fringes import Fringes, speed_and_scatter
 from oszfm.detection.quadrature.lissajous import Lissajous
-from oszfm.detection.samples import Band, Samples, averaged, excerpt, read, spread
-from oszfm.detection.search.survey import Survey
+from oszfm.detection.samples import FEWEST, Band, Samples, averaged, excerpt, read, spread
 from oszfm.detection.trial import Trial, excerpt_bounds, in_ticks
-from oszfm.errors import OszfmError
 from oszfm.flags import Flag
 from oszfm.readers.channels import Waveform
 from oszfm.series import Series
@@ -31,6 +26,7 @@ from oszfm_kernel.settings import MAX_N
 
 CLEAN = 0.16  # radii rms of noise, which then carries one phasor in 10**8 past the centre
 DOUBTFUL = 0.15  # radians rms that the ellipse may be off; the speed then errs by a third
+NOTED = 0.03  # radians rms, or 1.5 nm, that get a note
 CARRIER = 8  # times the fastest fringe rate, at least, if the samples allow
 
 
@@ -45,20 +41,18 @@ class Paired(Input):
         in_phase = pair[0]
         super().__init__(in_phase, in_phase.rate_hz, None)  # the band does not hold for rows on a carrier
         self._pair, self._figure, self.waveforms, self.sought_hz = pair, figure, pair, band_hz
-        self.notes += [figure.note] if figure.note else []
+        self.notes += figure.notes
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
-        self._window, self._moving = 0, False  # in samples, and whether a longer one would smooth the motion
-        if math.isinf(figure.width) or band_hz:
-            self._follow_line(find_signal(in_phase, band_hz))
-        else:
-            self._follow_ring()
+        self._window, self._moving = 0, False  # in phasors, and whether a longer one would smooth the motion
+        self._target = self._follow_line() if band_hz or math.isinf(figure.width) else self._follow_ring()
 
         if detector == "plain" and math.isinf(self._scatter):
             self.notes.append("this pair needs the tracking filter, so --detector plain has no effect")
         plain = self._scatter < (math.inf if detector == "plain" else CLEAN) and detector != "tracking"
         self.detector = "plain" if plain else "tracking"
         self.shortest_n = 2 if plain else min(self._target.shortest_n, MAX_N)
-        self.carrier_hz, self.cycles = in_phase.rate_hz / self._step, in_phase.length / self._step
+        self._carrier = (2 if plain and self._window == 1 else 1) / self._step  # in cycles to a sample
+        self.carrier_hz, self.cycles = in_phase.rate_hz * self._carrier, in_phase.length * self._carrier
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,66 +73,52 @@ class Paired(Input):
                 f"{self.name}; -N {self.suitable_n} follows it"
             )
 
-    def _follow_ring(self) -> None:
+    def _follow_line(self) -> Target:
+        """The one that the in-phase channel shows, on whichever side of zero it lies."""
+        line = find_signal(self._pair[0], self.sought_hz)
+        self.notes += line.notes
+        self._step = max(int(1 / (CARRIER * line.fastest)), 1)
+        clearance = min(line.clearance, line.slowest)  # clutter lies at zero
+        return self._aim(2 * line.carrier_to_noise, allowed=line.band, clearance=clearance, frame=line.frame)
+
+    def _aim(self, carrier_to_noise: float, **more: Any) -> Target:
+        rate = 1 / self._step
+        return Target(slowest=rate, fastest=rate, shift=rate, carrier_to_noise=carrier_to_noise, **more)
+
+    def _follow_ring(self) -> Target:
         """Average samples as far as noise needs it, and then as far as the motion and the fringes allow."""
         figure, length = self._figure, self._pair[0].length
         while True:
             fastest, self._scatter = speed_and_scatter(self._phasors(0, length))
-            most = min(self._step / (CARRIER * fastest + 1e-9), length / 16)
+            most = min(self._step / (CARRIER * fastest + 1e-9), length / FEWEST)
             if self._scatter < CLEAN or most < 2 * self._step:
                 break
             self._step *= 2
         noise = self._scatter * math.sqrt(self._step)
         if self._scatter < CLEAN:
-            _, _, _, gain, skew = figure.typical
-            ovality = min(max(gain, 1 / gain), 2) ** 2 * (1 + abs(math.sin(skew))) / (1 - abs(math.sin(skew)))
-            if figure.clipped:
-                ovality *= 16  # one channel alone is that much noisier
-            fringes, feigned = self._fringes(0, length), figure.width * figure.clipped
-            phasors, self._moving = longest_window(fringes, ovality, self.finest, feigned)
-            self._window = phasors * self._step
-            while 2 * self._step <= most and self._window > USUAL_N * self._step:
-                self._step *= 2
+            fringes = Fringes(self._phasors(0, length), self._scatter, figure.sizes)
+            self._window, self._moving = longest_window(fringes, figure, self.finest)
+            while 2 * self._step <= most and self._window > USUAL_N:
+                self._step, self._window = 2 * self._step, self._window // 2
             self._scatter = noise / math.sqrt(self._step)
-        self._target = self._on_carrier(1 / (2 * noise**2))
-
-        if figure.width > THIN / 2:
-            with suppress(OszfmError):
-                if (found := find_signal(self._pair[0])).second:
-                    return self._follow_line(found)
-        strays = max(math.sqrt(figure.variance.max()), figure.width * (figure.width > 2 * noise))
-        if strays > max(0.03, self.finest, noise / 2) and not figure.note:  # 1.5 nm
+        if (worst := np.max(figure.doubt)) > max(NOTED, self.finest, noise / 2):
+            time_s = np.interp(np.argmax(figure.doubt), (0, len(figure.doubt)), self.span_s)
             self.notes.append(
-                f"the pair strays {strays:.0%} from its ellipse; unless only its amplitude changes, the "
-                f"count errs by some {strays / math.tau:.1g} fringes in each fringe"
+                f"the pair strays from its ellipse, or travels too little to fix it: near {time_s:.3g} s it "
+                f"may err by {worst / math.tau:.1g} fringes, or by whole ones if the beam was blocked"
             )
-
-    def _follow_line(self, found: Survey) -> None:
-        """The one that the in-phase channel shows, on whichever side of zero it lies."""
-        self.notes += found.notes
-        self._step, self._scatter = max(int(1 / (CARRIER * found.fastest)), 1), math.inf
-        self._window, self._moving = 0, False
-        self._target = replace(
-            self._on_carrier(2 * found.carrier_to_noise),
-            allowed=found.band,
-            clearance=min(found.clearance, found.slowest),  # clutter lies at zero
-            frame=found.frame,
-        )
-
-    def _on_carrier(self, carrier_to_noise: float) -> Target:
-        rate = 1 / self._step
-        return Target(slowest=rate, fastest=rate, shift=rate, carrier_to_noise=carrier_to_noise)
+        return self._aim(1 / (2 * noise**2))
 
     def _suitable_n(self) -> int:
         if self._window:
-            return self._long_enough(min(self._window // self._step, USUAL_N))
+            return self._long_enough(min(max(self._window, 2), USUAL_N))
         whole, n = self._pair[0], max(USUAL_N, self.shortest_n)
         bounds = excerpt_bounds(whole.length, spread(whole.length, 64), self._step, n)
-        trial = Trial.run([self._make(n, *each) for each in bounds], whole, 1 / self._step)
+        trial = Trial.run([self._make(n, *each) for each in bounds], whole, self._carrier)
         return self._long_enough(suitable_n(trial.cycles, trial.jitter))
 
     def _edges(self, n: int) -> tuple[Timing, Edges]:
-        return in_ticks(self._make(n, 0, self._pair[0].length), self._pair[0], 1 / self._step)
+        return in_ticks(self._make(n, 0, self._pair[0].length), self._pair[0], self._carrier)
 
     def _fit(
         self, edges: Iterable[Ticks], timing: Timing, lengths: Sequence[int], m: int
@@ -147,23 +127,21 @@ class Paired(Input):
 
     def _doubted(self, series: Series) -> Series:
         """An error of the ellipse comes round once or twice a fringe; a window over many averages it out."""
-        knots_s = np.interp(KNOTS, (0, 1), self.span_s)
-        doubt = np.sqrt(np.interp(series.time_s, knots_s, self._figure.variance))
+        doubt = self._figure.doubt
+        doubt = np.interp(series.time_s, np.linspace(*self.span_s, len(doubt)), doubt)
         fringe_hz = np.abs(series.frequency_hz - self.carrier_hz)
-        passed = 1 / (1 + (math.pi * fringe_hz * series.n / self.carrier_hz) ** 2 / 3)
-        u_hz = np.hypot(series.u_frequency_hz, 2 * doubt * passed * fringe_hz)
-        flags = series.flags | (doubt * passed > max(DOUBTFUL, self.finest)) * np.uint16(Flag.UNEXPLAINED)
-        return replace(series, u_frequency_hz=u_hz, u_cycle=doubt * passed / math.tau, flags=flags)
+        doubt /= 1 + (math.pi * fringe_hz * series.n / self.carrier_hz) ** 2 / 3
+        u_hz = np.hypot(series.u_frequency_hz, 2 * doubt * fringe_hz)
+        doubtful = doubt > max(DOUBTFUL, self.finest)
+        # This may be the spot of a blocked beam. But a run needs some rows that join it to the one before.
+        uncounted = doubtful & (series.cycle > 4 * series.n)
+        flags = series.flags | doubtful * np.uint16(Flag.UNEXPLAINED) | uncounted * np.uint16(Flag.UNCOUNTED)
+        return replace(series, u_frequency_hz=u_hz, u_cycle=doubt / math.tau, flags=flags)
 
     def _make(self, n: int, start: int, stop: int) -> Detector:
         if self.detector == "plain":
-            return self._fringes(start, stop)
+            return Fringes(self._phasors(start, stop), self._scatter, self._figure.sizes, self._window)
         return Tracking(self._phasors(start, stop), self._target, n)
-
-    def _fringes(self, start: int, stop: int) -> Fringes:
-        figure = self._figure
-        largest = figure.knots[:, 2].max() / figure.typical.radius + max(ASTRAY / 2, 6 * figure.width)
-        return Fringes(self._phasors(start, stop), self._scatter, largest)
 
     def _phasors(self, start: int, stop: int) -> Baseband:
         step, whole = self._step, self._pair[0]

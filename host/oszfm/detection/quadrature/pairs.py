@@ -42,14 +42,14 @@ def prepare_pair(
 def _known_ring(found: Floats, stated: Sequence[float] | None, other: Sequence[Channel] | None) -> Lissajous:
     """A calibration has the radius too, so a ring of another size shows that the offsets have moved."""
     if stated is None and other and (ring := fitted_ring(points(*_sampled_together(other)))):
-        return Lissajous.ring(np.array([ring.typical]), found, ring.variance.mean())
+        return Lissajous.ring(found, np.array([ring.typical]), np.mean(np.square(ring.doubt)))
     if stated is None or other:
         raise OszfmError("--ellipse-from takes a record with a fringe of travel; give one, and no --ellipse")
     if not (len(stated) == 4 and np.isfinite(stated).all() and stated[2] > 0 and abs(stated[3]) < 90):
         raise OszfmError("--ellipse takes two offsets, a gain over 0 and a skew under 90 degrees; check them")
     unit = Ellipse(stated[0], stated[1], 1.0, stated[2], math.radians(stated[3]))
     radius = np.median(np.abs(unit.phasors(*found[1:]))) or 1.0
-    return Lissajous.ring(np.array([unit._replace(radius=radius)]), found)
+    return Lissajous.ring(found, np.array([unit._replace(radius=radius)]))
 
 
 def _sampled_together(pair: Sequence[Channel]) -> tuple[Waveform, Waveform]:
