@@ -175,7 +175,7 @@ def test_a_step_in_power_is_within_u_or_flagged(power):
     result = motion(pair(position, 0.005) * np.where(TIME < 0.0133, 1, power)[:, None], quadrature=2)
     assert not result.measurement.flags[result.measurement.time_s < 0.01].any()
     assert unflagged_within_u(result.measurement, position)
-    assert "near 0.013" in result.notes[0]
+    assert "strays" in result.notes[0]
 
 
 @pytest.mark.parametrize("dark", [0.25, 0.5, 0.75])

@@ -16,10 +16,11 @@ from oszfm.detection.quadrature.lissajous import Lissajous
 
 GAIN = 20  # of a third difference, on the power of white noise
 SLOW_NOISE = 0.02  # radii rms; the means of the radius vary by more only if the signal fades or clips
+ROUGH = 100  # times the noise in power; a window of one phasor smooths that by a quarter of the noise
 CLIPPED = 16  # times the power of the noise, where one channel alone gives the phase
 
 
-def longest_window(fringes: Fringes, figure: Lissajous, finest: float) -> tuple[int, bool]:
+def longest_window(fringes: Fringes, figure: Lissajous, finest: float) -> tuple[float, bool]:
     """In phasors, and whether motion over `finest` radians rms sets it, rather than the record's length."""
     count, along, across, peak = _octaves(fringes).T
     size = 2.0 ** np.arange(len(count))
@@ -33,7 +34,10 @@ def longest_window(fringes: Fringes, figure: Lissajous, finest: float) -> tuple[
     brief = (peak > 6**2 * ovality * noise) & (np.append((peak / noise)[1:], 0) > peak / noise)
     room = (count > 12) & (count * size > 0.7 * count[0])  # for a dozen windows, and in most of the bursts
     octave = int(np.argmax(lasting | brief | ~room))
-    return max(1 << octave, 1 if room[octave] else min(SHORT_N, int(count[0]) // 2 + 2)), bool(room[octave])
+    if not room[octave]:
+        return max(1 << octave, min(SHORT_N, int(count[0]) // 2), 2), False
+    rough = along[0] - along[1] / 2**6  # of smooth motion, a third difference grows with the step cubed
+    return 0.5 if rough > ROUGH * noise[0] else 1 << octave, True
 
 
 def _octaves(fringes: Fringes) -> Floats:

@@ -76,10 +76,10 @@ def doubt(when: Floats, phasors: Samples, variance: Floats | float, grain: float
     rounding = grain**2 / 12 * np.exp(-2 * np.pi**2 * noise / grain**2)  # noise dithers it away
     left = np.cumsum(place.T @ place < 0, axis=1, dtype=np.int16)
     near = np.abs(left - np.diag(left)[:, None]) <= 1
-    return np.asarray(np.sqrt(np.max(near * (variance + _lasting(sums[:3]) + rounding), axis=1)))
+    return np.asarray(np.sqrt(np.max(near * (_lasting(sums[:3]) + rounding + variance), axis=1)))
 
 
-def _lasting(sums: Floats) -> Floats:
+def _lasting(sums: Samples) -> Floats:
     """The mean square that, unlike noise, lasts to the next point, in the shortest stretch that shows it."""
     found = np.zeros(len(MOMENTS))
     for size in 1, 4, 16, 64, 256:

@@ -24,17 +24,20 @@ class Fringes:
     baseband: Baseband
     scatter: float  # the noise across the ring, in radii rms
     sizes: tuple[float, float]  # in radii; outside these there is no signal
-    window: int = 0  # that the motion needs, in phasors, if known; for 1 the carrier has two cycles to each
+    window: float = math.inf  # that the motion needs, in phasors
+    cycles: int = 1  # of the carrier to a phasor
 
     grid = interpolation = 0.0
 
     def __post_init__(self) -> None:
-        self.jitter, self._curves = self.scatter / math.tau / 2, 0 < self.window <= QUICK
+        self.jitter = self.scatter / math.tau / 2
         # Edges are interpolated between phasors, so neighbours share some of their noise.
-        self.noise = EdgeNoise((1.0, 0.6, 0.1) if self.window == 1 else (1.0, 0.05 if self._curves else 0.25))
+        self.noise = EdgeNoise(tuple(0.25 ** (lag / self.cycles) ** 2 for lag in range(2 * self.cycles)))
 
     def edges(self) -> Iterator[tuple[Floats, float]]:
-        return in_segments(self._edges_from, range(0, self.baseband.length, SEGMENT), self.baseband.step / 8)
+        return in_segments(
+            self._edges_from, range(0, self.baseband.length, SEGMENT), self.baseband.step / (4 * self.cycles)
+        )
 
     def phase(self, start: int, stop: int) -> tuple[Floats, Samples, Mask]:
         """Of these phasors: the angle in cycles, the size, and whether the angle can be believed."""
@@ -54,9 +57,9 @@ class Fringes:
     def _edges_from(self, start: int) -> Floats:
         first = max(start - AROUND, 0)
         phase, _, sound = self.phase(first, start + SEGMENT + AROUND)
-        phase += (2 if self.window == 1 else 1) * np.arange(len(phase))
-        places = whole_cycles(phase, sound, SPLINE if self._curves else 1)
-        if self._curves and len(phase) > SPLINE:
+        phase += self.cycles * np.arange(len(phase))
+        places = whole_cycles(phase, sound, SPLINE if self.window <= QUICK else 1)
+        if self.window <= QUICK and len(phase) > SPLINE:
             from scipy.interpolate import make_interp_spline
 
             spline = make_interp_spline(np.arange(len(phase)), phase, SPLINE)

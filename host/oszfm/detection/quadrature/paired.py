@@ -43,7 +43,7 @@ class Paired(Input):
         self._pair, self._figure, self.waveforms, self.sought_hz = pair, figure, pair, band_hz
         self.notes += figure.notes
         self._step, self._scatter = 1, math.inf  # samples to a phasor, and its noise in radii rms
-        self._window, self._moving = 0, False  # in phasors, and whether a longer one would smooth the motion
+        self._window, self._moving = math.inf, False  # in phasors, and whether a longer one would smooth
         self._target = self._follow_line() if band_hz or math.isinf(figure.width) else self._follow_ring()
 
         if detector == "plain" and math.isinf(self._scatter):
@@ -51,7 +51,8 @@ class Paired(Input):
         plain = self._scatter < (math.inf if detector == "plain" else CLEAN) and detector != "tracking"
         self.detector = "plain" if plain else "tracking"
         self.shortest_n = 2 if plain else min(self._target.shortest_n, MAX_N)
-        self._carrier = (2 if plain and self._window == 1 else 1) / self._step  # in cycles to a sample
+        self._cycles = round(2 / min(self._window, 2)) if plain else 1  # to a phasor; a window needs two
+        self._carrier = self._cycles / self._step  # in cycles to a sample
         self.carrier_hz, self.cycles = in_phase.rate_hz * self._carrier, in_phase.length * self._carrier
 
     @property
@@ -110,8 +111,8 @@ class Paired(Input):
         return self._aim(1 / (2 * noise**2))
 
     def _suitable_n(self) -> int:
-        if self._window:
-            return self._long_enough(min(max(self._window, 2), USUAL_N))
+        if self._window < math.inf:
+            return self._long_enough(min(max(int(self._window), 2), USUAL_N))
         whole, n = self._pair[0], max(USUAL_N, self.shortest_n)
         bounds = excerpt_bounds(whole.length, spread(whole.length, 64), self._step, n)
         trial = Trial.run([self._make(n, *each) for each in bounds], whole, self._carrier)
@@ -139,9 +140,10 @@ class Paired(Input):
         return replace(series, u_frequency_hz=u_hz, u_cycle=doubt / math.tau, flags=flags)
 
     def _make(self, n: int, start: int, stop: int) -> Detector:
+        phasors = self._phasors(start, stop)
         if self.detector == "plain":
-            return Fringes(self._phasors(start, stop), self._scatter, self._figure.sizes, self._window)
-        return Tracking(self._phasors(start, stop), self._target, n)
+            return Fringes(phasors, self._scatter, self._figure.sizes, self._window, self._cycles)
+        return Tracking(phasors, self._target, n)
 
     def _phasors(self, start: int, stop: int) -> Baseband:
         step, whole = self._step, self._pair[0]

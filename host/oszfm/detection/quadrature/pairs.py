@@ -42,7 +42,7 @@ def prepare_pair(
 def _known_ring(found: Floats, stated: Sequence[float] | None, other: Sequence[Channel] | None) -> Lissajous:
     """A calibration has the radius too, so a ring of another size shows that the offsets have moved."""
     if stated is None and other and (ring := fitted_ring(points(*_sampled_together(other)))):
-        return Lissajous.ring(found, np.array([ring.typical]), np.mean(np.square(ring.doubt)))
+        return Lissajous.ring(found, np.array([ring.typical]), float(np.mean(np.square(ring.doubt))))
     if stated is None or other:
         raise OszfmError("--ellipse-from takes a record with a fringe of travel; give one, and no --ellipse")
     if not (len(stated) == 4 and np.isfinite(stated).all() and stated[2] > 0 and abs(stated[3]) < 90):
