@@ -1,5 +1,6 @@
 """Measuring for `oszfm stream`: estimates and status go to USB as frames. The loop allocates nothing."""
 
+import gc
 import time
 
 from micropython import const
@@ -27,8 +28,10 @@ _CONFIG = "oszfm_board.measuring.config"
 _TURN_MS = const(25)  # between two checks of the ranges, unless the loop sees a signal speed up
 _OUTBOX = const(5632)  # bytes; with USB's own buffer, 10 ms or more of the fastest stream
 _COMPACT_OUTBOX = const(4096)
+_WORKING_HEAP = const(7800)  # bytes that the rings of edges leave for the driver, the ranges and calls,
+_CHANNEL_HEAP = const(900)  # and for each channel
 _CHORE_CYCLES = const(120_000)  # the longest job between two rounds; a burst of ticks takes three times that
-_ROUND_US = const(850)  # what the pump's own work and USB's can add to a ring's wait behind a chore
+_ROUND_US = const(1100)  # what the pump's own work and USB's can add to a ring's wait behind a chore
 _ROUND_MS = const(4)  # of the loop in bytecode, whose rings must last several rounds
 
 
@@ -99,8 +102,6 @@ class Streamer(Sink):
             from oszfm_board.link.tracer import Tracer
         self.kind, self.estimate_bytes = protocol.estimate_kind, protocol.estimate_bytes
         self.stamp_bytes, self.traced = int(stamps), trace
-        if request.source == "timer":  # a start takes 5 to 7 kB, and a change of range needs some more
-            self.spare_pieces = 3 + request.channels // 2
         self.capture = capture = Capture(request, self, protocol.ranger)
         compact = self.kind == wire.COMPACT and not (trace or stamps)
         if SECOND_CORE and capture.second_core:
@@ -123,6 +124,12 @@ class Streamer(Sink):
         if protocol.stamped_hz:
             self.stamped_period = 8 * capture.board.timer_hz // protocol.stamped_hz
         self._tracer: Any = Tracer(capture, self._outbox, self.kind == wire.COMPACT) if trace else None
+
+    def ring_bytes(self, chip: "Any") -> int:
+        gc.collect()
+        request = self.capture.request
+        kept = (_WORKING_HEAP + _CHANNEL_HEAP * request.channels) * (request.source == "timer")
+        return min(chip.ring_bytes, (gc.mem_free() - kept) // request.channels)
 
     def start(self) -> None:
         self.capture.start()
