@@ -5,12 +5,14 @@ import csv
 import math
 import shutil
 import socket
+import time
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from oszfm.cli import main, serve
+from oszfm.link.stream import Stream
 from oszfm.motion import air_index
 from oszfm.serve.instrument.settings import Settings
 from oszfm.serve.web import LONGEST_BODY, MOST_CONNECTIONS
@@ -95,6 +97,14 @@ def test_a_stalled_browser_costs_no_estimate_and_a_full_disk_only_the_recording(
     assert (len(time_s), state["lost"]) == (state["recordings"][0]["rows"], 0)
     assert np.diff(time_s) == pytest.approx(10 / SPLIT_HZ, rel=1e-3)
     assert served.value("frequency_hz") == pytest.approx(SPLIT_HZ, abs=0.001)
+
+
+def test_readings_that_have_waited_in_the_computer_are_not_shown(start, monkeypatch):
+    served = start()
+    assert served.value("frequency_hz")
+    monkeypatch.setattr(Stream, "arrived", property(lambda _: time.monotonic() - 5))
+    state = until(lambda: (state := served.get("state"))["trouble"] and state)
+    assert ("cannot keep up" in state["trouble"], state["channels"][0]["values"]) == (True, {})
 
 
 def test_other_sites_and_floods_are_refused(start):

@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import closing
 from typing import Any
 
@@ -66,7 +67,7 @@ class Board:
         if self._in_loop(self._begin, stream):
             for piece in stream.pieces():
                 due = time.monotonic() + BATCH_S  # small pieces cost nearly as much as large ones
-                self._in_loop(self._instrument.take, piece, stream.status, stream.lost)
+                self._in_loop(self._instrument.take, piece, stream.status, stream.lost, stream.arrived)
                 time.sleep(max(due - time.monotonic(), 0))
 
     def _begin(self, stream: Stream) -> bool:
@@ -87,8 +88,13 @@ class Board:
 
     def _in_loop(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Waits for the result, so that a slow loop holds this thread back and nothing piles up between."""
+        result: Future[Any] = Future()
 
-        async def call() -> Any:
-            return function(*arguments)
+        def call() -> None:
+            try:
+                result.set_result(function(*arguments))
+            except Exception as error:
+                result.set_exception(error)
 
-        return asyncio.run_coroutine_threadsafe(call(), self._loop).result()
+        self._loop.call_soon_threadsafe(call)
+        return result.result()

@@ -23,7 +23,7 @@ from oszfm.serve.instrument.records import Points, Recordings
 from oszfm.serve.instrument.settings import Settings
 
 STARTING = "starting the board"
-IN_FLIGHT_S = 0.1  # of the signal, that may have happened and not reached us yet
+IN_FLIGHT_S = 0.05  # of the signal, that may have happened and not reached the computer yet
 SILENT_S = 1.0  # a board reports ten times a second, so after this long its readings are stale
 POINT_S = 1.0  # a point is the mean of this or of a gate, whichever is longer; a zero, whichever is shorter
 MOST_ACQUISITIONS = 32  # at once, for each costs a gate's work
@@ -70,11 +70,11 @@ class Instrument:
             channel.start_run(self._epoch_s, self._pipeline(channel))
         self._new_gates()
 
-    def take(self, piece: Piece, status: Status, lost: int) -> None:
-        """The next piece of the run, with the board's newest status and the estimates lost in this run."""
+    def take(self, piece: Piece, status: Status, lost: int, arrived: float) -> None:
+        """The next piece, the newest status, the run's losses, and the computer's time when it came."""
         if self.away:  # the run was ended, and this was on its way
             return
-        self.status, self.lost, self._heard = status, self._lost_before + lost, time.monotonic()
+        self.status, self.lost, self._heard = status, self._lost_before + lost, arrived
         self.presence.push(status, piece)
         self._run_s = self._pipelines[0].true_s(self.presence.now_s)
         shares = [piece if self.settings.has_reference or self.setup.has_time_base else _alone(piece)]
@@ -102,10 +102,9 @@ class Instrument:
 
     def tick(self) -> None:
         """Call it ten times a second: time goes on while nothing comes."""
-        if self.trouble not in (None, STARTING):
+        if self.away and self.away != STARTING:
             for channel in self.channels.values():
                 channel.mark_absent(self.now_s)
-            self._announce()
 
     # ---- What users see.
 
@@ -118,7 +117,7 @@ class Instrument:
     @property
     def trouble(self) -> str | None:
         silent = time.monotonic() - self._heard > SILENT_S
-        return self.away or ("the board is not sending" if silent else None)
+        return self.away or ("the board is not sending, or this computer cannot keep up" if silent else None)
 
     @property
     def axes(self) -> list[Channel]:
@@ -158,7 +157,8 @@ class Instrument:
         self._announce()
 
     def acquire(self, channel: Channel, gate_s: float, count: int = 1) -> Acquisition:
-        acquisition = Acquisition(channel, 0 if self.away else self._run_s + IN_FLIGHT_S, gate_s, count)
+        unseen_s = IN_FLIGHT_S + time.monotonic() - self._heard
+        acquisition = Acquisition(channel, 0 if self.away else self._run_s + unseen_s, gate_s, count)
         if self.away and self.away != STARTING:
             acquisition.fail(self.away)
         elif sum(not each.done.is_set() for each in self._acquisitions) >= MOST_ACQUISITIONS:
