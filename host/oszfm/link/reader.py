@@ -2,6 +2,8 @@
 
 import queue
 import threading
+import time
+from collections import deque
 
 from oszfm.link.repl import Disconnected, Repl
 
@@ -13,8 +15,10 @@ class Reader:
     def __init__(self, repl: Repl) -> None:
         self._repl = repl
         self._reads: queue.Queue[bytes | None] = queue.Queue(MAX_READS)  # None: the port has gone
+        self._times: deque[float] = deque()  # of each of them
         self._stopping = threading.Event()
         self._gone = False
+        self.arrived = time.monotonic()  # when the last read that was taken came from the port
         self._thread = threading.Thread(target=self._drain, daemon=True)
         self._thread.start()
 
@@ -29,6 +33,7 @@ class Reader:
                 self._gone = True
                 break
             pieces.append(piece)
+            self.arrived = self._times.popleft()
         return b"".join(pieces)
 
     def idle(self) -> bool:
@@ -45,6 +50,7 @@ class Reader:
         try:
             while not self._stopping.is_set():
                 if data := self._repl.read():
+                    self._times.append(time.monotonic())
                     self._reads.put(data)
         except Disconnected:
             self._reads.put(None)

@@ -235,9 +235,14 @@ class Stream:
         return self._pipeline.standard.fault if self._pipeline.standard else None
 
     @property
+    def arrived(self) -> float:
+        """When the latest batch came from the port, by `time.monotonic`. It may have waited since."""
+        return self._reader.arrived
+
+    @property
     def lost(self) -> int:
-        """Estimates of all channels that never arrived."""
-        return self._decoder.lost
+        """Estimates of all channels that never arrived. While it runs, not those that may yet."""
+        return self._decoder.lost_so_far if self._close else self._decoder.lost
 
     @property
     def stamps(self) -> list[Stamps]:

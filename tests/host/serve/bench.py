@@ -140,8 +140,8 @@ class Served:
         """Of a gate that begins from now on."""
         state = until(lambda: (state := self.get("state"))["trouble"] is None and state)
         start_s = state["now_s"] + 0.15 + state["settings"]["gate_s"] / 2
-        fresh = until(lambda: (now := self.channel(place)).get("time_s", 0) > start_s and now)
-        return fresh["values"].get(quantity, [None])[0]
+        until(lambda: self.channel(place).get("time_s", 0) > start_s)
+        return until(lambda: self.channel(place)["values"]).get(quantity, [None])[0]
 
     def connect(self, name="SCPI"):
         return self._stack.enter_context(

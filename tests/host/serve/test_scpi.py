@@ -129,7 +129,7 @@ def test_talk_only_has_a_line_for_each_gate(start):
     assert "gap" in line
     served.value("frequency_hz")
     served.bench.unplug()
-    until(lambda: served.get("state")["trouble"])
+    until(lambda: "waiting" in str(served.get("state")["trouble"]))
     served.close()
     assert list(lines)[-1] == "# gap\r\n"
 

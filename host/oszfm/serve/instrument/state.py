@@ -23,7 +23,7 @@ from oszfm.serve.instrument.records import Points, Recordings
 from oszfm.serve.instrument.settings import Settings
 
 STARTING = "starting the board"
-IN_FLIGHT_S = 0.05  # of the signal, that may have happened and not reached the computer yet
+IN_FLIGHT_S = 0.1  # a status period: by so much the board's time may be ahead of what it has sent
 SILENT_S = 1.0  # a board reports ten times a second, so after this long its readings are stale
 POINT_S = 1.0  # a point is the mean of this or of a gate, whichever is longer; a zero, whichever is shorter
 MOST_ACQUISITIONS = 32  # at once, for each costs a gate's work
