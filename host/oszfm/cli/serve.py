@@ -63,9 +63,10 @@ def prepare(options: argparse.Namespace, stack: ExitStack) -> tuple[Coroutine[An
     simulated = isinstance(options.port, str) and is_virtual(options.port)
     stream_from(options, base)  # which refuses bad options before a port is opened
     config = platformdirs.user_config_path("oszfm", appauthor=False)
-    memory = Memory(config / ("serve-sim.json" if simulated else "serve.json"))
+    memory = Memory(config / (f"serve-{options.port.replace(':', '-')}.json" if simulated else "serve.json"))
     folder = options.folder or platformdirs.user_data_path("oszfm", appauthor=False)
-    settings = _settings(_named(options, base), memory, simulated and options.source == "timer")
+    has_optics = simulated and options.source == "timer" and options.port != "sim:counter"
+    settings = _settings(_named(options, base), memory, has_optics)
     instrument = Instrument(base, settings, folder.absolute())
     for doubt in (*instrument.setup.doubts(), *air_doubts(options)):
         note(doubt)
@@ -92,10 +93,11 @@ def _named(options: argparse.Namespace, base: Setup) -> dict[str, Any]:
     return {name: value for name, value in named.items() if value is not None}
 
 
-def _settings(named: dict[str, Any], memory: Memory, simulated: bool) -> Settings:
+def _settings(named: dict[str, Any], memory: Memory, has_optics: bool) -> Settings:
+    """`has_optics` is for a virtual board that is wired to an interferometer."""
     has_time_base = named.keys() & {"pps", "timebase_hz"}
     usual: dict[str, Any] = {"channels": 2} if has_time_base else {}
-    if simulated and not (has_time_base or "rest_hz" in named or named.get("channels") == 1):
+    if has_optics and not (has_time_base or "rest_hz" in named or named.get("channels") == 1):
         usual = {"channels": 2} | ({} if "pitch_m" in named else {"wavelength_m": SIMULATED_M})
     settings = Settings().changed(usual | named)
     try:
