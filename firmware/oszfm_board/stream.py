@@ -13,6 +13,7 @@ from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
 from oszfm_board.measuring.memory import unload
+from oszfm_board.measuring.ring import PAUSED
 from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
 from oszfm_kernel import wire
@@ -231,6 +232,9 @@ class Streamer(Sink):
 
     def _keep_up(self) -> None:
         self.capture.drain()
+        for channel in self.capture.channels:
+            if channel.ring.cursor[PAUSED]:  # its ring is filling, and the outbox lasts longer
+                return
         self._outbox.flush()
         self.capture.drain()
 
