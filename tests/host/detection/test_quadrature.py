@@ -140,9 +140,10 @@ def error_nm(rows, position):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_never_worse_than_an_arctangent(kind):
-    ours, rival, flagged = compared(kind, seed=100, samples=30_000)
-    assert ours < rival
-    assert flagged < 0.01
+    score = compared(kind, seed=100)
+    assert score.ours_nm < score.rival_nm
+    assert score.flagged < 0.01
+    assert score.beyond < 0.01
 
 
 @pytest.mark.parametrize(("hz", "amplitude_m"), [(50e3, 300e-9), (200e3, 10e-9), (8e3, 1e-6)])
@@ -151,7 +152,9 @@ def test_motion_that_curves_between_samples_is_within_the_noise_of_one(hz, ampli
         return amplitude_m * np.sin(2 * np.pi * hz * time_s) + 2e-4 * time_s
 
     rows = motion(pair(position(TIME[:5000]), 0.002), quadrature=2).measurement
-    assert np.std(rows.displacement_m - position(rows.time_s)) < 0.002 * HALF_WAVE_M / (2 * np.pi)
+    error, noise_m = rows.displacement_m - position(rows.time_s), 0.002 * HALF_WAVE_M / (2 * np.pi)
+    assert error.std() < noise_m
+    assert np.ptp(error) < 10 * noise_m
 
 
 def unflagged_within_u(rows, position):

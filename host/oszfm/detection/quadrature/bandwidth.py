@@ -37,7 +37,7 @@ def longest_window(fringes: Fringes, figure: Lissajous, finest: float) -> tuple[
     if not room[octave]:
         return max(1 << octave, min(SHORT_N, int(count[0]) // 2), 2), False
     rough = along[0] - along[1] / 2**6  # of smooth motion, a third difference grows with the step cubed
-    return 0.5 if rough > ROUGH * noise[0] else 1 << octave, True
+    return 1 << octave if octave > 1 else 0.5 if rough > ROUGH * noise[0] else 1, True
 
 
 def _octaves(fringes: Fringes) -> Floats:

@@ -128,7 +128,7 @@ def _likeliest(normal: Floats, pull: Floats, knots: Floats, hurdle: float) -> tu
     _, step, drift = max(map(solved, tried), key=lambda each: each[0])
     # What the record cannot show may be so: that all five drift where one does, and that the beam fades.
     drift = STILL + drift.max() * np.eye(5)
-    bent, sloped = np.linalg.inv([drift, drift + FADING**2 * sum(fadings)])
+    bent, sloped = np.linalg.inv(drift + FADING**2 * np.array([fadings[1], sum(fadings)]))
     prior = np.kron(bend, bent) + np.kron(slope, sloped)
     covariance = np.linalg.inv(normal + prior)
     other = covariance @ (pull - prior @ varying) - step  # and then the knots would lie that much elsewhere

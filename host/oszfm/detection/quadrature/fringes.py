@@ -58,6 +58,7 @@ class Fringes:
         first = max(start - AROUND, 0)
         phase, _, sound = self.phase(first, start + SEGMENT + AROUND)
         phase += self.cycles * np.arange(len(phase))
+        sound[[0, -1]] &= self.window > QUICK  # a spline swings at its ends
         places = whole_cycles(phase, sound, SPLINE if self.window <= QUICK else 1)
         if self.window <= QUICK and len(phase) > SPLINE:
             from scipy.interpolate import make_interp_spline
