@@ -159,14 +159,16 @@ def test_a_run_that_fails_to_start_leaves_an_old_recording(wire_up, tmp_path):
 def test_hours_with_gaps_longer_than_a_wrap(wire_up):
     times = np.arange(1, 2 * 7200) / 2
     times = times[(times % 1800 < 1500) | (times > 7000)]  # 300 s is almost six wraps
-    parts, memory = [], []
+    parts, memory = np.full(2000, np.nan), np.full(7300, np.nan)  # made first, so as not to count
     tracemalloc.start()
     with Stream(wire_up(PA1=Edges(times), step_s=2.0), seconds=7200, n=10, m=10) as stream:
         for (series,) in stream:
-            parts += series.time_s.tolist()
-            memory.append(tracemalloc.get_traced_memory()[0])
+            done = np.isfinite(parts).sum()
+            parts[done : done + len(series)] = series.time_s
+            memory[int(stream.status.time_s)] = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert np.abs(times[np.searchsorted(times, np.array(parts) - 0.01)] - parts).max() < 1e-6
+    parts, memory = parts[np.isfinite(parts)], memory[np.isfinite(memory)]
+    assert np.abs(times[np.searchsorted(times, parts - 0.01)] - parts).max() < 1e-6
     assert len(parts) == pytest.approx(len(times) / 10, abs=6)
     assert (stream.lost, stream.status.time_s) == (0, pytest.approx(7200, abs=5))
     assert min(memory[-10:]) < min(memory[len(memory) // 4 :][:10]) + 100_000  # board and host together
