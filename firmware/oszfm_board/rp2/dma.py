@@ -53,8 +53,8 @@ class Channel:
         missed, so all is looked up before, and there is no jump at which MicroPython could turn to USB.
         """
         control = self._mode | request << reg.DMA_CH0_CTRL_TRIG_TREQ_SEL
-        memory, control_at, source_at, credits_at = mem32, self._control, self._source, self._credits
-        left_at, enabled = self.count, control | _ENABLED
+        control_at, source_at, credits_at = self._control, self._source, self._credits
+        memory, left_at, enabled = mem32, self.count, control | _ENABLED
         old_active(False)
         memory[control_at] = control
         left = memory[left_at]

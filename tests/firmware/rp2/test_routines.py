@@ -1,11 +1,13 @@
 """The Pico's own small routines, on an emulated core."""
 
+import ast
 import itertools
 import random
 from array import array
 
 import pytest
 
+from oszfm import firmware
 from oszfm.virtual.cortex import Cortex
 from oszfm.virtual.interpreter import Interpreter
 from oszfm.virtual.standins import Namespace
@@ -65,3 +67,11 @@ def test_frames_that_both_cores_queue_at_once_stay_whole():
             cores = [core for core in cores if core[0] is not None]
         assert data[-8:] + data[:16] in (frames[0] + frames[1], frames[1] + frames[0])
         assert queue[2] == 16
+
+
+def test_no_assignment_in_the_drivers_builds_a_tuple():
+    """MicroPython does for four values or more, and no MicroPython in CI can run these modules."""
+    for name, path in firmware.modules().items():
+        for node in ast.walk(ast.parse(path.read_text())) if ".rp2." in name else ():
+            if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple):
+                assert len(node.targets[0].elts) < 4, f"{name}, line {node.lineno}"

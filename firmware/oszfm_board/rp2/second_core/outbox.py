@@ -70,7 +70,8 @@ class Outbox:
         """
         head, ready = self.queue[_QUEUE_HEAD], self._ready()
         nap = nap_for(max(1000 * duration_ms, min(ready, _LONGEST_NAP_US)))  # a byte takes over a microsecond
-        wait_for, write, data, burst, empty = wait, self._write, self._data, BURST, DRAINED
+        write, data = self._write, self._data
+        wait_for, burst, empty = wait, BURST, DRAINED
         while cause := wait_for(nap, ready):
             if cause == empty:
                 sent = write(data, head, burst if ready > burst else ready) or 0

@@ -138,7 +138,8 @@ class Pump(one_core.Pump):
         return keep_up
 
     def run(self, duration_us: int, _outbox: object, sleep_ms: "Callable[[int], Any]") -> int:
-        control, idle_us, began, ending = self._control, 0, time.ticks_us(), False
+        control, began = self._control, time.ticks_us()
+        idle_us, ending = 0, False
         while True:
             ended = ending and not control[_LAST_ROUND]
             if not ending and time.ticks_us() - began & _TICKS_MASK >= duration_us:
