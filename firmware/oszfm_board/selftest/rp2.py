@@ -67,7 +67,7 @@ class Generator:
             self._machines[at].put(period - SHORTEST)
             self._machines[at].active(True)
         early = 2 * periods[0] // 5
-        self._split = array("i", (part - SHORTEST for part in (early, periods[0] - early, periods[0])))
+        self._split = array("I", (part - SHORTEST for part in (early, periods[0] - early, periods[0])))
 
     def hold(self) -> None:
         """The firmware makes each pin a plain input as it starts."""
@@ -80,8 +80,10 @@ class Generator:
     def glitch(self) -> None:
         """One period is cut in two. If its second part came late, the first would be repeated."""
         interrupts = machine.disable_irq()
-        self._machines[0].put(self._split)
-        machine.enable_irq(interrupts)
+        try:
+            self._machines[0].put(self._split)
+        finally:
+            machine.enable_irq(interrupts)
 
     def stop(self) -> None:
         for generator in self._machines:

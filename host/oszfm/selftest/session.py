@@ -96,6 +96,7 @@ class _Session:
         cues = [round(cue * self._duration_ms) for cue in CUES if case.step_to or case.glitch]
         request = "timer", len(case.periods), "auto", case.n, case.n // 2, 0, None, 0 if case.glitch else None
         self._repl.start(
+            "from oszfm_board import stream\n"  # before the pins are driven
             f"Watch(Generator({list(case.periods)}), {cues}, {case.step_to})"
             f".stream({request}, {self._duration_ms}, {not case.at_limit})"
         )

@@ -181,6 +181,8 @@ class LoopedPico(Loopback, VirtualPico):
                 self._pin = sideset_base
 
             def put(self, words: Any) -> None:
+                if getattr(words, "typecode", "I") not in "BHI":
+                    raise ValueError("unsupported buffer type")
                 periods = (np.atleast_1d(words) + SQUARE_TICKS).tolist()
                 if self._pin in waves:
                     waves[self._pin].change(*periods)
