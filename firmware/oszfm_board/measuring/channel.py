@@ -95,7 +95,8 @@ class Channel:
                 self.counts[index] = 0
         self.ring.cursor[CONSUMED] = self.remembered = self._idle_ms = health.barren = health.losses = 0
         if self.plan.period:
-            health.silent_ms, health.absent, self.state = 0, False, MEASURING
+            health.silent_ms, self.state = 0, MEASURING
+            health.absent = health.needs_survey = False
         self.refresh()
 
     def poll(self) -> None:
@@ -133,11 +134,13 @@ class Channel:
         self.remembered = min(self.remembered + new, HISTORY)
 
     def remembered_period(self) -> int:
-        """In eighths of a tick. A short one may be noise on a slow signal, and needs more proof."""
-        period = survey.last_period(self.history, HISTORY, self.remembered)
-        if 0 < period < 8 * survey.BOUNCE_TICKS >> self.range.shift:
-            return survey.last_period(self.history, HISTORY, self.remembered, HISTORY - 1)
-        return period
+        """In eighths of a tick. A new, short one may be noise on a slow signal, so it needs more proof."""
+        history, count = self.history, self.remembered
+        period = survey.last_period(history, HISTORY, count)
+        if not 0 < period < 8 * survey.BOUNCE_TICKS >> self.range.shift:
+            return period
+        even = survey.last_period(history, HISTORY, count, 8 if self.plan.confirmed else HISTORY - 1)
+        return even and survey.interval(history, HISTORY - 1, 8)
 
     # ---- Following the plan.
 

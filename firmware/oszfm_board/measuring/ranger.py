@@ -92,7 +92,7 @@ class Ranger:
                 self.apply(None, False)
 
     def doubt(self, channel: Channel) -> None:
-        """The ADC's signal may have become an alias. It gets another rate at the next `watch`."""
+        """The ADC's signal may have become an alias. The next `watch` begins to check it."""
         planner: Any = self.planner
         planner.doubt(channel.plan)
         channel.feeding = False
@@ -124,8 +124,8 @@ class Ranger:
                 continue
             self.capture.keep_up()
             channel.adopt(chosen, jumped and channel is observed)
-            self.arm(channel)
             self.capture.keep_up()
+            self.arm(channel)
         self.lasts_ms = lasts_ms
 
     def range_for(self, plan: Plan, may_pause: bool) -> Range:
@@ -138,10 +138,7 @@ class Ranger:
 
     def _look(self, channel: Channel, thorough: bool) -> None:
         self.capture.keep_up()
-        plan = channel.plan
-        if not channel.range.serves(plan):  # after `doubt`
-            self.apply(channel, True)
-        period = channel.survey(thorough)
+        plan, period = channel.plan, channel.survey(thorough)
         ticks = (period >> plan.shift) * plan.divider >> 3
         if period and (thorough or not plan.low <= ticks <= plan.high):
             followed = FULL and not thorough and survey.agree(ticks, channel.fitter.period())

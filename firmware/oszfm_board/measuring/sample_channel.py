@@ -52,6 +52,10 @@ class SampleChannel(Channel):
     def too_fast(self) -> bool:
         return self.plan.limit > 0 or self._planner.aliases > 1
 
+    def poll(self) -> None:
+        """No other core reads samples, so there is no pump to pause."""
+        self.work_to(self.ring.head())
+
     def read(self, start: int, stop: int) -> bool:
         detector = self._detector
         reached = detector.feed(self.ring.buffer, start, stop)
@@ -61,9 +65,10 @@ class SampleChannel(Channel):
         if count:
             self._edges += count
             self.remember(detector.ticks, count)
-            level, back = detector.level(), min(count, 8)
-            self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
-            self._hysteresis = max(detector.hysteresis(), 1)
+            level, back = detector.level(), 8 if self.plan.period < 8 * survey.BOUNCE_TICKS else 1
+            if not self._lowest <= level <= self._highest:
+                self._lowest, self._highest = min(self._lowest, level), max(self._highest, level)
+                self._hysteresis = max(detector.hysteresis(), 1)
             if self.feeding and self.remembered > back:
                 period = 8 * survey.interval(self.history, HISTORY - 1, back) // back
                 if self._steps.stepped(period, detector.ticks, count):

@@ -29,7 +29,6 @@ class Health:
 
     def lose(self) -> None:
         self.losses = min(self.losses + 2, 4)
-        self.needs_survey = True
 
     def update(self, plan: Plan, elapsed_ms: int, edges: int, estimated: bool) -> int:
         """Take in one status period, and give the state."""

@@ -47,7 +47,8 @@ class StepWatch:
             self._excused += 1  # it may be one extra or missing edge, and the gate flags it either way
             return False
         self._excused = 0
-        self._period, self._batches = period, min(self._batches + 1, _USUAL_BATCHES)
+        self._period = period
+        self._batches += self._batches < _USUAL_BATCHES
         self._usual += (change - usual) // self._batches
         if change <= period >> _STEP_BITS or change // _STEP_SCATTER <= usual + 1:
             return False
@@ -86,7 +87,7 @@ class SamplePlanner(Planner):
             plan.confirmed = False
         elif not plan.confirmed:
             self._sightings += 1
-            self._odds *= min(max((period >> 3) // plan.interval, 2), 1024)
+            self._odds = self._odds * min(max((period >> 3) // plan.interval, 2), 1024) or 1
             if self._odds >= _ODDS:
                 plan.confirmed, self.aliases = True, 0
             else:
@@ -95,15 +96,17 @@ class SamplePlanner(Planner):
 
     def doubt(self, plan: Plan) -> None:
         """The period has stepped, perhaps to an alias. It must show at other rates again."""
-        self._sightings, self._odds, plan.confirmed = 2, 1, False
-        self.fit_window(plan)
+        self._sightings, self._odds, plan.confirmed = 2, 0, False  # a sighting at this rate proves nothing
+        self.bound(plan)
 
     def choose(self, _may_fall: bool) -> None:
         """There is no divider to choose."""
         self.fit_window(self.plans[0])
 
     def fit_window(self, plan: Plan) -> None:
+        self.keep_up()
         Planner.fit_window(self, plan)
+        self.keep_up()
         timer_hz, rate, grain, budget = self.chip.timer_hz, self.request.rate, self.source.grain, self.budget
         wanted = (timer_hz + rate // 2) // rate if rate else 0
         budget.clear()
@@ -111,6 +114,7 @@ class SamplePlanner(Planner):
         if plan.shortest:
             budget.add(plan.shortest, 1, self.request.m or plan.n >> 1)
         self.fastest = least = self._least(plan)
+        self.keep_up()
         clocks = plan.shortest >> 3
         if not wanted:  # the ring should outlast the reader's absence, but a fast signal comes first
             calm = self.needs.away_us * (timer_hz // 1_000_000) // plan.slots
