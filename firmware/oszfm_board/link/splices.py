@@ -20,8 +20,9 @@ def send_splice(outbox: Outbox, channel: Channel, before: int) -> bool:
     """The old range's edges ended at the slot `before`, and the new one's begin at the cursor."""
     ring, copy = channel.ring, channel.capture.engine.copy
     for _ in range(_WAITS):
-        if ring.backlog() < _SIDE:
-            time.sleep_us(50)
+        if ring.backlog() >= _SIDE:
+            break
+        time.sleep_us(50)
     at, buffer = outbox.reserve(), outbox.buffer
     if not at or ring.backlog() < _SIDE:
         return False

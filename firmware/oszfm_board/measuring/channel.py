@@ -160,12 +160,12 @@ class Channel:
                     fitter.retune(chosen.settings, not spliced)
                 else:  # the first window is no restart
                     fitter.configure(chosen.settings, self.sink.kind == wire.COMPACT)
-                self.capture.keep_up()
             self.refresh()
             if FULL and was_feeding and self.plan.limit:  # which may be over before the next inspection
                 self.count(wire.TOO_FAST)
             if changed or self.feeding > was_feeding:
                 self.forget()
+                self.capture.keep_up()  # the others again, who will wait while its own backlog is worked off
             if FULL and spliced:  # from here on, any break shows as a restart
                 self.work_to((self.ring.cursor[POSITION] + 2) % self.ring.size)
 
