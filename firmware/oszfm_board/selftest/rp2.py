@@ -67,7 +67,8 @@ class Generator:
             self._machines[at].put(period - SHORTEST)
             self._machines[at].active(True)
         early = 2 * periods[0] // 5
-        self._split = array("I", (part - SHORTEST for part in (early, periods[0] - early, periods[0])))
+        parts = early, periods[0] - early, periods[0]
+        self._split = array("I", (max(part - SHORTEST, 0) for part in parts))
 
     def hold(self) -> None:
         """The firmware makes each pin a plain input as it starts."""
