@@ -60,6 +60,16 @@ def plug_holes() -> object:
     return (kept,)  # a collection puts the search's start at the bottom, and this allocation moves it up
 
 
+def plug_again(plugs: object) -> object:
+    """Fill the holes that the callers of `plug_holes` have left with their own frames."""
+    top = id(plugs)
+    for _ in range(2 * _LARGE_HOLE):
+        plugs = (plugs,)
+        if id(plugs) > top:
+            break
+    return plugs
+
+
 def largest_buffer(worth: int, spare_pieces: int) -> bytearray:
     """Of up to `worth` bytes. Call this last: it leaves little of the heap."""
     gc.collect()
