@@ -1,8 +1,9 @@
 """From a channel's samples or edges to its frequency series. See docs/detection.md.
 
-The way leads through three rooms: `search` finds the signal, `detectors` date its edges, and `edges` turns
-them into a series. `sampled`, `paired` and `listed` lead a waveform, a pair in quadrature and a list of
-edges along it. It may import `readers`, `twin`, `series` and `timing.stamps`.
+The way leads through four rooms: `search` proposes signals, `detectors` date their edges, `edges` turns these
+into a series, and `check` sets the result against the record, and so chooses among the proposals. `sampled`,
+`listed` and `quadrature` lead a waveform, a list of edges and a pair along it. It may import `readers`,
+`twin`, `series` and `timing.stamps`.
 """
 
 from oszfm.detection.base import DETECTORS, Input

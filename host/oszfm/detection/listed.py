@@ -50,7 +50,7 @@ class Listed(Input):
             remedy = "give a higher --rate" if tick_hz else "export them with more digits"
             raise OszfmError(f"most edges of channel {edges.name} have the time of the one before; {remedy}")
         self._sample = [gate(each, self._timing.grid) for each in excerpts]
-        self.notes += reversal_notes(self.name, self._sample)
+        self.notes += reversal_notes(self.name, excerpts, self._sample, self._timing)
         counted = found if self.rhythm.whole_turns else self._sample
         self.cycles = edges.length * sum(map(len, counted)) / sum(map(len, found))
 

@@ -50,10 +50,13 @@ class Sampled(Input):
         self._candidates = self._promising(detector)
         if "plain" not in self._candidates:
             self.shortest_n = min(Target.of(found).shortest_n, MAX_N)
-        elif notes := reversal_notes(self.name, (trial := self._trial("plain")).cycles):
-            stroke = sum(map(len, trial.cycles)) / trial.runs()
-            self._survey = replace(found, slowest=found.fastest / stroke, reverses=True)
-            self._candidates, self.notes = ["plain"], self.notes + notes
+        else:
+            trial = self._trial("plain")
+            notes = reversal_notes(self.name, trial.edges, trial.cycles, trial.timing)
+            if notes and "plain" in self._best_trials(SHORT_N):
+                stroke = sum(map(len, trial.cycles)) / trial.runs()
+                self._survey = replace(found, slowest=found.fastest / stroke, reverses=True)
+                self._candidates, self.notes = ["plain"], self.notes + notes
         self.detector = self._candidates[0]
 
     def settle(self, n: int, m: int) -> None:
@@ -91,15 +94,20 @@ class Sampled(Input):
         buried = found.snr < 2 and not found.crossed
         return ["tracking"] if found.crowded or buried or too_fast else ["plain", "tracking"]
 
+    def _best_trials(self, n: int) -> dict[str, Trial]:
+        """Those of the detectors than which none explains clearly more of the record."""
+        if len(trials := {name: self._trial(name, n) for name in self._candidates}) == 1:
+            return trials
+        scores = {
+            name: each.explained * each.duration(2, self._plausible_hz) for name, each in trials.items()
+        }
+        return {
+            name: trials[name] for name, score in scores.items() if CLEARLY * score >= max(scores.values())
+        }
+
     def _suitable_n(self) -> int:
-        """By the detector that explains clearly more of the record, or else the longer of theirs."""
         n = min(max(Target.of(self._survey).shortest_n, min(USUAL_N, int(self.cycles / 4)), 2), MAX_N)
-        trials = [self._trial(name, n) for name in self._candidates]
-        if len(trials) > 1:
-            scores = [each.explained * each.duration(2, self._plausible_hz) for each in trials]
-            trials = [
-                each for each, score in zip(trials, scores, strict=True) if CLEARLY * score >= max(scores)
-            ]
+        trials = self._best_trials(n).values()
         rounding = self._survey.fastest * Target.of(self._survey).grid / math.sqrt(12)
         n = max(suitable_n(each.cycles, max(each.jitter, rounding)) for each in trials)
         # A decay lasts some four time constants, and its windows should not outlast half of one.

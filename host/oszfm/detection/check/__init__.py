@@ -2,5 +2,5 @@
 
 `rebuild` makes the signal again from its measured phase and compares it with the samples. `rows` flags the
 rows that explain too little, and `choice` lets the same measure choose among signals and detectors. This
-room may import all the others.
+room may import `search` and `edges`, and `choice` the detectors too.
 """

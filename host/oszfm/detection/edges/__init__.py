@@ -1,4 +1,4 @@
-"""From edges to series: hold-off, the gate, the choice of N, and the kernel's fit.
+"""From edges to series: uneven rhythms, the gate, the choice of N, and the kernel's fit.
 
 Times are whole ticks. This room may import `twin`, `series` and `timing.stamps`, and knows no waveform.
 """

@@ -35,14 +35,17 @@ def suitable_n(excerpts: Sequence[Cycles], jitter: float = 0.0, misfit: float = 
 
 
 def reverses(excerpts: Sequence[Cycles]) -> bool:
-    """Whether most cycles are in runs that are slower at both ends, as between a target's turns."""
+    """Whether many cycles are in runs that are slower at both ends, as between a target's turns."""
     strokes = []
     for cycles in excerpts:
         starts, stops = cycles.runs()
         starts, stops = starts[stops - starts > 4], stops[stops - starts > 4]
-        first, middle, last = np.diff(cycles.time)[np.stack((starts, (starts + stops) // 2 - 1, stops - 2))]
+        (first, last), third = np.diff(cycles.time)[np.stack((starts, stops - 2))], (stops - starts) // 3
+        middle = (cycles.time[stops - 1 - third] - cycles.time[starts + third]) / (
+            stops - starts - 1 - 2 * third
+        )
         strokes += (stops - starts)[np.minimum(first, last) > (1 + ALIKE) * middle].tolist()
-    return len(strokes) > 2 and 2 * sum(strokes) > sum(map(len, excerpts))
+    return len(strokes) > 2 and 3 * sum(strokes) > sum(map(len, excerpts))
 
 
 def suitable_m(n: int) -> int:

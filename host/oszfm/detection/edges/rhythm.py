@@ -80,9 +80,14 @@ class Rhythm:
         return f"{repeats}, and the frequency is that between the pauses; {remedy}" if self.pattern else None
 
 
-def reversal_notes(name: str, excerpts: Sequence[Cycles]) -> list[str]:
-    note = (
+def reversal_notes(
+    name: str, excerpts: Sequence[Ticks], cycles: Sequence[Cycles], timing: Timing
+) -> list[str]:
+    if not reverses(cycles):
+        return []
+    mean_hz = timing.tick_hz / np.concatenate([np.diff(edges) for edges in excerpts]).mean()
+    return [
         f"channel {name} slows down and starts again, as fringes do when their target turns, so the rows "
-        "give speed without direction; for that, record a pair and give --quadrature"
-    )
-    return [note] if reverses(excerpts) else []
+        "give speed without direction; they and the record's frequency leave out the turns, with which the "
+        f"mean is about {float(f'{mean_hz:.2g}'):g} Hz; for direction, record a pair and give --quadrature"
+    ]

@@ -24,9 +24,14 @@ def leaders(lines: Lines) -> tuple[Lines, Lines]:
     leading = leading[leading["centred"] | (_order(leading, typical) == 0)]  # the ends show less of it
     blurred = (leading["frame"] < typical["frame"]) & same_frequency(leading, typical, BIN_ERROR)
     leading["frequency"][blurred] = typical["frequency"]
-    strong = leading["power"] > FAINTEST * np.sort(leading["power"])[-2:][0]
+    lasting = np.array([4 * len(_moments_of(line, lines)) > 3 * len(leading) for line in leading])
+    background = lasting & (
+        merit(leading) @ lasting < merit(leading) @ ~lasting
+    )  # there under the signal too
+    strong = ~background & (leading["power"] > FAINTEST * np.sort(leading["power"][~background])[-2:][0])
     seen, blur = leading["frequency"][strong], DRIFT / leading["frame"]
     astray = (leading["frequency"] < seen.min() - blur) | (leading["frequency"] > seen.max() + blur)
+    astray |= background
     steady = np.array([same_frequency(leading, line, BIN_ERROR).sum() > 2 for line in leading])
     return leading[~astray], leading[astray & steady]
 
@@ -41,7 +46,7 @@ def divided(leading: Lines, lines: Lines) -> tuple[Lines, Lines]:
         return leading, lines[:0]
     seen = np.concatenate(crowded)
     anchor = seen[np.argmax([same_frequency(signal, line, 1) @ merit(signal) for line in seen])]
-    again = set(lines["moment"][same_frequency(lines, anchor, 1) & (4 * lines["power"] > anchor["power"])])
+    again = _moments_of(anchor, lines)
     signal["frequency"][goes_on := np.array([each in again for each in signal["moment"]])] = anchor[
         "frequency"
     ]
@@ -107,6 +112,12 @@ def _with_company(own: np.void, lines: Lines) -> Lines:
             sidebands = mirrored and others["power"][-1] < line["power"] / 3  # of the amplitude
             group, best = np.append(line, others[:0] if sidebands else others), score
     return group
+
+
+def _moments_of(line: np.void, lines: Lines) -> set[int]:
+    """Those at which it shows with much the same power, and not just because a longer frame reaches it."""
+    alike = same_frequency(lines, line, 1) & (4 * lines["power"] > line["power"])
+    return set(lines["moment"][alike & (lines["frame"] <= line["frame"])])
 
 
 def _order(harmonic: Lines | np.void, of: Lines | np.void) -> Indices:

@@ -29,7 +29,7 @@ class Survey:
     fastest: float
     band: Band  # where the signal may be looked for
     clearance: float  # from the signal to the nearest strong line that is not its own, or to its image
-    crowded: bool  # such a line is near, and only a filter can keep it out
+    crowded: bool  # another signal is near, and only a filter can keep it out
     rivals: Lines  # of other signals at the same time
     undivided: "Survey | None" = None  # the other proposal: that those lines are the signal's own
     cycles: float  # an estimate for the whole record
@@ -93,7 +93,6 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
         low = max(seen.min() / reach, seen.min() - below / 2, asked[0])
         high = min(seen.max() * reach, seen.max() + above / 2, asked[1], 0.5)
 
-        close = np.append(rivals["frequency"], spurs["frequency"])
         density = np.where(np.isnan(signal["density"]), 2 * noise / whole.extent**2, signal["density"])
         bounds = np.concatenate(([0], (whole.moments[1:] + whole.moments[:-1]) / 2, [waveform.length]))
         return Survey(
@@ -104,7 +103,7 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
             fastest=float(seen.max()),
             band=(float(low), float(high)),
             clearance=float(min(below, above, max(1 - 2 * seen.max(), 1 - 2 * HIGHEST))),
-            crowded=not two_level and bool(np.any(np.abs(np.log(close / median(seen))) < math.log(FAR))),
+            crowded=bool(np.any(np.abs(np.log(rivals["frequency"] / median(seen))) < math.log(FAR))),
             rivals=rivals,
             cycles=float(np.diff(bounds)[np.searchsorted(whole.moments, signal["moment"])] @ seen),
             frame=int(median(signal["frame"])),
