@@ -59,11 +59,12 @@ def race(folder: Path, millions: float, repeats: int) -> None:
         path = write_record(folder / "record.npy", millions, bits, snr_db)
         script = f"import numpy as np\n{inspect.getsource(by_hilbert)}\nby_hilbert(np.load({str(path)!r}))"
         turns = [(command(path, *OPTIONS), process("-c", script)) for _ in range(repeats)]
-        ours, theirs = (min(each) for each in zip(*turns, strict=True))
+        ours, theirs = np.min(turns, axis=0)
         print(
             f"2 x {millions:g} M {'bytes' if bits else 'floats'} at {snr_db} dB: {ours[0]:.2f} s "
             f"({ours[1]:.2f} s of processor, {ours[2]:.0f} MB), Hilbert {theirs[0]:.2f} s "
-            f"({theirs[1]:.2f} s, {theirs[2]:.0f} MB): {theirs[0] / ours[0]:.1f} x",
+            f"({theirs[1]:.2f} s, {theirs[2]:.0f} MB): {theirs[0] / ours[0]:.1f} x, "
+            f"or {theirs[1] / ours[1]:.1f} x in processor time",
             flush=True,
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from oszfm.readers.channels import Waveform
 STOP_DB = 72  # what folds onto the signal when the rate is lowered is this much weaker
 LONG_RECORD = 250_000  # periods; beyond it, a narrower band saves much of the time
 LONG_REACH = 1.15  # that band's, beyond the frequencies seen
+PIECE = 1 << 14  # phasors at a time, so that their samples stay in the cache
 AMPLE_PERIOD = 64  # samples; a slower signal is first averaged down to about this many
 
 
@@ -50,7 +52,9 @@ def baseband(waveform: Waveform, survey: Survey, long_windows: bool) -> Baseband
     decimator = Decimator(taps.astype(np.complex64), step)
 
     def read_phasors(start: int, stop: int) -> Samples:
-        return decimator(read(coarse, start * step, (stop - 1) * step + len(taps)), survey.middle)
+        bounds = pairwise([*range(start, stop, PIECE), stop])
+        pieces = (read(coarse, first * step, (last - 1) * step + len(taps)) for first, last in bounds)
+        return np.concatenate([decimator(piece, survey.middle) for piece in pieces])
 
     def gain(frequencies: Floats) -> Floats:
         response = np.abs(np.fft.fft(taps.conj(), size := quick_size(4 * len(taps))))

@@ -31,7 +31,7 @@ NODE = 0.3  # cycles of the cutoff from one node to the next, at most
 SHORT_RECORD = 10  # the least cutoff, in cycles per record, if the noise allows; the filter eats the ends
 UNNOTICED = 400  # likewise, the cutoff at which its loss at the ends no longer matters
 NIMBLE = 2.5  # cycles of the cutoff to a frame; with fewer the ridge is quick enough without overlap
-SEGMENT = 1 << 15  # phasors, at least, that are filtered together
+SEGMENT = 1 << 16  # phasors, at least, that are filtered together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +81,7 @@ class Tracking:
         frame = min(HANN_BINS * AMPLE_SNR / target.carrier_to_noise, NARROWEST / cutoff, target.frame)
         frame = max(frame, FEWEST_BINS / target.fastest, LOWEST_BIN / min(target.slowest, target.clearance))
         # Frames are spaced to follow what the filter passes; a short record can afford more.
-        spacing = 0.5 if baseband.length < SEGMENT // 8 or frame * cutoff > NIMBLE else 1
+        spacing = 0.5 if baseband.length < SEGMENT // 16 or frame * cutoff > NIMBLE else 1
         spacing = 2 if long and 2 * frame * cutoff < NIMBLE else spacing
         self._ridge = RidgeFinder(baseband, frame, spacing, target.allowed)
 
@@ -99,7 +99,7 @@ class Tracking:
 
         # Segments start on a frame and on a node, so that both are the same however the record is cut.
         unit = math.lcm(node, self._ridge.hop)
-        unit = unit if unit < SEGMENT // 8 else node
+        unit = unit if unit < SEGMENT // 16 else node
         self._margin = -(-(len(taps) + 3 * max(self._ridge.size, self._ridge.hop)) // unit) * unit
         self._segment = max(SEGMENT // self._margin, 8) * self._margin
 

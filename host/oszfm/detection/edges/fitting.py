@@ -118,7 +118,7 @@ def _solve(settings: Settings, times: Ticks, first: Indices) -> Floats:
     n = settings.n
     longest = 1.5 * (times[first + n] - times[first]).max() / n  # room for a window that is bent
     shift = math.floor(math.log2(settings.max_period / longest))
-    ticks = times << shift if shift >= 0 else (times >> -shift - 1) + 1 >> 1
+    ticks = times << shift if shift >= 0 else times + (1 << -shift - 1) >> -shift
     records = np.zeros(len(first), ESTIMATE)
     time_sum, slope, records["residual"] = fit.solve(settings, ticks, first)
     lead = (time_sum - np.uint64(n + 1) * ticks[first].view(np.uint64)) / (n + 1)

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from oszfm.detection.edges.gate import Cycles
-from oszfm.detection.samples import ALIKE, ranges, spread
+from oszfm.detection.samples import ALIKE, ranges
 
 USUAL_N = 180  # the paper's
 SHORT_N = 8  # short records and bursts get this, if they have room
 EXCERPT = 2500  # cycles in each excerpt that N is chosen from: room for a dozen windows
 MISFIT = 0.022  # periods rms that a parabola may leave, over and above the noise
 EXCUSED = 0.08  # the share of windows that may leave more, as those across a lone step will
-WINDOWS = 64  # of each excerpt, at most, that are tried
 
 
 def suitable_n(excerpts: Sequence[Cycles], jitter: float = 0.0, misfit: float = MISFIT) -> int:
@@ -59,7 +58,7 @@ def _misfit(excerpts: Sequence[Cycles], n: int) -> float:
     for cycles in excerpts:
         starts, stops = cycles.runs()
         first = ranges(starts, np.maximum(stops - starts - n, 0))[:: n // 2]
-        parts.append(cycles.time[first[spread(len(first), WINDOWS), None] + np.arange(n + 1)])
+        parts.append(cycles.time[first[:, None] + np.arange(n + 1)])
     ticks = np.concatenate(parts)
     windows = (ticks - ticks[:, :1]) * (n / (ticks[:, -1:] - ticks[:, :1]))  # in periods
     basis = np.linalg.qr(np.vander(np.linspace(-1, 1, n + 1), 3))[0]
