@@ -31,7 +31,6 @@ def leaders(lines: Lines) -> tuple[Lines, Lines]:
     strong = ~background & (leading["power"] > FAINTEST * np.sort(leading["power"][~background])[-2:][0])
     seen, blur = leading["frequency"][strong], DRIFT / leading["frame"]
     astray = (leading["frequency"] < seen.min() - blur) | (leading["frequency"] > seen.max() + blur)
-    astray |= background
     steady = np.array([same_frequency(leading, line, BIN_ERROR).sum() > 2 for line in leading])
     return leading[~astray], leading[astray & steady]
 
@@ -76,7 +75,7 @@ def _leader(lines: Lines) -> Lines:
     best = lines[np.lexsort((merit(lines), lines["centred"]))[-1]]
     # The harmonics of logic, and their aliases, are all over the spectrum; its crossings know better.
     if len(logic := lines[lines["two_level"] & (lines["power"] > best["power"] / 2.5)]):
-        return logic.take([merit(logic).argmax()])
+        return np.array([logic[merit(logic).argmax()]])
     # A longer frame than those that show the line may reach a time when the signal itself was that slow.
     longest = lines["frame"][same_frequency(lines, best)].max()
     lower = lines[(lines["power"] > FUNDAMENTAL_SHARE * best["power"]) & (lines["frame"] <= longest)]

@@ -38,7 +38,7 @@ class Survey:
     swing: float  # from trough to peak
     share: float  # of the samples' usual range that this swing is
     pulsed: float  # the amplitude of the loud parts, if it is mostly far quieter; or else 0
-    decays: bool  # and the loudest comes first
+    decays: bool  # and it fades from its start
     noise: float  # the variance of the white part of the noise
     carrier_to_noise: float  # the bandwidth in which the noise beside the signal has as much power as it
     crossed: bool  # its crossings alone are regular
@@ -110,8 +110,9 @@ def survey(waveform: Waveform, band_hz: Band | None = None) -> Survey:
             middle=whole.middle,
             swing=math.sqrt(8 * power) * whole.extent,
             share=min(math.sqrt(8 * power) * whole.extent / (whole.usual_extent + 1e-300), 1),
-            pulsed=whole.peak,
-            decays=whole.peak > 0 and 4 * int(signal["power"].argmax()) < len(signal),
+            pulsed=0.0 if two_level else whole.peak,
+            decays=whole.peak > 0
+            and signal["power"][: len(signal) // 4 + 1].max() > 4 * signal["power"][len(signal) // 2 :].max(),
             noise=noise,
             carrier_to_noise=quantile(signal["power"] / (density + 1e-30), 0.25),
             crossed=bool(5 * signal["crossed"].sum() > len(signal)),  # only one in four may have been tried
