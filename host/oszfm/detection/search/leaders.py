@@ -24,13 +24,14 @@ def leaders(lines: Lines) -> tuple[Lines, Lines]:
     leading = leading[leading["centred"] | (_order(leading, typical) == 0)]  # the ends show less of it
     blurred = (leading["frame"] < typical["frame"]) & same_frequency(leading, typical, BIN_ERROR)
     leading["frequency"][blurred] = typical["frequency"]
+    # A lesser line that is there under the signal too is its background.
     lasting = np.array([4 * len(_moments_of(line, lines)) > 3 * len(leading) for line in leading])
-    background = lasting & (
-        merit(leading) @ lasting < merit(leading) @ ~lasting
-    )  # there under the signal too
+    lasting &= ~same_frequency(leading, leading[merit(leading).argmax()], 2 * DRIFT)  # as when it only fades
+    background = lasting & (merit(leading) @ lasting < merit(leading) @ ~lasting)
     strong = ~background & (leading["power"] > FAINTEST * np.sort(leading["power"][~background])[-2:][0])
     seen, blur = leading["frequency"][strong], DRIFT / leading["frame"]
     astray = (leading["frequency"] < seen.min() - blur) | (leading["frequency"] > seen.max() + blur)
+    astray |= background
     steady = np.array([same_frequency(leading, line, BIN_ERROR).sum() > 2 for line in leading])
     return leading[~astray], leading[astray & steady]
 
