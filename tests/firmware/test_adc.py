@@ -6,7 +6,7 @@ import pytest
 import oszfm
 from oszfm.errors import OszfmError
 from oszfm.flags import Flag
-from oszfm.virtual import Oscillator
+from oszfm.virtual import Oscillator, VirtualPico
 from tests.firmware.test_ranging import jump, run
 
 
@@ -28,6 +28,16 @@ class Dirty(Oscillator):
 def test_a_tone_above_the_range_is_refused(wire_up, hz):
     with pytest.raises(OszfmError, match="too fast for the ADC"):
         run(wire_up(PB0=hz), source="adc", seconds=0.1)
+
+
+@pytest.mark.parametrize("hz", [3_000_020, 3_000_400])
+def test_so_is_one_that_all_of_a_picos_exact_rates_would_show_alike(hz):
+    board = VirtualPico({"GP26": Oscillator(hz)}, step_s=0.004)
+    try:
+        with pytest.raises(OszfmError, match="too fast for the ADC"):
+            run(board, source="adc", seconds=0.1)
+    finally:
+        board.unplug()
 
 
 @pytest.mark.parametrize(

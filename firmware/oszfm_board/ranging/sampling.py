@@ -76,7 +76,8 @@ class SamplePlanner(Planner):
         elif plan.confirmed:
             period *= survey.agree(period, plan.period)
         elif abs(period - plan.period) >= plan.period >> 2:
-            if period >> 3 > _SAMPLES_PER_PERIOD * plan.interval:  # noise had made edges at the faster rate
+            if plan.period >> 1 > period >> 3 > _SAMPLES_PER_PERIOD * plan.interval:
+                # Up to four times as long: noise had made extra edges at the faster rate.
                 self._sightings, self._odds, plan.shortest = 0, 1, period
                 plan.period = period
             else:
@@ -126,7 +127,8 @@ class SamplePlanner(Planner):
         plan.limit = INPUT * (interval < least or 0 < clocks < _FEWEST_SAMPLES_PER_PERIOD * interval)
         patience = max(5 * (plan.longest >> 4), _SHORTEST_TIMEOUT_MS * (self.millisecond >> 3))
         if plan.limit or not plan.period:
-            interval = interval if plan.confirmed and not plan.limit else search
+            if plan.limit or not plan.confirmed:  # off the grain, or 3 MHz would look the same at every rate
+                interval, grain = search + (grain >> 3), 1
             patience, plan.shift = _SEARCH_MS * (self.millisecond >> 3), 0
         elif not plan.confirmed:  # these intervals need not be exact, and so share no grain
             interval += interval * _DETUNINGS[(self._sightings - 1) % len(_DETUNINGS)] >> 6

@@ -69,6 +69,8 @@ def explain_no_estimate(status: Status) -> str:
         cause = (
             "its edges kept no steady period; lower -N if it is modulated, or set --hold-off if it bounces"
         )
+    elif status.source == "adc" and told.searching:
+        cause = "its period did not hold from rate to rate; filter out noise, or raise --seconds"
     else:
         shorter = " or lower -N" if told.range.n > 4 and told.edges > 4 else ""
         cause = f"only {told.edges} edges came in {status.time_s:.3g} s, so raise --seconds{shorter}"
