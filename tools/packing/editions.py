@@ -5,7 +5,7 @@ import functools
 import json
 from pathlib import Path
 
-from oszfm import firmware
+from oszfm import __version__, firmware
 from oszfm.firmware.mpy import compile_module
 from tools.linker import Interface, Linked, link
 from tools.linker.strip import stripped
@@ -41,7 +41,9 @@ def mip_files(edition: str) -> dict[str, Path]:
 def mip_package(edition: str) -> bytes:
     paths = mip_files(edition)
     urls = (json.dumps([name, path.resolve().relative_to(ROOT).as_posix()]) for name, path in paths.items())
-    return ('{\n  "version": "0.1.0",\n  "urls": [\n    ' + ",\n    ".join(urls) + "\n  ]\n}\n").encode()
+    return (
+        f'{{\n  "version": "{__version__}",\n  "urls": [\n    ' + ",\n    ".join(urls) + "\n  ]\n}\n"
+    ).encode()
 
 
 def _bare(source: Path) -> bytes:

@@ -9,6 +9,7 @@ from oszfm.virtual.pico import VirtualPico
 ADC_TONE_HZ = 50_000.0
 COUNTED_HZ = 1_000_000.123, 10e6  # a signal, and a standard
 FAST_CRYSTAL = 1 + 17.3e-6
+OFF_TICK = 0.005  # cycles; a reference on the very ticks would be rounded either way by the floats' last bit
 OTHER_AXES = 0.5, -0.25  # how far the second and the third axis move, for each step of the first
 
 
@@ -18,7 +19,7 @@ def signals(scene: Scene) -> list[Signal]:
     def axis(share: float) -> Signal:
         return Oscillator(lambda t: share * scene.beat_cycles(t) + (1 - share) * scene.reference_cycles(t))
 
-    first = [Oscillator(scene.beat_cycles), Oscillator(scene.reference_cycles)]
+    first = [Oscillator(scene.beat_cycles), Oscillator(lambda t: scene.reference_cycles(t) + OFF_TICK)]
     return [*first, *map(axis, OTHER_AXES), Oscillator(ADC_TONE_HZ)]
 
 

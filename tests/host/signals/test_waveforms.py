@@ -55,11 +55,11 @@ def test_dropouts_silence_the_beat_alone():
     [
         ({"rate_hz": 3.1e6}, "more than twice"),
         ({"scene": Harmonic(depth_rad=20_000)}, "passes the reference"),
-        ({"snr_db": float("nan")}, "--snr"),
-        ({"bits": 1}, "--bits"),
+        ({"snr_db": float("nan")}, "snr is"),
+        ({"bits": 1}, "bits is"),
         ({"dropouts": 200}, "half the record"),
         ({"seconds": 1e-9}, "samples"),
-        ({"seed": -1}, "--seed"),
+        ({"seed": -1}, "seed is"),
     ],
 )
 def test_an_impossible_recording_is_refused(given, cause):
