@@ -105,7 +105,7 @@ def cycles_between(times: Floats, start: int, stop: int, old: int, new: int, chi
     doubt = max(chirp, abs(late - early) / span) * gap * (2 * span - gap) / 8  # what a corner midway adds
     if abs(cycles - round(cycles)) > min(MAX_MISS, 1 - doubt):
         return None
-    return (left - start) * old + round(cycles) + (stop - right) * new
+    return (left - start) * old + round(float(cycles)) + (stop - right) * new
 
 
 def _rate(times: Floats, divider: int, span: float) -> tuple[float, float]:
