@@ -12,7 +12,7 @@ from oszfm_board.link.stamps import send_stamps
 from oszfm_board.measuring.board import Board
 from oszfm_board.measuring.capture import Capture
 from oszfm_board.measuring.channel import Channel
-from oszfm_board.measuring.memory import unload
+from oszfm_board.measuring.memory import plug_again, unload
 from oszfm_board.measuring.ring import PAUSED
 from oszfm_board.measuring.sink import Sink
 from oszfm_board.plan import Request
@@ -134,6 +134,7 @@ class Streamer(Sink):
 
     def start(self) -> None:
         self.capture.start()
+        self.capture.plugs = plug_again(self.capture.plugs)
         self.capture.keep_up = self._keep_up
         if SECOND_CORE and self.second_core:
             self.capture.keep_up = self.capture.pump.keeper(self._outbox)

@@ -70,7 +70,7 @@ class Capture:
         self.input: Any = None
         self.ranger: Any = None
         self._attended = self._period_start = 0  # milliseconds
-        self._plugs: object = None
+        self.plugs: object = None
         self.running = False  # the survey is over
         self.drain: Callable[..., bool] = self._drain
         self.keep_up: Callable[[], object] = self.drain  # called between the steps of any long job
@@ -108,7 +108,7 @@ class Capture:
                 self.pump.stop()
             if self.input:
                 self.input.stop()
-            self._plugs = None
+            self.plugs = None
         finally:
             micropython.kbd_intr(_CTRL_C)
 
@@ -179,7 +179,7 @@ class Capture:
 
     def _survey_with(self, rings: memoryview, large: list[bool]) -> None:
         """Start from time 0. The channels that are `large` share what the others can spare of the buffer."""
-        self.input = self.ranger = self.pump = self._plugs = None
+        self.input = self.ranger = self.pump = self.plugs = None
         self.clock: Any = None
         self.channels.clear()
         self.drain = self.keep_up = self._drain
@@ -204,7 +204,7 @@ class Capture:
                 self.pump.launch()
         if FULL and self.request.source == "timer" and not self.request.hold_off_ns:
             self.keep_up = _rest  # the survey only counts such edges, so a lap does no harm
-        self._plugs = plug_holes()
+        self.plugs = plug_holes()
         self.input.start([channel.plan.divider for channel in self.channels])
         self.clock.reset()
         self._begin()
@@ -219,8 +219,8 @@ class Capture:
         if self.running:
             self.sink.on_ready()
             if not FULL or len(self.buffer) < _LARGE_BUFFER:
-                self._plugs = None
-                self._plugs = plug_holes()  # again, since the survey has left new ones
+                self.plugs = None
+                self.plugs = plug_holes()  # again, since the survey has left new ones
             if SECOND_CORE and self.second_core:
                 self.pump.start()
         self._attended = self._period_start = time.ticks_ms()
