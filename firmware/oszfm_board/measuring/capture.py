@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _WATCH_MS = const(8)  # between two checks of the ranges
 _PAUSE_US = const(4000)  # beside a second core, a ring goes unread only while the first has paused it
 _ONE_CORE = "this board has no second core, as a Pico 2 has"
+_THREAD_HEAP = const(16384)  # bytes in one piece, for a second core's stack and draft and what comes before
 _CTRL_C = const(3)
 _LONG_WINDOW = const(2000)  # periods; longer ones need slower ticks even at 5 kHz
 _FAST_PERIOD = const(8 * 1000)  # in eighths of a clock; slower signals do with a small ring
@@ -80,7 +81,11 @@ class Capture:
         request, sink = self.request, self.sink
         worth = sink.ring_bytes(self.board.chip)
         worth = worth if self.engine.NAME == "thumb" else min(worth, self.engine.RING_BYTES)
+        if SECOND_CORE:
+            _held = bytearray(_THREAD_HEAP if self.second_core else 0)
         self.buffer = largest_buffer(worth * request.channels, sink.spare_pieces)
+        if SECOND_CORE:
+            del _held
         rings = memoryview(self.buffer)
         if request.source == "adc":
             self.detector = self.engine.new_detector(rings)
