@@ -16,7 +16,7 @@ from oszfm.virtual.standins import Namespace, Vcp, hardware_modules
 
 CTRL_A, CTRL_B, CTRL_C, CTRL_D = 1, 2, 3, 4
 RAW_BANNER = "raw REPL; CTRL-B to exit\r\n>"
-FREE_HEAP = 70_000  # bytes; about what a pyboard has left with the firmware loaded
+FREE_HEAP = 76_000  # bytes; about what a pyboard has left with the firmware loaded
 STOP_S = 5.0  # the longest wait for firmware that never sleeps
 BACKLOG = 256  # unread writes at which time stands still, so that a slow computer loses nothing
 
