@@ -42,7 +42,8 @@ SURGED = const(1 << 4)  # an event: a signal has changed, so the ranges need che
 _TRACE_BATCH = const(250)  # edges that are worth a call while they are traced
 _TAIL = const(0)  # as in link.outbox
 _ROUND_US = const(1000)
-_LATE_US = const(100)  # the most from a millisecond's start to a sleep's end, and from a look to its start
+_LATE_US = const(150)  # the most from a millisecond's start to a sleep's end, and from a look to its start
+_SLACK_US = const(100)  # by which two rounds may be more than a millisecond apart
 _TICKS_MASK = const(0x3FFF_FFFF)  # `ticks_us` wraps here; a call of `ticks_diff` costs more
 
 
@@ -98,7 +99,8 @@ class Pump:
             done = ticks_us()
             # A sleep lasts until the next millisecond begins. So after a round that ran into a new one, or
             # nearly did, it would leave the rings unread for up to two.
-            if done - woke & _TICKS_MASK <= (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US:
+            phase = (done - self._tick + _LATE_US & _TICKS_MASK) % _ROUND_US - _LATE_US
+            if done - woke & _TICKS_MASK <= phase + _SLACK_US:
                 idle = sleep_ms(1)
                 woke = self._tick = ticks_us()
                 asleep += idle if FULL and idle is not None else woke - done & _TICKS_MASK

@@ -4,6 +4,11 @@ import time
 
 import pyb
 
+from oszfm_board.edition import FULL
+
+if FULL:  # a BlackPill's rings are planned for longer than a late sleep
+    from oszfm_board.stm32.sleep import sleep_ms
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -25,7 +30,7 @@ class Port:
         self._vcp.init(flow=self._flow)
 
     def sleeper(self, _flush: object) -> "Callable[[int], None]":
-        return time.sleep_ms  # the buffer lasts for two milliseconds
+        return sleep_ms if FULL else time.sleep_ms  # the buffer lasts for two milliseconds
 
     def keep_nonblocking(self) -> None:
         """Enumeration clears CTS, and without it a write to a full buffer waits 500 ms for each byte."""

@@ -23,6 +23,7 @@ CR1, CR2, DIER, SR, CCMR, CCER, CNT, PSC, ARR, CCR = (
     0x34,
 )
 ADC_SR, ADC_CR2, ADC_SQR3, ADC_DR = ADC1, ADC1 + 0x08, ADC1 + 0x34, ADC1 + 0x4C
+SYST_CVR = 0xE000_E018
 ADC_OVERRUN = 1 << 5
 ADC_RUNNING = 0x1600_0301  # on, with circular DMA, triggered by TIM2's rising TRGO
 NDTR, PAR, M0AR = 4, 8, 12
@@ -59,6 +60,8 @@ class Chip:
         return any(self._get(stream) & 1 for stream in STREAMS)
 
     def read(self, address: int) -> int:
+        if address == SYST_CVR:  # code takes no time here, so the next tick is never too near
+            return self.timer_hz // 1000
         self.settle()
         if address == TIM5 + CNT and self._counting(TIM5):
             return (self.now - self._started[TIM5]) % (self._get(TIM5 + ARR) + 1)

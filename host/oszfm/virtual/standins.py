@@ -107,7 +107,9 @@ def hardware_modules(
         sleep_us=lambda us: sleep(us * per_ms() // 1000),
     )
     return {
-        "machine": Namespace(mem16=Memory(chip, 16), mem32=Memory(chip, 32), Pin=Pin),
+        "machine": Namespace(
+            mem16=Memory(chip, 16), mem32=Memory(chip, 32), Pin=Pin, idle=lambda: time.sleep_ms(1)
+        ),
         "pyb": Namespace(USB_VCP=vcp, Timer=lambda number: None, freq=lambda: clocks),
         "time": time,
         "uctypes": Namespace(addressof=chip.address_of),
