@@ -1,4 +1,4 @@
-"""Measure the figures of docs/detection.md and docs/uncertainty.md.
+"""Measure the figures of docs/notes/accuracy.md and docs/notes/uncertainty.md.
 
 python tools/measure_detection.py [errors] [response] [dropouts] [ticks] [--seeds 5]
 """

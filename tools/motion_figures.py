@@ -1,4 +1,4 @@
-"""Measures the figures of docs/motion.md on simulated signals.
+"""Measures the figures of docs/notes/accuracy.md on simulated signals.
 
 python tools/motion_figures.py [coverage] [dropouts] [impact] [adaptive] [cyclic] [speed]
 """
@@ -199,7 +199,7 @@ FIGURES: dict[str, Callable[[], Iterator[str]]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Measure the figures of docs/motion.md.")
+    parser = argparse.ArgumentParser(description="Measure the figures of docs/notes/accuracy.md.")
     parser.add_argument("figures", nargs="*", metavar="FIGURE", help=f"of {', '.join(FIGURES)} (default all)")
     names = parser.parse_args().figures or FIGURES
     if unknown := set(names) - set(FIGURES):

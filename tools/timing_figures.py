@@ -1,4 +1,4 @@
-"""Measures the figures of docs/timing.md. Usage: python tools/timing_figures.py [NAME ...]"""
+"""Measures the figures of docs/notes/accuracy.md. Usage: python tools/timing_figures.py [NAME ...]"""
 
 import itertools
 import sys

@@ -1,4 +1,4 @@
-"""A gap-free frequency counter and laser-interferometer readout. docs/python.md describes these names.
+"""A gap-free frequency counter and laser-interferometer readout. See docs/reference/python.md.
 
 They are imported on first use, so that a command loads only what it needs.
 """

@@ -1,4 +1,4 @@
-"""The kernel's payloads, which docs/kernel.md describes: estimates in two forms, and the gate's state.
+"""The kernel's payloads, which docs/notes/kernel.md describes: estimates in two forms, and the gate's state.
 
 Each `pack` moves estimates from the front of a list into one payload at `at`, and returns its length. A
 restart is left for the next payload.

@@ -1,4 +1,4 @@
-"""The wire format, which docs/protocol.md describes. Everything is little-endian.
+"""The wire format, which docs/reference/protocol.md describes. Everything is little-endian.
 
 A frame is a header, a payload of whole 32-bit words, and the CRC-32 of both.
 """

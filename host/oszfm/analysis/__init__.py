@@ -1,4 +1,4 @@
-"""From a file or an array to frequency and motion, in one call. See docs/detection.md.
+"""From a file or an array to frequency and motion, in one call. See docs/reference/signals.md.
 
 It opens a record and hands it to the pipeline. It may import `readers`, `detection`, `pipeline` and `link`.
 """

@@ -82,6 +82,8 @@ def _load(command: str) -> ModuleType:
     try:
         return importlib.import_module(f"oszfm.cli.{command}")
     finally:
+        gc.freeze()
+        gc.unfreeze()  # which moves it all to the oldest generation, unsearched
         if collecting:
             gc.enable()
 

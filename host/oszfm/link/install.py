@@ -79,7 +79,7 @@ def check_board(identity: Identity) -> str:
         known = ", ".join(map(firmware.board_name, firmware.profiles()))
         raise OszfmError(
             f"there is no profile for the board {identity.board or '(unnamed)'}; use one of {known},"
-            " or add a profile as docs/boards.md shows"
+            " or add a profile as docs/reference/boards.md shows"
         )
     if identity.mpy != firmware.MPY_VERSION:
         raise OszfmError(

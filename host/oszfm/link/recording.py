@@ -1,4 +1,4 @@
-"""The `.oszfm` file: a header, then the board's frames just as they came. docs/protocol.md has the layout."""
+"""The `.oszfm` file: a header, then the board's frames as they came. See docs/reference/protocol.md."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""From frequency estimates to velocity, displacement, acceleration and force. See docs/motion.md.
+"""From frequency estimates to velocity, displacement, acceleration and force. See docs/reference/motion.md.
 
 It may import `series`.
 """

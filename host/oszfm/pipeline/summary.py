@@ -109,7 +109,7 @@ class Summary:
         )
 
     def result(self, span_s: Span | None = None, pps: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """Plain numbers under the keys of docs/output.md. What is unknown is None.
+        """Plain numbers under the keys of docs/reference/output.md. What is unknown is None.
 
         `span_s` is where the record starts and ends, and `pps` the figures of a disciplined time base.
         """

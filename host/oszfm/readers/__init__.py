@@ -1,4 +1,4 @@
-"""Instrument files and arrays as channels. docs/files.md describes the formats.
+"""Instrument files and arrays as channels. docs/reference/files.md describes the formats.
 
 A reader in `text`, `arrays`, `logic` or `instruments` finds the numbers and what the file says about their
 timing. `timebase` alone decides what that means. Of the rest of oszfm, only `errors` may be imported.

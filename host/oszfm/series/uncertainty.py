@@ -1,4 +1,4 @@
-"""How the errors of single edges carry into a window's period. docs/uncertainty.md gives the reasoning."""
+"""How the errors of single edges carry into a window's period. See docs/notes/uncertainty.md."""
 
 import math
 from dataclasses import dataclass

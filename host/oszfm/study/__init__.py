@@ -1,4 +1,4 @@
-"""OS-ZFM beside other estimators: the paper's study, and the same on any file. See docs/paper.md."""
+"""OS-ZFM beside other estimators: the paper's study, and the same on any file. See docs/notes/paper.md."""
 
 from oszfm.study.harmonic import HarmonicStudy, Plan, study_harmonic
 from oszfm.study.impact import ImpactStudy, study_impact

@@ -1,4 +1,4 @@
-"""Time and frequency: raw edges, a time base disciplined by 1 PPS, and stability. See docs/timing.md.
+"""Time and frequency: raw edges, time bases, and stability. See docs/reference/timing.md.
 
 It may import `series` and `motion`, and writes no file that the user sees.
 """
