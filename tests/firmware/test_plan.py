@@ -85,6 +85,11 @@ def test_like_inputs_get_like_windows():
         assert len({(plan.n, plan.divider, plan.limit) for plan in planning.plans}) == 1, hz
 
 
+def test_a_reference_is_divided_with_a_beat_that_has_just_outgrown_its_ring():
+    planning = Planning(2, ring=3500)
+    assert (planning.see(1.7e6, 1.7e6), planning.see(2e6)) == ([1, 1], [2, 2])
+
+
 def test_jitter_at_a_boundary_does_not_flip_the_divider():
     planning, hz = Planning(2), 1_000_000
     while planning.see(hz, hz) == [1, 1]:

@@ -194,6 +194,12 @@ class Planner:
         """Find the least `trial` for signals `quarters` / 4 as fast. Returns the limit in the way, if any."""
         for plan in self.plans:
             plan.trial = self._least_divider(plan, quarters)
+        if FULL:  # a signal near one that needs a divider gets it too: its ring would be nearly too short
+            for plan in self.plans:
+                for other in self.plans:
+                    near = 0 < plan.shortest // 3 < other.shortest >> 1 < plan.shortest
+                    if near and other.trial > plan.trial and not other.limit:
+                        plan.trial = other.trial
         # A Pico's change to 16 leaves a gap, so all the others go first.
         ceiling = min(self._most, 8) if FULL else self._most
         while limit := self._exceeded(quarters):
