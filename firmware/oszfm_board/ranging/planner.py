@@ -67,6 +67,7 @@ class Planner:
         shortest, room = plan.shortest, 3  # the plan stays ready for a signal up to 2**room times faster
         if FULL:
             jumped &= not (followed and plan.period)
+            plan.rising = not jumped and (plan.rising or period < shortest - (shortest >> 4))
             if plan.divider > 1:
                 room = 1 if period > self.sparse // plan.divider else 5
         if plan.limit or not period >> room < shortest < period:
@@ -220,7 +221,10 @@ class Planner:
         divider = min(8, self._most) if 0 < plan.shortest < self.chip.outrunning * quarters >> 2 else 1
         if FULL and 0 < plan.shortest < self.sparse // self._axis_divider:
             divider = max(divider, self._axis_divider)
-        interval = max(8 * _FEWEST_TICKS, self._away // plan.slots) * quarters >> 2
+        buffered = self._away // plan.slots
+        if FULL and plan.rising:  # the ring must also outlast the next look and the change of range
+            buffered += buffered >> 3
+        interval = max(8 * _FEWEST_TICKS, buffered) * quarters >> 2
         while divider < self._most and 0 < plan.shortest < interval // divider:
             divider *= 2
         return divider

@@ -21,6 +21,7 @@ class Plan:
         self.period = 0  # as last seen; 0 while unknown
         self.shortest = self.longest = 0  # the periods to have room for
         self.recent = UNSEEN  # the gate's shortest period since the room was last reviewed, in ticks
+        self.rising = False  # it has sped up quickly
         self.confirmed = confirmed  # it is known to be no alias
 
         # What was chosen for it.
