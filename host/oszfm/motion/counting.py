@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from oszfm.flags import Flag
 from oszfm.motion.joining import HISTORY, LONGEST_WINDOWS, cycles_between
-from oszfm.motion.rows import COUNTED, Rows, blank
+from oszfm.motion.rows import COUNTED, Rows, blank, end_to_end
 from oszfm.series import REPAIRED, Series
 
 MAX_DOUBT = 0.5  # cycles; with more, a second whole number would fit as well
@@ -58,7 +58,7 @@ class CycleCounter:
         trusted = np.flatnonzero(~doubtful)
 
         spacing = math.ceil(series.n / (2 * series.m))  # rows to half a window
-        known = np.concatenate((self._history, rows[trusted]))
+        known = end_to_end(self._history, rows.take(trusted))
         runs = np.append(self._run, series.run[trusted])
         shifts, segments = np.zeros((2, len(rows)), np.int64)
         for index in np.flatnonzero(np.diff(doubts[trusted], prepend=0)):

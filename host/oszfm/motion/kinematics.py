@@ -8,7 +8,7 @@ from oszfm.arrays import Floats
 from oszfm.flags import Flag
 from oszfm.motion.measurement import WINDOW
 from oszfm.motion.optics import Optics
-from oszfm.motion.rows import PAIRED, Correlation, Rows, blank
+from oszfm.motion.rows import PAIRED, Correlation, Rows, blank, end_to_end
 
 
 class Kinematics:
@@ -28,7 +28,7 @@ class Kinematics:
         self, rows: Rows, beat: Correlation, reference: Correlation, final: bool
     ) -> tuple[Rows, dict[str, Any]]:
         """The rows that are complete, and their columns of motion."""
-        padded = np.concatenate((self._tail, rows, blank(int(final), PAIRED)))
+        padded = end_to_end(self._tail, rows, blank(int(final), PAIRED))
         self._tail = padded[-2:].copy()
         before, rows, after = padded[:-2], padded[1:-1].copy(), padded[2:]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oszfm.flags import Flag
-from oszfm.motion.rows import COUNTED, Rows, blank, unpaired
+from oszfm.motion.rows import COUNTED, Rows, blank, end_to_end, unpaired
 from oszfm.motion.wander import AFTER, BEFORE, follow_wander
 
 PATIENT_WINDOWS = 4  # how long to wait for the other channel, on top of the lag allowed
@@ -28,8 +28,8 @@ class Aligner:
         for rows in beat, reference:
             self._window_s = np.fmax.reduce(rows["window_s"], initial=self._window_s)
         patience_s = self._max_lag_s + (PATIENT_WINDOWS + self._ahead) * self._window_s
-        beat = np.concatenate((self._beat, beat))
-        reference = np.concatenate((self._reference, reference))
+        beat = end_to_end(self._beat, beat)
+        reference = end_to_end(self._reference, reference)
         newest_s = reference["time_s"][max(len(reference) - 1 - self._ahead, 0)]
 
         ready = len(beat)
@@ -60,12 +60,12 @@ def _row_at(rows: Rows, time_s: float) -> int:
 def _interpolate(beat: Rows, reference: Rows, first_row: int, wanders: bool) -> Rows:
     """Linear between two estimates. Beside a hole the one estimate holds, for the length of its window."""
     time_s = beat["time_s"]
-    reference = np.concatenate((reference, _ends(np.inf)))
+    reference = end_to_end(reference, _ends(np.inf))
     early = np.maximum(np.searchsorted(reference["time_s"], time_s, "right") - 1, 0)
     usable = np.isfinite(reference["hz"])
     anchors = np.where(usable[early], early, early + 1)
-    left = reference[anchors]
-    right = reference[np.where(usable[early + 1], early + 1, early)]
+    left = reference.take(anchors)
+    right = reference.take(np.where(usable[early + 1], early + 1, early))
     between = usable[early] & usable[early + 1]
     since_s = np.nan_to_num(time_s - left["time_s"], posinf=np.nan, neginf=np.nan)
     found = np.isfinite(left["hz"]) & (np.abs(since_s) <= left["window_s"]) | between & (since_s >= 0)

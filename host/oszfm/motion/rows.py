@@ -45,11 +45,16 @@ PAIRED = np.dtype(
 
 def blank(count: int, dtype: np.dtype[np.void]) -> Rows:
     """Rows that know nothing."""
-    rows = np.zeros(count, dtype)
+    row = np.zeros(1, dtype)
     for name in dtype.names or ():
         if dtype[name].base.kind == "f":
-            rows[name] = np.nan
-    return rows
+            row[name] = np.nan
+    return row.repeat(count)
+
+
+def end_to_end(*parts: Rows) -> Rows:
+    """Rows of one type, copied as bytes, which is several times faster than field by field."""
+    return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
 
 
 def unpaired(beat: Rows) -> Rows:

@@ -48,7 +48,7 @@ def _blend(
 ) -> None:
     """Move these rows by `share` of the way to the curve through the rows `around`."""
     time_s, hz, cycles = (reference[name][around] for name in ("time_s", "hz", "cycles"))
-    anchor = reference[around[:, before]]
+    anchor = reference.take(around[:, before])
     time_s, since_s = time_s - anchor["time_s"][:, None], rows["time_s"][at] - anchor["time_s"]
     pair = min(before, around.shape[1] - 2)
     step_s = time_s[:, pair + 1] - time_s[:, pair]

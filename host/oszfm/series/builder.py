@@ -127,7 +127,7 @@ class SeriesBuilder:
     def _judge(self, fits: Fits, known: Floats) -> Series:
         period, quantum = fits["period"], fits["quantum"]
         change, bend = self._differences(fits)
-        self._previous = np.concatenate((self._previous, fits))[-2:].copy()
+        self._previous = np.concatenate((self._previous, fits[-2:]))[-2:]
         own = self._own_variance(fits, bend)
         resolution = np.maximum(1.5 * quantum / period, (self.sample_ticks / period) ** 3)
         unsteady, pooled, usual = self._history.judge(own / period**2, resolution)

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from oszfm.arrays import Floats, Mask
-from oszfm.detection.samples import Samples
+from oszfm.detection.samples import Samples, keep_freed_memory
 
 MOST_THREADS = 2  # to a channel; more would only queue for the interpreter's lock
 
@@ -69,7 +69,7 @@ def _in_threads(work: Callable[[int], Floats], items: range) -> Iterator[Floats]
         yield from map(work, items)
         return
     threads = min(cores // 2, MOST_THREADS)  # another channel, the gate and the fit want the other cores
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, initializer=keep_freed_memory) as pool:
         started: deque[Future[Floats]] = deque()
         for item in items:
             started.append(pool.submit(work, item))
