@@ -89,8 +89,11 @@ class Sampled(Input):
             return ["tracking"]
         if asked != "auto":
             return [asked]
-        if self.rhythm != Rhythm() or (found.two_level and found.snr > CLEAN_SNR):
+        if self.rhythm != Rhythm():
             return ["plain"]
+        if found.two_level and found.snr > CLEAN_SNR:  # a band may hold its mean level, and none of its edges
+            unreached = self.band_hz and not self._trial("plain").duration(2, self._plausible_hz)
+            return ["tracking" if unreached else "plain"]
         buried = found.snr < 2 and not found.crossed
         return ["tracking"] if found.crowded or buried or too_fast else ["plain", "tracking"]
 

@@ -1,11 +1,13 @@
 """Does the answer explain the record? Each kind here must be right, or say that it is not."""
 
 import re
+import zlib
 
 import numpy as np
 import pytest
 
-from oszfm import Flag, analyze
+from oszfm import Flag, OszfmError, analyze
+from tools.held_out_kinds import tone_from_a_one_bit_converter
 
 RATE_HZ = 16_000
 TIME = np.arange(32_000) / RATE_HZ
@@ -157,3 +159,42 @@ def test_every_stroke_of_a_vibration_gets_rows(fringes, listed):
     speed_hz = fastest_hz * np.abs(sine(vibration_hz * rows.time_s + 0.25))
     assert rows.frequency_hz == pytest.approx(speed_hz, rel=0.08)
     assert "speed without direction" in " ".join(result.notes)
+
+
+def one_bit(amplitude, hz):
+    return np.diff(np.floor(np.cumsum(0.5 + amplitude * sine(hz * TIME))), prepend=0)
+
+
+@pytest.mark.parametrize(
+    ("signal", "hz"),
+    [
+        (one_bit(0.2, 41), 41),
+        (one_bit(0.382, 24.8), 24.8),
+        (np.exp(-(((52 * TIME % 1 - 0.5) / 0.012) ** 2)) + 0.28 * sine(12.1 * TIME), 52),
+    ],
+    ids=["shallow one-bit stream", "deep one-bit stream", "pulses on a wave"],
+)
+def test_a_rhythm_far_from_the_one_measured_is_told_and_can_be_chosen(signal, hz):
+    result = measure(signal, 0)
+    assert "also repeats near" in " ".join(result.notes)
+    chosen = measure(signal, 0, band_hz=offered(result, "band"))
+    assert np.nanmedian(chosen.beat.frequency_hz) == pytest.approx(hz, rel=2e-3)
+
+
+def test_a_band_reaches_the_mean_level_of_logic_and_none_of_its_edges():
+    draw = np.random.default_rng([1, zlib.crc32(b"tone_from_a_one_bit_converter")])  # its mean looks square
+    case = tone_from_a_one_bit_converter(draw)
+    hz = case.cycles[1] - case.cycles[0]
+    options = {"rate_hz": 1, "band_hz": (hz / 1.5, hz * 1.5)}
+    assert np.nanmedian(analyze(case.data, **options).beat.frequency_hz) == pytest.approx(hz, rel=2e-3)
+    with pytest.raises(OszfmError, match="no signal in that band"):
+        analyze(case.data, detector="plain", **options)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [1.0 * (50.02 * TIME % 1 < 0.03), (900 * TIME % 1 < 0.5) * (7 * TIME % 1 < 0.4), sine(700 * TIME) + TIME],
+    ids=["narrow pulses", "bursts", "drift"],
+)
+def test_a_shape_or_a_drift_is_no_other_rhythm(signal):
+    assert "also repeats" not in " ".join(measure(signal).notes)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from oszfm.detection.check.rebuild import NEAR
 from oszfm.detection.edges.lengths import USUAL_N
 from oszfm.detection.samples import CLEARLY, Band, excerpt, spread, start_about
 from oszfm.detection.search.leaders import FAR, LIKE_STRENGTH
@@ -31,7 +32,7 @@ def _one_signal(waveform: Waveform, whole: Survey, rivals: Lines) -> bool:
     size, moment = min(2 * int(rivals["frame"].max()), waveform.length), int(rivals["moment"][0])
     seen = np.append(rivals["frequency"], whole.frequency)
     part = excerpt(waveform, start := start_about(waveform, moment, size), start + size)
-    band = min(seen.min(), whole.slowest) / 2, max(seen.max(), whole.fastest) * 2.5
+    band = min(seen.min(), whole.slowest) * NEAR[0], max(seen.max(), whole.fastest) * NEAR[1]
     trials = [
         Trial.run([detector_for(name, part, whole, USUAL_N // 4)], part, whole.frequency, [part])
         for name in ("plain", "tracking")

@@ -17,6 +17,7 @@ from oszfm.detection.samples import Band, Indices, Samples, averaged, median, re
 from oszfm.detection.search.lines import FLANK, THRESHOLD
 from oszfm.readers.channels import Waveform
 
+NEAR = 0.5, 2.5  # times the frequency; what lies farther off is easily kept out of the rows
 HARMONICS = 4  # the band about the signal holds no more, even while its frequency changes
 UNSTEADY_RADIUS = 0.1  # rms; a pair at rest explains a record in which its light changes by less
 
@@ -39,9 +40,9 @@ def rebuild(record: Record, edges: Floats, joined: Mask, start: float, stop: flo
     """One cell. `joined` marks the intervals between edges that are cycles of the signal."""
     rates = 1 / np.diff(edges)[joined]
     is_pair = len(record.waveforms) > 1
-    near = (0.0, record.carrier) if is_pair else (rates.min() / 2, rates.max() * 2.5)
-    band = record.band or near
-    room = min(rates.min() - band[0], band[1] - rates.max()) if record.band and not is_pair else math.inf
+    near = (0.0, record.carrier) if is_pair else (rates.min() * NEAR[0], rates.max() * NEAR[1])
+    band = record.band if record.band and (is_pair or rates.min() < 2 * record.band[1]) else near
+    room = math.inf if band is near or is_pair else min(rates.min() - band[0], band[1] - rates.max())
     times, values, scale = _baseband(record, start, stop, 2 * block, band, max(room / 2, 1 / block))
 
     phase = np.interp(times, edges, np.arange(len(edges), dtype=np.float64), left=-1, right=-1)

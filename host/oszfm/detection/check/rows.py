@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from oszfm.arrays import Floats, Mask
+from oszfm.detection.check.elsewhere import STRETCH, note_on_the_rest
 from oszfm.detection.check.rebuild import BLOCK, Blocks, Record, rebuild
 from oszfm.detection.edges import Ticks, Timing, fitting
 from oszfm.detection.edges.gate import Cycles
@@ -46,12 +47,16 @@ class Cells:
             np.diff(_before(bounds, runs, lengths)) > period
         ]
 
-    def rebuilt(self, span: Floats) -> Blocks:
+    def edges(self, span: Floats) -> tuple[Floats, Mask]:
+        """Those of this span, in samples, and which of their intervals are cycles of a run."""
         first, last = np.searchsorted(self._time, (span * self._ticks).astype(np.int64))
         index = np.arange(max(first - 1, 0), min(last + 1, len(self._time)))
         run = np.searchsorted(self._starts, index[:-1], "right") - 1
         joined = (run >= 0) & (index[1:] < self._stops[run])
-        return rebuild(self._record, self._time[index] / self._ticks, joined, span[0], span[1], self._block)
+        return self._time[index] / self._ticks, joined
+
+    def rebuilt(self, span: Floats) -> Blocks:
+        return rebuild(self._record, *self.edges(span), span[0], span[1], self._block)
 
 
 class Check(ABC):
@@ -101,6 +106,9 @@ class SampleCheck(Check):
         cells = Cells(self._record, cycles, self._ticks, rows.n, rows.n / 2)
         if not (count := len(cells.spans)):
             return lengths
+        if not (self._count or self._record.band or self._record.carrier):  # once, and if nothing was chosen
+            stretch = cells.spans[0, 0] + np.array((0, STRETCH))
+            self.note = note_on_the_rest(self._record.waveforms[0], *cells.edges(stretch))
         places, jitter = (rows.time_s - self._timing.start_s) * self._rate_hz, np.zeros(count + 1)
         np.fmax.at(jitter, np.searchsorted(cells.spans[:, 1], places), rows.jitter_s)
         for number in count if count < WHOLE * share else min(max(int(self._due), 1), count), count:
