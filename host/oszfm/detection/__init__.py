@@ -1,4 +1,4 @@
-"""From a channel's samples or edges to its frequency series. See docs/detection.md.
+"""From a channel's samples or edges to its frequency series. See docs/reference/signals.md.
 
 The way leads through four rooms: `search` proposes signals, `detectors` date their edges, `edges` turns these
 into a series, and `check` sets the result against the record, and so chooses among the proposals. `sampled`,

@@ -61,13 +61,17 @@ class Input(ABC):
         return self.rhythm.whole_turns or self._suitable_n()
 
     @property
+    def hold_off_s(self) -> float:
+        return self.rhythm.hold_off_s
+
+    @property
     def typical_hz(self) -> float:
         return self.cycles / (self.span_s[1] - self.span_s[0])
 
     @property
     def settings(self) -> dict[str, Any]:
         """What was chosen, for the summary."""
-        held = {"hold_off_s": self.rhythm.hold_off_s} if self.rhythm.hold_off_s else {}
+        held = {"hold_off_s": self.hold_off_s} if self.hold_off_s else {}
         return {"detector": self.detector, "rate_hz": self.rate_hz, **held}
 
     def settle(self, n: int, m: int) -> None:  # noqa: B027
