@@ -151,9 +151,9 @@ class Nowhere:
     write = blocking_write = staticmethod(lambda buffer, start, length: length)
     any = staticmethod(lambda: False)
     isconnected = staticmethod(lambda: True)
-    keep_nonblocking = any
+    __getattr__ = lambda self, name: self.any  # for keep_nonblocking, which the linker renames
     sleeper = staticmethod(lambda flush: time.sleep_ms)
-streamer = stream.Streamer(plan.Request({source!r}, {channels}), Nowhere, True)
+streamer = stream.Streamer(plan.Request({source!r}, {channels}), Nowhere(), True)
 try:
     streamer.start()
     micropython.heap_lock()
