@@ -17,6 +17,8 @@ USB_BYTES_PER_MS = 520
 
 
 class Namespace:
+    sleep_ms: "Any"  # as `time` has
+
     def __init__(self, **names: "Any") -> None:
         for name, value in names.items():
             setattr(self, name, value)
