@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from oszfm.virtual.chip import Chip
 
 TICKS_PERIOD = 1 << 30
+SPINNING = 200  # looks at the clock with no time between them: far more than any one job takes
 USB_BUFFER = 1024  # bytes
 USB_CYCLES = 44  # per byte
 USB_BYTES_PER_MS = 520
@@ -94,6 +95,16 @@ def hardware_modules(
     def per_ms() -> int:
         return chip.timer_hz // 1000
 
+    seen, looks = -1, 0
+
+    def ticks_us() -> int:
+        """Code takes no time here, so a loop that waits without sleeping must be given some."""
+        nonlocal seen, looks
+        seen, looks = chip.now, looks + 1 if chip.now == seen else 0
+        if looks >= SPINNING:
+            sleep(per_ms() // 10)
+        return chip.now * 1000 // per_ms() % TICKS_PERIOD
+
     class Pin:
         ALT, ANALOG, PULL_DOWN = 2, 3, 2
 
@@ -102,7 +113,7 @@ def hardware_modules(
 
     time = Namespace(
         ticks_ms=lambda: chip.now // per_ms() % TICKS_PERIOD,
-        ticks_us=lambda: chip.now * 1000 // per_ms() % TICKS_PERIOD,
+        ticks_us=ticks_us,
         ticks_add=lambda ticks, delta: (ticks + delta) % TICKS_PERIOD,
         ticks_diff=lambda new, old: (new - old + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2,
         sleep_ms=lambda ms: sleep(ms * per_ms() - chip.now % per_ms()),
